@@ -1,0 +1,1 @@
+"""The mathematics: item batches, objectives and the algorithms that maximise them."""

@@ -1,0 +1,43 @@
+"""The array types of the project, and the decorator of its compiled loops."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Hashes = NDArray[np.uint64]
+Mask = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile on first use, and keep the machine code on disk for later runs."""
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def every_row(count: int) -> Ints:
+    return np.arange(count, dtype=np.int64)
+
+
+def running_starts(lengths: Ints) -> Ints:
+    """Where each of some runs starts when they are laid end to end, and where the last ends."""
+    starts = np.zeros(len(lengths) + 1, dtype=np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
+
+
+@compiled
+def ranges(starts: Ints, stops: Ints) -> Ints:
+    """The numbers of every range(start, stop), end to end."""
+    numbers = np.empty((stops - starts).sum(), dtype=np.int64)
+    filled = 0
+    for run in range(len(starts)):
+        for number in range(starts[run], stops[run]):
+            numbers[filled] = number
+            filled += 1
+    return numbers

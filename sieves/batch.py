@@ -1,0 +1,102 @@
+"""Items as columns, which is how they travel everywhere."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sieves.arrays import Floats, Hashes, Ints, every_row
+from sieves.keyword_rows import KeywordRows
+
+Payload = dict[str, Any]
+"""What a summary shows of an item: its id, text and so on. No algorithm looks inside."""
+
+_Column = TypeVar("_Column")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Batch:
+    """Some items. A column that the objective does not read is None.
+
+    `keys` are the hashes of the items' ids. `payloads` may be a lazy sequence: it is read only
+    for the rows that are taken.
+    """
+
+    keys: Hashes
+    weights: Floats | None = None
+    keywords: KeywordRows | None = None
+    vectors: Floats | None = None
+    payloads: Sequence[Payload] | None = None
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def rows(self) -> Ints:
+        return every_row(len(self))
+
+    @property
+    def feature_bytes(self) -> int:
+        columns = (self.keys, self.weights, self.keywords, self.vectors)
+        return sum(column.nbytes for column in columns if column is not None)
+
+    def take(self, rows: Ints | Sequence[int]) -> "Batch":
+        """A copy of some rows, which does not keep this batch alive."""
+        rows = np.asarray(rows, dtype=np.int64)
+        return Batch(
+            self.keys[rows],
+            None if self.weights is None else self.weights[rows],
+            None if self.keywords is None else self.keywords.take(rows),
+            None if self.vectors is None else self.vectors[rows],
+            None if self.payloads is None else [self.payloads[row] for row in rows.tolist()],
+        )
+
+    def without_payloads(self) -> "Batch":
+        return replace(self, payloads=None)
+
+    @staticmethod
+    def join(batches: Sequence["Batch"]) -> "Batch":
+        """The rows of all the batches, with the columns that all of them have."""
+        batches = [batch for batch in batches if len(batch)]
+        if len(batches) < 2:
+            return batches[0] if batches else NO_ITEMS
+        weights = _if_complete([batch.weights for batch in batches])
+        keywords = _if_complete([batch.keywords for batch in batches])
+        vectors = _if_complete([batch.vectors for batch in batches])
+        payloads = _if_complete([batch.payloads for batch in batches])
+        return Batch(
+            np.concatenate([batch.keys for batch in batches]),
+            np.concatenate(weights) if weights else None,
+            KeywordRows.join(keywords) if keywords else None,
+            np.concatenate(vectors) if vectors else None,
+            [payload for part in payloads for payload in part] if payloads else None,
+        )
+
+
+NO_ITEMS = Batch(np.empty(0, dtype=np.uint64))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Item:
+    """One stored item, shared by all the sets that hold it. Serials give the order of arrival."""
+
+    serial: int
+    batch: Batch
+
+    @property
+    def key(self) -> int:
+        return int(self.batch.keys[0])
+
+    @property
+    def payload(self) -> Payload:
+        return self.batch.payloads[0] if self.batch.payloads else {}
+
+
+def join_items(items: Sequence[Item]) -> Batch:
+    return Batch.join([item.batch for item in items])
+
+
+def _if_complete(parts: list[_Column | None]) -> list[_Column]:
+    present = [part for part in parts if part is not None]
+    return present if len(present) == len(parts) else []

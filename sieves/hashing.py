@@ -1,0 +1,37 @@
+"""Stable 64-bit hashes for ids and keywords.
+
+Checkpoints store these numbers, so the function can never change: FNV-1a over the UTF-8 bytes,
+then the SplitMix64 finaliser, which makes the low bits fit to index a table.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sieves.arrays import Hashes, Ints, compiled
+
+
+def hash_strings(strings: Sequence[str]) -> Hashes:
+    joined = np.frombuffer("".join(strings).encode(errors="surrogatepass"), dtype=np.uint8)
+    return _hash_runs(joined, np.fromiter(map(len, strings), np.int64, len(strings)))
+
+
+@compiled
+def _hash_runs(utf8: NDArray[np.uint8], characters: Ints) -> Hashes:
+    hashes = np.empty(len(characters), dtype=np.uint64)
+    at = 0
+    for run in range(len(characters)):
+        state = np.uint64(0xCBF29CE484222325)
+        left = characters[run]
+        while at < len(utf8):
+            if utf8[at] & 0xC0 != 0x80:  # the first byte of a character
+                if left == 0:
+                    break
+                left -= 1
+            state = (state ^ np.uint64(utf8[at])) * np.uint64(0x100000001B3)
+            at += 1
+        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        hashes[run] = state ^ (state >> np.uint64(31))
+    return hashes

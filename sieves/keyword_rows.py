@@ -1,0 +1,55 @@
+"""The keywords of many items, as sparse rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from sieves.arrays import Hashes, Ints, compiled, ranges, running_starts
+from sieves.hashing import hash_strings
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class KeywordRows:
+    """Row r holds the distinct hashes `words[starts[r]:starts[r + 1]]`."""
+
+    starts: Ints
+    words: Hashes
+
+    @staticmethod
+    def of(rows: Sequence[Sequence[str]]) -> "KeywordRows":
+        starts = running_starts(np.fromiter(map(len, rows), np.int64, len(rows)))
+        return KeywordRows(*_distinct(starts, hash_strings(list(chain.from_iterable(rows)))))
+
+    @staticmethod
+    def join(parts: Sequence["KeywordRows"]) -> "KeywordRows":
+        lengths = np.concatenate([part.lengths for part in parts])
+        return KeywordRows(running_starts(lengths), np.concatenate([part.words for part in parts]))
+
+    @property
+    def lengths(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def nbytes(self) -> int:
+        return self.starts.nbytes + self.words.nbytes
+
+    def take(self, rows: Ints) -> "KeywordRows":
+        starts, stops = self.starts[rows], self.starts[rows + 1]
+        return KeywordRows(running_starts(stops - starts), self.words[ranges(starts, stops)])
+
+
+@compiled
+def _distinct(starts: Ints, words: Hashes) -> tuple[Ints, Hashes]:
+    """Sort each row in place and close the gaps that its repeats leave."""
+    new_starts = np.zeros_like(starts)
+    filled = 0
+    for row in range(len(starts) - 1):
+        words[starts[row] : starts[row + 1]].sort()
+        for at in range(starts[row], starts[row + 1]):
+            if filled == new_starts[row] or words[at] != words[filled - 1]:
+                words[filled] = words[at]
+                filled += 1
+        new_starts[row + 1] = filled
+    return new_starts, words[:filled]

@@ -1,0 +1,43 @@
+"""What an algorithm may ask of an objective."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Literal, Self
+
+import numpy as np
+
+from sieves.arrays import Floats, Ints
+from sieves.batch import Batch
+
+Feature = Literal["keywords", "vectors"]
+
+
+class SetState(ABC):
+    """What an objective remembers of one set S, so that gains need no work from scratch."""
+
+    @abstractmethod
+    def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
+        """f(e | S) for each of the rows. A gain below `floor` may be given as 0."""
+
+    @abstractmethod
+    def add(self, batch: Batch, row: int) -> float:
+        """Put a row into S, and return its gain."""
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self)
+
+
+class Objective(ABC):
+    """A monotone submodular function f, with f(∅) = 0."""
+
+    @property
+    @abstractmethod
+    def features(self) -> frozenset[Feature]:
+        """The columns of a batch that this objective reads."""
+
+    @abstractmethod
+    def empty_set(self) -> SetState: ...
+
+    def singletons(self, batch: Batch) -> Floats:
+        """Each item's own value, f({e})."""
+        return self.empty_set().gains(batch, batch.rows) if len(batch) else np.empty(0)

@@ -1,0 +1,68 @@
+"""The objective for posts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sieves.arrays import Floats, Hashes, Ints
+from sieves.batch import Batch
+from sieves.objectives import keywords_kernels as kernels
+from sieves.objectives.base import Feature, Objective, SetState
+
+
+@dataclass(frozen=True)
+class Keywords(Objective):
+    """The sum over words of the root of the word's score (Kazemi and others 2019, appendix B).
+
+    A post gives each of its keywords (weight + smoothing) / (number of keywords). The paper has
+    no smoothing, but live posts arrive with no reposts and would all be worth nothing.
+
+    >>> from sieves.hashing import hash_strings
+    >>> from sieves.keyword_rows import KeywordRows
+    >>> post = Batch(hash_strings(["1"]), np.array([7.0]), KeywordRows.of([["storm", "ferry"]]))
+    >>> Keywords().singletons(post)
+    array([4.])
+    """
+
+    smoothing: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.smoothing) and 0 <= self.smoothing <= 1e100):
+            raise ValueError(f"smoothing must be from 0 to 1e100, not {self.smoothing}")
+
+    @property
+    def features(self) -> frozenset[Feature]:
+        return frozenset({"keywords"})
+
+    def empty_set(self) -> SetState:
+        return _WordScores(float(self.smoothing))
+
+
+class _WordScores(SetState):
+    """A hash table from word to score, at most a quarter full so that misses are quick."""
+
+    def __init__(self, smoothing: float) -> None:
+        self._smoothing = smoothing
+        self._words: Hashes = np.zeros(64, dtype=np.uint64)
+        self._scores: Floats = np.zeros(64)
+        self._used = 0
+
+    def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
+        return kernels.gains(self._words, self._scores, *self._posts(batch), rows)
+
+    def add(self, batch: Batch, row: int) -> float:
+        posts = self._posts(batch)
+        starts = posts[0]
+        needed = 4 * (self._used + int(starts[row + 1] - starts[row]))
+        if needed > len(self._words):
+            size = 1 << needed.bit_length()
+            self._words, self._scores = kernels.resized(self._words, self._scores, size)
+        gain = float(self.gains(batch, np.array([row], dtype=np.int64))[0])
+        self._used += kernels.add(self._words, self._scores, *posts, row)
+        return gain
+
+    def _posts(self, batch: Batch) -> tuple[Ints, Hashes, Floats, float]:
+        if batch.keywords is None or batch.weights is None:
+            raise ValueError("the keywords objective needs items with keywords and weights")
+        return batch.keywords.starts, batch.keywords.words, batch.weights, self._smoothing

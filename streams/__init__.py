@@ -1,0 +1,1 @@
+"""The outside world: formats, Kafka services, metrics and the command line."""

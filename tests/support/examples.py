@@ -1,0 +1,82 @@
+"""Seeded random inputs."""
+
+import gzip
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from sieves.batch import NO_ITEMS, Batch
+from sieves.hashing import hash_strings
+from sieves.keyword_rows import KeywordRows
+from sieves.objectives import OBJECTIVES
+from tests.support import formulas
+from tests.support.needs import shared_data
+
+
+@dataclass
+class Example:
+    name: str
+    options: dict
+    records: list
+
+    @property
+    def objective(self):
+        return OBJECTIVES[self.name](**self.options)
+
+    @property
+    def batch(self):
+        return batch_of(self.records)
+
+    def value(self, records):
+        return formulas.value_of(records, self.name, **self.options)
+
+    def optimum(self, k):
+        return formulas.optimum(self.records, k, self.name, **self.options)
+
+
+def random_example(seed, count):
+    """Even seeds give posts and odd seeds vectors, with worthless items and near copies."""
+    rng = np.random.default_rng(seed)
+    if seed % 2 == 0:
+        options = {"smoothing": float(rng.choice([0.0, 1.0]))}
+        return Example("keywords", options, random_posts(rng, count))
+    options = {
+        "alpha": float(rng.choice([0.5, 10.0])),
+        "bandwidth": float(rng.choice([0.3, 1.0, 3.0])),
+        "kernel": str(rng.choice(["exponential", "rbf", "cosine"])),
+    }
+    vectors = rng.normal(size=(5, 3))[rng.integers(5, size=count)]
+    vectors += rng.normal(size=(count, 3)) * rng.choice([0, 0.05, 1], size=(count, 1))
+    vectors[rng.random(count) < 0.05] = 0
+    records = [{"id": str(row), "vector": vectors[row].tolist()} for row in range(count)]
+    return Example("logdet", options, records)
+
+
+def random_posts(rng, count):
+    return [
+        {
+            "id": str(row),
+            "weight": float(int(rng.lognormal(1, 2))),
+            "keywords": [f"w{word}" for word in rng.integers(8 + count // 4, size=rng.integers(6))],
+        }
+        for row in range(count)
+    ]
+
+
+def batch_of(records):
+    if not records:
+        return NO_ITEMS
+    keys = hash_strings([record["id"] for record in records])
+    if "vector" in records[0]:
+        return Batch(
+            keys, vectors=np.array([r["vector"] for r in records], float), payloads=records
+        )
+    weights = np.array([record["weight"] for record in records], float)
+    return Batch(keys, weights, KeywordRows.of([r["keywords"] for r in records]), payloads=records)
+
+
+def shared_example(name):
+    with gzip.open(shared_data(name)) as lines:
+        records = [json.loads(line) for line in lines]
+    return Example("logdet" if "vector" in records[0] else "keywords", {}, records)

@@ -1,0 +1,40 @@
+"""The objectives from their definitions, on plain records, sharing no code with the product."""
+
+import itertools
+import math
+from collections import Counter
+
+import numpy as np
+
+
+def keywords_value(records, smoothing=1.0):
+    scores = Counter()
+    for record in records:
+        words = set(record["keywords"])
+        for word in words:
+            scores[word] += (record["weight"] + smoothing) / len(words)
+    return sum(map(math.sqrt, scores.values()))
+
+
+def logdet_value(records, alpha=10.0, bandwidth=1.0, kernel="exponential"):
+    if not records:
+        return 0.0
+    vectors = np.array([record["vector"] for record in records])
+    distances = np.linalg.norm(vectors[:, None] - vectors[None], axis=2) / bandwidth
+    units = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+    similarities = {
+        "exponential": np.exp(-distances),
+        "rbf": np.exp(-(distances**2) / 2),
+        "cosine": units @ units.T,
+    }[kernel]
+    return np.linalg.slogdet(np.eye(len(records)) + alpha * similarities)[1]
+
+
+def value_of(records, name, **options):
+    return {"keywords": keywords_value, "logdet": logdet_value}[name](list(records), **options)
+
+
+def optimum(records, k, name, **options):
+    """Brute force. The objectives are monotone, so only the largest subsets matter."""
+    subsets = itertools.combinations(records, min(k, len(records)))
+    return max(value_of(subset, name, **options) for subset in subsets)
