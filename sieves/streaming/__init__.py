@@ -1,0 +1,1 @@
+"""Algorithms that see each item once."""

@@ -1,0 +1,93 @@
+"""The thresholds of the sieve algorithms, each with its set."""
+
+import copy
+import math
+
+from sieves.batch import Item, join_items
+from sieves.objectives.base import Objective
+from sieves.offline.greedy import lazy_greedy
+from sieves.selection import Effort, Selection
+from sieves.streaming.threshold_set import ThresholdSet
+
+
+def threshold_of(rung: int, epsilon: float) -> float:
+    return (1 + epsilon) ** rung
+
+
+class Ladder:
+    """A set for every τ = (1+ε)^i with max(LB, Δ) / (2k(1+ε)) ≤ τ ≤ Δ. The rung i names it.
+
+    Δ is `best_singleton`, the highest value of one item so far. LB is `lower_bound`, the highest
+    value that any set has reached. Both only rise, so a dropped rung never returns, and a new
+    rung lies above every item that came before it.
+    """
+
+    def __init__(self, objective: Objective, k: int, epsilon: float) -> None:
+        self.objective = objective
+        self.k = k
+        self.epsilon = epsilon
+        self.best_singleton = 0.0
+        self.lower_bound = 0.0
+        self.sets: dict[int, ThresholdSet] = {}
+
+    def raise_bounds(self, best_singleton: float = 0.0, lower_bound: float = 0.0) -> None:
+        """Drop the rungs that are now too low, and add those that are now in reach."""
+        if best_singleton <= self.best_singleton and lower_bound <= self.lower_bound:
+            return
+        self.best_singleton = max(self.best_singleton, best_singleton)
+        self.lower_bound = max(self.lower_bound, lower_bound)
+        least = max(self.lower_bound, self.best_singleton) / (2 * self.k * (1 + self.epsilon))
+        lowest = self._rung_at_most(least)
+        lowest += threshold_of(lowest, self.epsilon) < least
+        self.sets = {
+            rung: self.sets[rung] if rung in self.sets else self._empty_set(rung)
+            for rung in range(lowest, self._rung_at_most(self.best_singleton) + 1)
+        }
+
+    def open_sets(self) -> dict[int, ThresholdSet]:
+        return {rung: held for rung, held in self.sets.items() if len(held) < self.k}
+
+    def entries(self) -> int:
+        """The paper's measure of memory: an item counts once for each set that holds it."""
+        return sum(map(len, self.sets.values()))
+
+    def items(self) -> list[Item]:
+        """The distinct items held, in their order of arrival."""
+        distinct = {item for held in self.sets.values() for item in held.items}
+        return sorted(distinct, key=lambda item: item.serial)
+
+    def best_value(self) -> float:
+        return max((held.value for held in self.sets.values()), default=0.0)
+
+    def upper_bound(self) -> float:
+        """No k items are worth more: an open set refused only gains below τ, so OPT ≤ f(S) + kτ."""
+        bounds = (held.value + self.k * held.threshold for held in self.open_sets().values())
+        return min([self.k * self.best_singleton, *bounds])
+
+    def select(self, refine: bool) -> Selection:
+        """The best set or, if refining does better, lazy greedy's choice among all items held."""
+        if not self.sets:
+            return Selection()
+        best = max(self.sets.values(), key=lambda held: held.value)
+        items, gains = best.items, best.gains
+        if refine:
+            pool = self.items()
+            greedy = lazy_greedy(self.objective, join_items(pool), self.k, Effort())
+            if greedy.value > best.value:
+                items, gains = [pool[pick.serial] for pick in greedy.items], list(greedy.gains)
+        return Selection(tuple(items), tuple(gains), max(self.upper_bound(), sum(gains)))
+
+    def copy(self) -> "Ladder":
+        twin = copy.copy(self)
+        # A full set never changes again, so the two can share it.
+        twin.sets = self.sets | {rung: held.copy() for rung, held in self.open_sets().items()}
+        return twin
+
+    def _empty_set(self, rung: int) -> ThresholdSet:
+        return ThresholdSet(self.objective, threshold_of(rung, self.epsilon))
+
+    def _rung_at_most(self, value: float) -> int:
+        rung = math.floor(math.log(value) / math.log1p(self.epsilon)) + 1
+        while threshold_of(rung, self.epsilon) > value:  # the logarithm may round either way
+            rung -= 1
+        return rung

@@ -1,0 +1,110 @@
+"""Sieve-Streaming and Sieve-Streaming++. Each reaches 1/2 − ε of the best value in one pass."""
+
+import numpy as np
+
+from sieves.arrays import Floats
+from sieves.batch import Batch, Item
+from sieves.objectives.base import Objective
+from sieves.selection import Effort, Selection
+from sieves.streaming.ladder import Ladder
+from sieves.streaming.threshold_set import ThresholdSet
+
+
+class SieveStreaming:
+    """Badanidiyuru and others 2014. It stores O(k·log(k) / ε) entries.
+
+    The paper offers each item to each set in turn. Most offers are refused, so here each set
+    looks ahead through the batch for the next item that it wants, and the loop stops only where
+    something happens. The result is the same.
+    """
+
+    def __init__(self, objective: Objective, k: int, epsilon: float, refine: bool = True) -> None:
+        self.effort = Effort()
+        self.ladder = Ladder(objective, k, epsilon)
+        self._refine = refine
+        self._seen = 0
+
+    def feed(self, batch: Batch) -> None:
+        ladder = self.ladder
+        own_values = ladder.objective.singletons(batch)
+        new_highs = _new_highs(own_values, ladder.best_singleton)
+        scans: dict[int, _Scan] = {}
+        row = 0
+        while row < len(batch):
+            ladder.raise_bounds(best_singleton=float(own_values[row]))
+            self._end_scans(scans, before=row)
+            for rung, held in ladder.open_sets().items():
+                if rung not in scans:
+                    scans[rung] = _Scan(held, batch, own_values, row)
+            if takers := [scan for scan in scans.values() if scan.wanted == row]:
+                item = Item(self._seen + row, batch.take([row]))
+                for scan in takers:
+                    scan.take(item, go_on=len(scan.held) + 1 < ladder.k)
+                self.effort.peak_stored = max(self.effort.peak_stored, ladder.entries())
+                self._after_adding()
+                self._end_scans(scans, before=row + 1)
+            while new_highs and new_highs[-1] <= row:
+                new_highs.pop()
+            row = min([len(batch), *new_highs[-1:], *(scan.wanted for scan in scans.values())])
+        self.effort.oracle_queries += len(batch) + sum(s.offers(len(batch)) for s in scans.values())
+        self.effort.adaptive_rounds += len(batch)
+        self._seen += len(batch)
+
+    def select(self) -> Selection:
+        return self.ladder.select(self._refine)
+
+    def _after_adding(self) -> None:
+        """Sieve-Streaming keeps every threshold that Δ allows."""
+
+    def _end_scans(self, scans: dict[int, "_Scan"], before: int) -> None:
+        for rung in scans.keys() - self.ladder.open_sets().keys():
+            self.effort.oracle_queries += scans.pop(rung).offers(before)
+
+
+class SieveStreamingPlusPlus(SieveStreaming):
+    """Kazemi and others 2019, algorithm 1. It stores O(k / ε) entries.
+
+    >>> from sieves.hashing import hash_strings
+    >>> from sieves.objectives.logdet import LogDet
+    >>> frames = np.array([[0.0], [0.01], [5.0], [5.01]])
+    >>> sieve = SieveStreamingPlusPlus(LogDet(), k=2, epsilon=0.1, refine=False)
+    >>> sieve.feed(Batch(hash_strings("abcd"), vectors=frames))
+    >>> [item.serial for item in sieve.select().items]
+    [0, 2]
+    """
+
+    def _after_adding(self) -> None:
+        self.ladder.raise_bounds(lower_bound=self.ladder.best_value())
+
+
+class _Scan:
+    """One set's way through one batch. `wanted` is the next row that it takes, or the end."""
+
+    def __init__(self, held: ThresholdSet, batch: Batch, own_values: Floats, start: int) -> None:
+        self.held = held
+        self._batch = batch
+        # No gain exceeds the item's own value.
+        self._rows = start + np.flatnonzero(own_values[start:] >= held.threshold)
+        self.wanted = self._find(start)
+
+    def take(self, item: Item, go_on: bool) -> None:
+        self.held.add(item)
+        self.wanted = self._find(self.wanted + 1) if go_on else len(self._batch)
+
+    def offers(self, before: int) -> int:
+        """How many gains the item-by-item algorithm asks of this set before a row."""
+        return int(self._rows.searchsorted(before))
+
+    def _find(self, start: int) -> int:
+        at, block = self.offers(start), 8
+        while at < len(self._rows):
+            if len(wanted := self.held.filter(self._batch, self._rows[at : at + block])):
+                return int(wanted[0])
+            at, block = at + block, block * 4
+        return len(self._batch)
+
+
+def _new_highs(values: Floats, high: float) -> list[int]:
+    """The rows that raise Δ, last first."""
+    highs_before = np.maximum.accumulate(np.append(high, values))[:-1]
+    return [int(row) for row in np.flatnonzero(values > highs_before)[::-1]]

@@ -1,0 +1,54 @@
+"""One of the paper's sets S_τ."""
+
+import copy
+
+import numpy as np
+
+from sieves.arrays import Ints
+from sieves.batch import Batch, Item
+from sieves.objectives.base import Objective
+
+_ONLY_ROW = np.zeros(1, dtype=np.int64)
+
+
+class ThresholdSet:
+    """A set that takes items whose gain reaches `threshold` (τ), and takes an id at most once."""
+
+    def __init__(self, objective: Objective, threshold: float) -> None:
+        self.threshold = threshold
+        self.items: list[Item] = []
+        self.gains: list[float] = []
+        self.value = 0.0
+        self._keys: set[int] = set()
+        self._state = objective.empty_set()
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __contains__(self, item: Item) -> bool:
+        return item.key in self._keys
+
+    def filter(self, batch: Batch, rows: Ints) -> Ints:
+        """Those of the rows that this set would take now."""
+        if len(rows):
+            rows = rows[self._state.gains(batch, rows, self.threshold) >= self.threshold]
+        if len(rows) and not self._keys.isdisjoint(keys := batch.keys[rows].tolist()):
+            rows = rows[[key not in self._keys for key in keys]]
+        return rows
+
+    def gain(self, item: Item) -> float:
+        return 0.0 if item in self else float(self._state.gains(item.batch, _ONLY_ROW)[0])
+
+    def add(self, item: Item) -> float:
+        gain = self._state.add(item.batch, 0)
+        self.items.append(item)
+        self.gains.append(gain)
+        self.value += gain
+        self._keys.add(item.key)
+        return gain
+
+    def copy(self) -> "ThresholdSet":
+        twin = copy.copy(self)
+        twin.items, twin.gains, twin._keys = self.items[:], self.gains[:], set(self._keys)
+        twin._state = self._state.copy()
+        return twin
