@@ -51,6 +51,10 @@ class Ladder:
         """The paper's measure of memory: an item counts once for each set that holds it."""
         return sum(map(len, self.sets.values()))
 
+    def outline(self) -> tuple[float, dict[int, int]]:
+        """Δ and each set's size. Sets only grow, so a ladder changes only if its outline does."""
+        return self.best_singleton, {rung: len(held) for rung, held in self.sets.items()}
+
     def items(self) -> list[Item]:
         """The distinct items held, in their order of arrival."""
         distinct = {item for held in self.sets.values() for item in held.items}

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coordinator.settings import Settings
+from coordinator.working.arrivals import FIRST_ROW, OFFSET, PARTITION, STOP_ROW, Arrivals
 from sieves.batch import NO_ITEMS, Batch
 from sieves.hashing import hash_strings
 from sieves.keyword_rows import KeywordRows
@@ -27,6 +29,12 @@ class Example:
     @property
     def batch(self):
         return batch_of(self.records)
+
+    def settings(self, **changes):
+        dimensions = len(self.records[0]["vector"]) if self.name == "logdet" else None
+        return Settings(
+            objective=self.name, objective_options=self.options, dimensions=dimensions, **changes
+        )
 
     def value(self, records):
         return formulas.value_of(records, self.name, **self.options)
@@ -80,3 +88,15 @@ def shared_example(name):
     with gzip.open(shared_data(name)) as lines:
         records = [json.loads(line) for line in lines]
     return Example("logdet" if "vector" in records[0] else "keywords", {}, records)
+
+
+def arrivals_of(records, partitions, offsets=None):
+    """One record an offset. `partitions` names each record's partition."""
+    names = sorted(set(partitions))
+    table = np.zeros((len(records), 7), dtype=np.int64)
+    table[:, PARTITION] = [names.index(name) for name in partitions]
+    table[:, OFFSET] = range(len(records)) if offsets is None else offsets
+    table[:, FIRST_ROW] = range(len(records))
+    table[:, STOP_ROW] = table[:, FIRST_ROW] + 1
+    times = np.array([record.get("at", 0) for record in records], dtype=np.int64)
+    return Arrivals(names, table, batch_of(records), times)

@@ -1,0 +1,113 @@
+"""The checkpoint: all that is true of a pipeline. A flush makes a new one and changes none."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from msgspec import Struct
+
+from coordinator.counts import Counts
+from coordinator.event_time import NEVER, Clock, EventTime
+from coordinator.settings import Settings
+from coordinator.summary import Summary, summarize
+from coordinator.windows import is_closed
+from sieves.selection import Selection
+from sieves.streaming.ladder import Ladder
+
+
+class Position(Struct, frozen=True):
+    """Where a partition goes on. The offset None means at its first record, whichever that is."""
+
+    offset: int | None = None
+    clock: Clock = Clock()
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """A window's threshold sets. Checkpoints share this object for as long as they do not change.
+
+    `revision` is the term and sequence of the checkpoint that last changed them.
+    """
+
+    ladder: Ladder
+    revision: tuple[int, int]
+    peak_stored: int = 0
+
+    @cached_property
+    def refined(self) -> Selection:
+        return self.ladder.select(refine=True)
+
+
+@dataclass(frozen=True)
+class Window:
+    sets: Sets
+    counts: Counts = field(default_factory=Counts)
+
+    def selection(self, settings: Settings) -> Selection:
+        return self.sets.refined if settings.refine else self.sets.ladder.select(refine=False)
+
+    def summary(self, settings: Settings, index: int, *, final: bool) -> Summary:
+        selection, peak = self.selection(settings), self.sets.peak_stored
+        return summarize(settings, index, selection, self.counts, peak, final=final)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checkpoint:
+    """Checkpoints of one `pipeline` form one chain, numbered by `sequence`.
+
+    `finals` are the summaries of the windows that this checkpoint closed. They stay until the
+    next one, so that a successor can publish them again, word for word. `unattributed` counts
+    records that belong to no window and came while none was open.
+    """
+
+    pipeline: str
+    term: int
+    sequence: int
+    settings: Settings
+    positions: Mapping[str, Position] = field(default_factory=dict)
+    event_time: EventTime = field(default_factory=EventTime)
+    windows: Mapping[int, Window] = field(default_factory=dict)
+    finals: tuple[Summary, ...] = ()
+    totals: Counts = field(default_factory=Counts)
+    unattributed: Counts = field(default_factory=Counts)
+    next_serial: int = 0
+
+    @staticmethod
+    def first(pipeline: str, term: int, settings: Settings) -> "Checkpoint":
+        windows = {} if settings.windows else {0: Window(no_sets(settings, (term, 0)))}
+        return Checkpoint(
+            pipeline=pipeline, term=term, sequence=0, settings=settings, windows=windows
+        )
+
+    def position(self, partition: str) -> Position:
+        return self.positions.get(partition, _START)
+
+    def current_window(self) -> int | None:
+        """The oldest window that the present falls in, and so the one that has seen the most."""
+        if not self.windows or not self.settings.windows:
+            return min(self.windows, default=None)
+        now = max((position.clock.reached for position in self.positions.values()), default=NEVER)
+        oldest = now // self.settings.windows.hop - self.settings.windows.overlap + 1
+        return max((w for w in self.windows if w <= oldest), default=min(self.windows))
+
+    def event_time_given(self, partitions: Collection[str], quiet: Mapping[str, int]) -> EventTime:
+        clocks = {partition: self.position(partition).clock for partition in partitions}
+        return self.event_time.advanced(self.settings.windows, clocks, quiet)
+
+    def is_outdated_by(self, later: EventTime) -> bool:
+        """Whether the passing of time alone closes a window, or frees a partition that waits."""
+        windows, horizon = self.settings.windows, self.event_time.horizon
+        clocks = (position.clock for position in self.positions.values())
+        return any(is_closed(windows, index, later.watermark) for index in self.windows) or any(
+            horizon < clock.reached <= later.horizon for clock in clocks
+        )
+
+    def provisional(self, index: int) -> Summary:
+        return self.windows[index].summary(self.settings, index, final=False)
+
+
+_START = Position()
+
+
+def no_sets(settings: Settings, revision: tuple[int, int]) -> Sets:
+    return Sets(Ladder(settings.build_objective(), settings.k, settings.epsilon), revision)

@@ -1,0 +1,128 @@
+"""The coordinator's state machine: it stands by, claims the lead, and leads until deposed."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from coordinator.checkpoint import Checkpoint
+from coordinator.effects import Append, Publish, Save, Send
+from coordinator.leading.journal import Journal
+from coordinator.leading.leader import Leader
+from coordinator.settings import Settings
+
+Effect = Send | Append | Publish
+
+
+class Coordinator:
+    """Tell it what happens, then call `step` and carry out the effects.
+
+    `name` must never have been used before. The `journal` should have read the log to its end.
+    `settings_for` gets the stored settings, if any, and returns those to run with or raises.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        journal: Journal,
+        settings_for: Callable[[Settings | None], Settings],
+        now: float,
+    ) -> None:
+        self.journal = journal
+        self.leader: Leader | None = None
+        self.partitions: Collection[str] = ()
+        self._name = name
+        self._settings_for = settings_for
+        self._timeout = settings_for(journal.settings()).timeout
+        self._effects: list[Effect] = []
+        self._claims = 0
+        self._claimant: str | None = None
+        self._unconfirmed: Checkpoint | None = None
+        self._confirm_by = math.inf
+        self._heard_at = now
+
+    def read_state(self, offset: int, key: str, value: bytes | None, now: float) -> None:
+        """Take the state log's next record, whoever wrote it."""
+        journal, term = self.journal, self.journal.term
+        journal.read(offset, key, value)
+        written, head = self._unconfirmed, journal.head
+        if journal.term != term:
+            self._heard_at = now
+            if journal.claimant == self._claimant:
+                self._take_over(now)
+            elif self.leader or self._unconfirmed:
+                self._stand_by(now)
+        elif written and head and (head.term, head.sequence) == (written.term, written.sequence):
+            self._confirm(written, now)
+
+    def overhear_request(self, now: float) -> None:
+        """Some leader is alive."""
+        self._heard_at = now
+
+    def receive(self, data: bytes, now: float) -> None:
+        if self.leader:
+            self.leader.receive(data, now)
+
+    def step(self, now: float) -> list[Effect]:
+        if now > self._confirm_by:
+            self._stand_by(now)  # the write may yet land, so only a new term can go on safely
+        if self._claimant is None and self._seat_is_empty(now):
+            self._claim(now)
+        if self.leader:
+            self.leader.partitions = self.partitions
+            for effect in self.leader.step(now):
+                if isinstance(effect, Save):
+                    self._write(effect.checkpoint, now)
+                else:
+                    self._effects.append(effect)
+        effects, self._effects = self._effects, []
+        return effects
+
+    def resign(self) -> list[Effect]:
+        """Let a successor start at once. Nothing may be called after this."""
+        return [Append(Journal.resignation(self._claimant))] if self._claimant else []
+
+    def _seat_is_empty(self, now: float) -> bool:
+        journal = self.journal
+        return journal.claimant is None or journal.resigned or now - self._heard_at > self._timeout
+
+    def _claim(self, now: float) -> None:
+        self._settings_for(self.journal.settings())  # depose nobody if we could not go on
+        self._claims += 1
+        self._claimant = f"{self._name}.{self._claims}"
+        self._confirm_by = now + 2 * self._timeout
+        self._effects.append(Append(Journal.claim(self._claimant)))
+
+    def _take_over(self, now: float) -> None:
+        """Write the last checkpoint again under our term. We lead once we have read that back."""
+        last, term = self.journal.checkpoint(), self.journal.term
+        settings = self._settings_for(last.settings if last else None)
+        if last is None:
+            self._write(Checkpoint.first(self._name, term, settings), now)
+        else:
+            self._write(
+                replace(last, term=term, sequence=last.sequence + 1, settings=settings), now
+            )
+
+    def _write(self, checkpoint: Checkpoint, now: float) -> None:
+        self._unconfirmed, self._confirm_by = checkpoint, now + 2 * self._timeout
+        self._effects.append(Append(self.journal.records_for(checkpoint)))
+
+    def _confirm(self, checkpoint: Checkpoint, now: float) -> None:
+        self._unconfirmed, self._confirm_by = None, math.inf
+        before = self.leader.checkpoint.windows if self.leader else {}
+        if self.leader:
+            self.leader.saved(now)
+        else:
+            self.leader = Leader(checkpoint)
+        changed = [i for i, window in checkpoint.windows.items() if window is not before.get(i)]
+        if (current := checkpoint.current_window()) is not None:
+            changed = [
+                *sorted(set(changed) - {current}),
+                current,
+            ]  # readers take the last as latest
+        summaries = [*checkpoint.finals, *map(checkpoint.provisional, changed)]
+        self._effects += [Publish(checkpoint.sequence, summaries), Append(self.journal.deletions())]
+
+    def _stand_by(self, now: float) -> None:
+        self.leader = self._claimant = self._unconfirmed = None
+        self._confirm_by, self._heard_at = math.inf, now

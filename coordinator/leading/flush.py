@@ -1,0 +1,120 @@
+"""From the workers' sealed spans to the next checkpoint."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from coordinator.checkpoint import Checkpoint, Position, Sets, Window, no_sets
+from coordinator.counts import Counts
+from coordinator.leading.batch_sieve import BatchSieve
+from coordinator.leading.updates import Updates
+from coordinator.messages import Span, Update
+from coordinator.windows import is_closed, open_windows_of
+
+
+class Flush:
+    """It works on copies, so a flush that is given up leaves no trace."""
+
+    def __init__(self, base: Checkpoint, sealed: Mapping[str, Mapping[str, Span]]) -> None:
+        """`sealed` gives the spans by worker and partition."""
+        self.moved: dict[str, Position] = {}
+        self.refused: dict[str, list[str]] = {}
+        self.rng = np.random.default_rng([base.settings.seed, base.sequence])
+        self._base = base
+        self._revision = base.term, base.sequence + 1
+        self._quiet: dict[str, int] = {}
+        self._items_seen = 0
+        self._per_window: Counter[int] = Counter()
+        self._windowless = Counts()
+        best_singletons: dict[str, dict[int, float]] = defaultdict(dict)
+        for worker, spans in sealed.items():
+            for partition, span in spans.items():
+                # This one test is what makes every record count exactly once.
+                if span.start != base.position(partition).offset or partition in self.moved:
+                    self.refused.setdefault(worker, []).append(partition)
+                else:
+                    self._accept(partition, span, best_singletons[worker])
+        touched = sorted({window for best in best_singletons.values() for window in best})
+        before = {window: self._window(window).sets.ladder for window in touched}
+        self._updates = Updates(before)
+        ladders = {window: ladder.copy() for window, ladder in before.items()}
+        self.sieve = BatchSieve(base.settings, ladders, best_singletons, base.next_serial, self.rng)
+
+    def update(self) -> Update:
+        return self._updates.next(self.sieve.ladders)
+
+    def checkpoint(self, partitions: Collection[str], effort: Counts) -> Checkpoint | None:
+        """The checkpoint that this flush leads to, or None if it would say nothing new."""
+        base = self._base
+        result = replace(
+            base,
+            sequence=base.sequence + 1,
+            positions={**base.positions, **self.moved},
+            next_serial=self.sieve.next_serial,
+            totals=base.totals + self._windowless + effort + Counts(items_seen=self._items_seen),
+            finals=(),
+        )
+        result = replace(result, event_time=result.event_time_given(partitions, self._quiet))
+        if not self.moved and not base.is_outdated_by(result.event_time):
+            return None
+        return _with_windows_closed(self._with_windows_counted(result, effort))
+
+    def _accept(self, partition: str, span: Span, best_singletons: dict[int, float]) -> None:
+        self._quiet[partition] = span.quiet
+        if span.end == span.start:
+            return
+        self.moved[partition] = Position(span.end, span.clock)
+        late = span.late
+        for pane, count in span.panes.items():
+            windows = self._windows_of(pane)
+            self._per_window.update(dict.fromkeys(windows, count))
+            late += 0 if windows else count
+        for pane, value in span.best_singletons.items():
+            for window in self._windows_of(pane):
+                best_singletons[window] = max(best_singletons.get(window, 0.0), value)
+        self._items_seen += span.late + sum(span.panes.values())
+        self._windowless += Counts(
+            items_skipped=span.skipped,
+            items_rejected=span.rejected,
+            items_late=late,
+            offsets_lost=span.lost,
+        )
+
+    def _with_windows_counted(self, result: Checkpoint, effort: Counts) -> Checkpoint:
+        """Each window that got items is charged the whole flush. The rest goes to the current."""
+        windows = dict(result.windows)
+        for index in self._per_window if result.settings.windows else [0]:
+            counts = (
+                self._window(index).counts + effort + Counts(items_seen=self._per_window[index])
+            )
+            windows[index] = Window(self._sets_after(index), counts)
+        unattributed = result.unattributed + self._windowless
+        if (current := replace(result, windows=windows).current_window()) is not None:
+            if unattributed != Counts():
+                windows[current] = Window(
+                    windows[current].sets, windows[current].counts + unattributed
+                )
+            unattributed = Counts()
+        return replace(result, windows=windows, unattributed=unattributed)
+
+    def _sets_after(self, index: int) -> Sets:
+        before, ladder = self._window(index).sets, self.sieve.ladders.get(index)
+        if ladder is None or ladder.outline() == before.ladder.outline():
+            return before
+        return Sets(ladder, self._revision, max(before.peak_stored, self.sieve.peak_stored[index]))
+
+    def _window(self, index: int) -> Window:
+        return self._base.windows.get(index) or Window(no_sets(self._base.settings, self._revision))
+
+    def _windows_of(self, pane: int) -> list[int]:
+        return open_windows_of(self._base.settings.windows, pane, self._base.event_time.watermark)
+
+
+def _with_windows_closed(checkpoint: Checkpoint) -> Checkpoint:
+    settings, watermark = checkpoint.settings, checkpoint.event_time.watermark
+    windows = dict(checkpoint.windows)
+    closed = sorted(index for index in windows if is_closed(settings.windows, index, watermark))
+    finals = tuple(windows.pop(index).summary(settings, index, final=True) for index in closed)
+    return replace(checkpoint, windows=windows, finals=finals)

@@ -1,0 +1,217 @@
+"""The coordinator while it leads: it starts flushes, runs their rounds and commits them."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from coordinator import messages
+from coordinator.checkpoint import Checkpoint
+from coordinator.counts import Counts
+from coordinator.effects import Save, Send
+from coordinator.leading.flush import Flush
+from coordinator.leading.updates import Updates
+from coordinator.messages import (
+    Beacon,
+    Commit,
+    Reply,
+    Round,
+    Seal,
+    Sealed,
+    Snapshot,
+    Span,
+    Status,
+    ToWorkers,
+)
+
+
+@dataclass
+class _Peer:
+    status: Status
+    heard_at: float
+
+
+@dataclass
+class _Question:
+    """A request that is repeated until all who are `awaited` answer, or the deadline passes."""
+
+    data: bytes
+    round: int
+    awaited: set[str]
+    deadline: float
+
+
+class Leader:
+    """Tell it what happens, then call `step` and carry out the effects.
+
+    `checkpoint` is always durable. Keep `partitions` at those that the input topics have.
+    """
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint = checkpoint
+        self.partitions: Collection[str] = ()
+        self.workers: dict[str, _Peer] = {}
+        self.flushes_abandoned = 0
+        self._effects: list[Send | Save] = []
+        self._effort = Counts()  # since the last checkpoint, abandoned flushes included
+        self._snapshot_wanted = True
+        self._flush_wanted = False
+        self._flush_number = 0
+        self._sealed: dict[str, dict[str, Span]] = {}
+        self._flush: Flush | None = None
+        self._question: _Question | None = None
+        self._saving: tuple[Checkpoint, bytes] | None = None
+        self._sent_at = -math.inf
+
+    @property
+    def flushing(self) -> bool:
+        return self._question is not None or self._saving is not None
+
+    def request_flush(self) -> None:
+        self._flush_wanted = True
+
+    def receive(self, data: bytes, now: float) -> None:
+        """Raises MalformedError, after which the leader is as sound as before."""
+        message = messages.decode_reply(data)
+        self._effort.bytes_to_coordinator += len(data)
+        if isinstance(message, Status):
+            self._note(message, now)
+        else:
+            self._take_answer(message, now)
+
+    def saved(self, now: float) -> None:
+        """The checkpoint of the last Save is durable."""
+        assert self._saving
+        (self.checkpoint, commit), self._saving = self._saving, None
+        self._effects.append(Send(commit))
+        self._sent_at = now
+
+    def step(self, now: float) -> list[Send | Save]:
+        settings = self.checkpoint.settings
+        for name in [
+            n for n, peer in self.workers.items() if now - peer.heard_at > settings.timeout
+        ]:
+            del self.workers[name]
+        if self._question:
+            self._pursue(self._question, now)
+        if not self.flushing:
+            # Only between flushes, so that a worker has the snapshot before the next Seal.
+            if self._snapshot_wanted:
+                self._send_snapshot(now)
+            if self._flush_wanted:
+                self._seal(now)
+        if now - self._sent_at >= settings.heartbeat:
+            beacon = Beacon(*self._header(), self.flushing)
+            self._send(self._question.data if self._question else beacon, now)
+        effects, self._effects = self._effects, []
+        return effects
+
+    def _note(self, status: Status, now: float) -> None:
+        self.workers[status.worker] = _Peer(status, now)
+        if status.leaving:
+            del self.workers[status.worker]
+        elif status.behind:
+            self._snapshot_wanted = True
+        elif status.sequence == self.checkpoint.sequence and not self.flushing:
+            self._flush_wanted |= status.due or (bool(status.quiet) and self._time_has_passed())
+
+    def _time_has_passed(self) -> bool:
+        quiet = {p: ms for peer in self.workers.values() for p, ms in peer.status.quiet.items()}
+        return self.checkpoint.is_outdated_by(
+            self.checkpoint.event_time_given(self.partitions, quiet)
+        )
+
+    def _take_answer(self, answer: Sealed | Reply, now: float) -> None:
+        if peer := self.workers.get(answer.worker):
+            peer.heard_at = now
+        question, (pipeline, term, _, flush) = self._question, self._header()
+        names = answer.pipeline, answer.term, answer.flush, answer.round
+        if question is None or names != (pipeline, term, flush, question.round):
+            return
+        if isinstance(answer, Sealed) and answer.worker not in self._sealed:
+            self._sealed[answer.worker] = answer.spans
+        elif isinstance(answer, Reply) and self._flush and answer.worker in question.awaited:
+            self._flush.sieve.record(answer)
+            self._effort.items_to_coordinator += len(answer.items.serials)
+        else:
+            return
+        self._effort.oracle_queries += answer.queries
+        question.awaited.discard(answer.worker)
+
+    def _pursue(self, question: _Question, now: float) -> None:
+        lost = {
+            name
+            for name in question.awaited
+            if now > question.deadline
+            or name not in self.workers
+            or self.workers[name].status.behind
+        }
+        if self._flush is None:
+            question.awaited -= lost  # their partitions wait for a later flush
+            if not question.awaited:
+                self._flush = Flush(self.checkpoint, self._sealed)
+                self._effort.adaptive_rounds += bool(self._flush.sieve.ladders)  # the singletons
+                self._next_round(self._flush, 1, now)
+        elif lost:
+            self.flushes_abandoned += 1
+            self._give_up(now)
+        elif not question.awaited:
+            self._effort += self._flush.sieve.finish_round()
+            self._next_round(self._flush, question.round + 1, now)
+
+    def _seal(self, now: float) -> None:
+        self._flush_wanted, self._sealed = False, {}
+        self._flush_number += 1
+        self._ask(Seal(*self._header()), 0, set(self.workers), now)
+
+    def _next_round(self, flush: Flush, number: int, now: float) -> None:
+        if not (orders := flush.sieve.orders()):
+            return self._save(flush, number - 1, now)
+        seed, refused = int(flush.rng.integers(2**32)), flush.refused if number == 1 else {}
+        request = Round(*self._header(), number, seed, flush.update(), orders, refused)
+        self._effort.items_to_workers += len(request.update.items.serials)
+        return self._ask(request, number, flush.sieve.workers_with_candidates(), now)
+
+    def _save(self, flush: Flush, rounds: int, now: float) -> None:
+        checkpoint = flush.checkpoint(self.partitions, self._effort + Counts(flushes=1))
+        if checkpoint is None:
+            return self._give_up(now)
+        header = checkpoint.pipeline, checkpoint.term, checkpoint.sequence, self._flush_number
+        update = flush.update()
+        commit = messages.encode(
+            Commit(*header, rounds, flush.moved, checkpoint.event_time, update)
+        )
+        self._effort = Counts(
+            bytes_to_workers=len(commit), items_to_workers=len(update.items.serials)
+        )
+        self._flush, self._question, self._saving = None, None, (checkpoint, commit)
+        self._effects.append(Save(checkpoint))
+        return None
+
+    def _give_up(self, now: float) -> None:
+        self._flush = self._question = None
+        self._send(Beacon(*self._header(), False), now)
+
+    def _send_snapshot(self, now: float) -> None:
+        stored = self.checkpoint
+        update = Updates({}).next({i: window.sets.ladder for i, window in stored.windows.items()})
+        self._effort.items_to_workers += len(update.items.serials)
+        state = stored.settings, dict(stored.positions), stored.event_time, update
+        self._send(Snapshot(*self._header(), *state), now)
+        self._snapshot_wanted = False
+        for peer in self.workers.values():
+            peer.status.behind = False
+
+    def _ask(self, request: Seal | Round, number: int, awaited: set[str], now: float) -> None:
+        deadline = now + self.checkpoint.settings.timeout
+        self._question = _Question(self._send(request, now), number, awaited, deadline)
+
+    def _header(self) -> tuple[str, int, int, int]:
+        stored = self.checkpoint
+        return stored.pipeline, stored.term, stored.sequence, self._flush_number
+
+    def _send(self, message: ToWorkers | bytes, now: float) -> bytes:
+        data = message if isinstance(message, bytes) else messages.encode(message)
+        self._effort.bytes_to_workers += len(data)
+        self._effects.append(Send(data))
+        self._sent_at = now
+        return data

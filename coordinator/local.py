@@ -1,0 +1,134 @@
+"""Running an algorithm over a whole input in one process."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from coordinator.checkpoint import Checkpoint
+from coordinator.counts import Counts
+from coordinator.effects import Save, Send
+from coordinator.leading.leader import Leader
+from coordinator.settings import Settings
+from coordinator.summary import BATCH_SIEVE, Summary, summarize
+from coordinator.windows import open_windows_of
+from coordinator.working.arrivals import REJECTED, SKIPPED, Arrivals
+from coordinator.working.worker import Worker
+from sieves.offline.greedy import Greedy
+from sieves.selection import Selector
+from sieves.streaming.sieve import SieveStreaming, SieveStreamingPlusPlus
+
+_SELECTORS: Mapping[str, Callable[[Settings], Selector]] = {
+    "sieve++": lambda s: SieveStreamingPlusPlus(s.build_objective(), s.k, s.epsilon, s.refine),
+    "sieve": lambda s: SieveStreaming(s.build_objective(), s.k, s.epsilon, s.refine),
+    "greedy": lambda s: Greedy(s.build_objective(), s.k),
+}
+ALGORITHMS = (BATCH_SIEVE, *_SELECTORS)
+
+
+class Run(Protocol):
+    """No window closes before the end, so every item lands in its windows whatever the order."""
+
+    def feed(self, arrivals: Arrivals) -> None: ...
+
+    def finish(self) -> Iterator[Summary]: ...
+
+
+def start_run(algorithm: str, settings: Settings) -> Run:
+    return Pipeline(settings) if algorithm == BATCH_SIEVE else _SingleStream(algorithm, settings)
+
+
+class Pipeline:
+    """The services' own leader and worker, joined in memory, with a clock that stands still."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.leader = Leader(Checkpoint.first("local", 0, settings))
+        self.worker = Worker("local")
+        self._exchange()
+
+    def feed(self, arrivals: Arrivals) -> None:
+        self.worker.assign(set(arrivals.partitions) - self.worker.buffers.lanes.keys())
+        self.worker.offer(arrivals)
+        self._exchange()
+
+    def finish(self) -> Iterator[Summary]:
+        self.leader.request_flush()
+        self._exchange()
+        last = self.leader.checkpoint
+        for index in sorted(last.windows):
+            yield last.windows[index].summary(last.settings, index, final=True)
+
+    def _exchange(self) -> None:
+        while True:
+            replies = [e.data for e in self.worker.step(0.0) if isinstance(e, Send)]
+            for reply in replies:
+                self.leader.receive(reply, 0.0)
+            if not (effects := self.leader.step(0.0)) and not replies:
+                return
+            while effects:
+                effect = effects.pop(0)
+                if isinstance(effect, Save):
+                    self.leader.saved(0.0)
+                    effects += self.leader.step(0.0)
+                else:
+                    self.worker.receive(effect.data, 0.0)
+
+
+@dataclass
+class _Tally:
+    selector: Selector
+    counts: Counts = field(default_factory=Counts)
+
+
+class _SingleStream:
+    """One of the algorithms that read all sources as one stream, run for each window."""
+
+    def __init__(self, algorithm: str, settings: Settings) -> None:
+        self._algorithm = algorithm
+        self._settings = settings
+        self._windows: dict[int, _Tally] = {}
+        self._windowless = Counts()
+        if settings.windows is None:
+            self._window(0)
+
+    def feed(self, arrivals: Arrivals) -> None:
+        self._windowless.items_skipped += int(arrivals.records[:, SKIPPED].sum())
+        self._windowless.items_rejected += int(arrivals.records[:, REJECTED].sum())
+        if (windows := self._settings.windows) is None:
+            parts = {0: arrivals.items}
+        else:
+            panes = arrivals.times // windows.hop
+            touched = {
+                w for p in np.unique(panes).tolist() for w in open_windows_of(windows, p, None)
+            }
+            parts = {
+                w: arrivals.items.take(np.flatnonzero((panes >= w) & (panes < w + windows.overlap)))
+                for w in touched
+            }
+        for index, items in parts.items():
+            self._window(index).selector.feed(items)
+            self._window(index).counts.items_seen += len(items)
+
+    def finish(self) -> Iterator[Summary]:
+        if self._windows:
+            self._windows[max(self._windows)].counts += self._windowless
+        for index, window in sorted(self._windows.items()):
+            selection, effort = window.selector.select(), window.selector.effort
+            counts = window.counts + Counts(
+                oracle_queries=effort.oracle_queries, adaptive_rounds=effort.adaptive_rounds
+            )
+            yield summarize(
+                self._settings,
+                index,
+                selection,
+                counts,
+                effort.peak_stored,
+                final=True,
+                algorithm=self._algorithm,
+            )
+
+    def _window(self, index: int) -> _Tally:
+        if index not in self._windows:
+            self._windows[index] = _Tally(_SELECTORS[self._algorithm](self._settings))
+        return self._windows[index]

@@ -1,0 +1,168 @@
+"""The control messages. Requests go to all workers at once, and replies to the coordinator.
+
+A flush is Seal/Sealed, then Round/Reply until no candidate is left, then Commit. Fields are
+encoded by position: add new ones at the end, with a default.
+"""
+
+from typing import Annotated, Any, ClassVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from coordinator import wire
+from coordinator.checkpoint import Position
+from coordinator.event_time import Clock, EventTime
+from coordinator.settings import Settings
+from coordinator.wire import Count, PackedItems, Value
+
+VERSION = 1
+
+Index = Annotated[int, Meta(ge=-(2**50), le=2**50)]
+"""The number of a window, a pane or a rung."""
+
+
+class LadderUpdate(Struct, array_like=True):
+    """A window's Δ, the rungs still open, and the serials that joined each."""
+
+    best_singleton: Value
+    open_rungs: list[Index]
+    additions: dict[Index, list[Count]]
+
+
+class Update(Struct, array_like=True):
+    """What changed in the open sets. An item's features are sent once, and its payload never."""
+
+    items: PackedItems
+    ladders: dict[Index, LadderUpdate]
+
+
+class Order(Struct, array_like=True):
+    """One set's step in a round: how many candidates each worker draws or, with None, a filter."""
+
+    window: Index
+    rung: Index
+    draws: dict[str, Count] | None
+
+
+class Span(Struct, omit_defaults=True):
+    """A worker's account of one partition's records, from offset `start` up to `end`.
+
+    `panes` counts the items, `best_singletons` gives each pane's best candidate, and `quiet` is
+    for how many milliseconds there has been nothing more to read.
+    """
+
+    start: Count | None
+    end: Count | None
+    clock: Clock
+    panes: dict[Index, Count] = {}
+    best_singletons: dict[Index, Value] = {}
+    late: Count = 0
+    skipped: Count = 0
+    rejected: Count = 0
+    lost: Count = 0
+    quiet: Count = 0
+
+
+class _Request(Struct, array_like=True, tag=True):
+    """`sequence` is the sender's latest checkpoint, and `flush` its latest flush in this term."""
+
+    pipeline: str
+    term: Count
+    sequence: Count
+    flush: Count
+
+
+class Beacon(_Request):
+    """The coordinator is alive. If it is not `flushing`, a flush without a Commit was given up."""
+
+    flushing: bool
+
+
+class Snapshot(_Request):
+    """The whole checkpoint as workers need it, for those that are new or have fallen behind."""
+
+    settings: Settings
+    positions: dict[str, Position]
+    event_time: EventTime
+    update: Update
+
+
+class Seal(_Request):
+    """Set your buffers aside for this flush, and account for them."""
+
+
+class Round(_Request):
+    """`refused` names, in the first round, the spans that the flush goes on without."""
+
+    number: Count
+    seed: Count
+    update: Update
+    orders: list[Order]
+    refused: dict[str, list[str]]
+
+
+class Commit(_Request):
+    """The flush is now checkpoint `sequence`. Only positions that moved are given."""
+
+    rounds: Count
+    positions: dict[str, Position]
+    event_time: EventTime
+    update: Update
+
+
+class Status(Struct, array_like=True, tag=True):
+    """The worker is alive. It is `behind` if it needs a Snapshot, and `due` if it wants a flush."""
+
+    worker: str
+    sequence: Count
+    behind: bool
+    due: bool
+    leaving: bool
+    quiet: dict[str, Count]
+
+
+class _Answer(Struct, array_like=True, tag=True):
+    """`queries` counts the oracle queries made since the worker's last answer."""
+
+    worker: str
+    pipeline: str
+    term: Count
+    flush: Count
+    queries: Count
+
+
+class Sealed(_Answer):
+    round: ClassVar[int] = 0
+    spans: dict[str, Span]
+
+
+class Reply(_Answer):
+    """For each order, how many candidates passed the filter or which rows were drawn.
+
+    `items` holds the rows that are drawn for the first time in this flush, numbered by row.
+    """
+
+    round: Count
+    results: list[Count | list[Count]]
+    items: PackedItems
+
+
+ToWorkers = Beacon | Snapshot | Seal | Round | Commit
+ToCoordinator = Status | Sealed | Reply
+
+_TO_WORKERS: "msgspec.msgpack.Decoder[Any]" = msgspec.msgpack.Decoder(ToWorkers)
+_TO_COORDINATOR: "msgspec.msgpack.Decoder[Any]" = msgspec.msgpack.Decoder(ToCoordinator)
+
+
+def encode(message: ToWorkers | ToCoordinator) -> bytes:
+    return wire.encode(VERSION, message)
+
+
+def decode_request(data: bytes) -> ToWorkers:
+    request: ToWorkers = wire.decode(VERSION, data, _TO_WORKERS)
+    return request
+
+
+def decode_reply(data: bytes) -> ToCoordinator:
+    reply: ToCoordinator = wire.decode(VERSION, data, _TO_COORDINATOR)
+    return reply

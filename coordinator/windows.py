@@ -1,0 +1,49 @@
+"""Windows of event time. All times are milliseconds since 1970.
+
+Window w covers [w·hop, w·hop + size). Pane p covers [p·hop, (p+1)·hop), so all the items of a
+pane fall in the same windows. A pipeline without windows has the one window and pane 0.
+"""
+
+from msgspec import Struct
+
+MAX_OVERLAP = 100
+
+
+class Windows(Struct, frozen=True):
+    """`lateness` is how long a window outlives its end. With None, only the input's end closes it.
+
+    A partition that has had nothing to read for `idle_after` stops holding windows open.
+    """
+
+    size: int
+    hop: int
+    lateness: int | None = None
+    idle_after: int = 10_000
+
+    def __post_init__(self) -> None:
+        if min(self.size, self.hop, self.idle_after) < 1:
+            raise ValueError("--window, --hop and --idle-after must be at least 1ms")
+        if self.lateness is not None and self.lateness < 0:
+            raise ValueError("--lateness cannot be negative")
+        if self.size % self.hop:
+            raise ValueError("--window must be a whole multiple of --hop")
+        if self.overlap > MAX_OVERLAP:
+            raise ValueError(f"--window can be at most {MAX_OVERLAP} times --hop")
+
+    @property
+    def overlap(self) -> int:
+        """How many windows an item falls in."""
+        return self.size // self.hop
+
+    def bounds(self, window: int) -> tuple[int, int]:
+        return window * self.hop, window * self.hop + self.size
+
+
+def is_closed(windows: Windows | None, window: int, watermark: int | None) -> bool:
+    return windows is not None and watermark is not None and windows.bounds(window)[1] <= watermark
+
+
+def open_windows_of(windows: Windows | None, pane: int, watermark: int | None) -> list[int]:
+    """The windows that still take a pane's items. With none, the items are late."""
+    first = pane - (windows.overlap - 1 if windows else 0)
+    return [w for w in range(first, pane + 1) if not is_closed(windows, w, watermark)]

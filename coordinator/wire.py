@@ -1,0 +1,113 @@
+"""Versioned msgpack, and batches as bytes. What is read back is checked before it is used."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+from numpy.typing import NDArray
+
+from coordinator.settings import Settings
+from sieves.arrays import running_starts
+from sieves.batch import Batch, Item, Payload, join_items
+from sieves.keyword_rows import KeywordRows
+
+MAX_NUMBER = 1e100
+"""The largest weight or vector entry. Sums and squares of such numbers stay finite."""
+
+Count = Annotated[int, Meta(ge=0, le=2**62)]
+Value = Annotated[float, Meta(ge=0, le=1e300)]
+
+_Body = TypeVar("_Body")
+
+
+class MalformedError(Exception):
+    """A peer sent, or a topic held, something that the protocol does not allow."""
+
+
+class UnknownVersionError(MalformedError):
+    """The data was written in a format that this release does not know."""
+
+
+def encode(version: int, body: object) -> bytes:
+    return msgspec.msgpack.encode((version, body))
+
+
+def decode(version: int, data: bytes, decoder: "msgspec.msgpack.Decoder[_Body]") -> _Body:
+    try:
+        found, body = msgspec.msgpack.decode(data, type=tuple[int, msgspec.Raw])
+        if found != version:
+            raise UnknownVersionError(f"format version {found}; this release reads {version}")
+        return decoder.decode(body)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise MalformedError(str(error)) from None
+
+
+class PackedItems(Struct, omit_defaults=True):
+    """Numbered items, with each column as little-endian bytes."""
+
+    serials: list[Count] = []
+    keys: bytes = b""
+    weights: bytes | None = None
+    word_counts: bytes | None = None
+    words: bytes | None = None
+    vectors: bytes | None = None
+    payloads: list[Payload] | None = None
+
+    @staticmethod
+    def of(serials: list[int], batch: Batch) -> "PackedItems":
+        if not serials:
+            return PackedItems()
+        return PackedItems(
+            serials,
+            batch.keys.astype("<u8").tobytes(),
+            _bytes(batch.weights, "<f8"),
+            _bytes(batch.keywords.lengths if batch.keywords else None, "<u4"),
+            _bytes(batch.keywords.words if batch.keywords else None, "<u8"),
+            _bytes(batch.vectors, "<f8"),
+            None if batch.payloads is None else list(batch.payloads),
+        )
+
+    @staticmethod
+    def of_items(items: Sequence[Item], payloads: bool) -> "PackedItems":
+        batch = join_items(items)
+        serials = [item.serial for item in items]
+        return PackedItems.of(serials, batch if payloads else batch.without_payloads())
+
+    def unpack(self, settings: Settings) -> dict[int, Item]:
+        if not self.serials:
+            return {}
+        batch = self._batch(settings)
+        return {serial: Item(serial, batch.take([row])) for row, serial in enumerate(self.serials)}
+
+    def _batch(self, settings: Settings) -> Batch:
+        count, features = len(self.serials), settings.build_objective().features
+        weights = keywords = vectors = None
+        if "keywords" in features:
+            weights = _numbers(self.weights, count, least=0)
+            starts = running_starts(_array(self.word_counts, "<u4", count).astype(np.int64))
+            keywords = KeywordRows(starts, _array(self.words, "<u8", int(starts[-1])))
+        if "vectors" in features:
+            vectors = _numbers(self.vectors, count * (settings.dimensions or 1), least=-MAX_NUMBER)
+            vectors = vectors.reshape(count, -1)
+        if self.payloads is not None and len(self.payloads) != count:
+            raise MalformedError("the payloads do not match the items")
+        return Batch(_array(self.keys, "<u8", count), weights, keywords, vectors, self.payloads)
+
+
+def _bytes(column: NDArray[Any] | None, dtype: str) -> bytes | None:
+    return None if column is None else column.astype(dtype).tobytes()
+
+
+def _array(data: bytes | None, dtype: str, count: int) -> NDArray[Any]:
+    if data is None or len(data) != count * np.dtype(dtype).itemsize:
+        raise MalformedError("a column does not match the items")
+    return np.frombuffer(data, dtype).astype(dtype[1:])
+
+
+def _numbers(data: bytes | None, count: int, least: float) -> NDArray[np.float64]:
+    numbers = _array(data, "<f8", count)
+    if not ((numbers >= least) & (numbers <= MAX_NUMBER)).all():
+        raise MalformedError("an item holds a number out of range")
+    return numbers

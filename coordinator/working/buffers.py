@@ -1,0 +1,171 @@
+"""A worker's buffers, one for each partition, and the records that wait for room in them."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from coordinator.checkpoint import Position
+from coordinator.messages import Span
+from coordinator.working.arrivals import OFFSET, PARTITION, Arrivals
+from coordinator.working.candidates import NO_CANDIDATES, Candidates
+from coordinator.working.lane import Lane
+from coordinator.working.replica import Replica
+from sieves.arrays import Ints, Mask
+
+_MIN_STRIDE, _MAX_STRIDE = 256, 16_384
+
+
+class Buffers:
+    """Records enter in the order read, and all stop when one buffer is full. None is dropped."""
+
+    def __init__(self) -> None:
+        self.lanes: dict[str, Lane] = {}
+        self.fill: Counter[str] = Counter()
+        self.sealed = NO_CANDIDATES
+        self.oracle_queries = 0
+        self._open: list[Candidates] = []
+        self._waiting: list[Arrivals] = []
+        # What is filtered beyond a full buffer is filtered again, so take small steps near one.
+        self._stride = _MIN_STRIDE
+
+    def start(self, partition: str, position: Position) -> None:
+        self.forget([partition])
+        self.lanes[partition] = Lane(position)
+
+    def forget(self, partitions: Collection[str]) -> None:
+        if not (gone := {name for name in partitions if self.lanes.pop(name, None)}):
+            return
+        self._keep_open([part.only(~part.is_from(gone)) for part in self._open])
+        self._waiting = [
+            rest for part in self._waiting if len(rest := part.only(~_is_from(part, gone)))
+        ]
+
+    def offer(self, arrivals: Arrivals) -> None:
+        """Queue the records that are new, and from a partition of ours."""
+        fresh = np.zeros(len(arrivals), dtype=np.bool_)
+        for partition, places in arrivals.by_partition():
+            if lane := self.lanes.get(partition):
+                offsets = arrivals.records[places, OFFSET]
+                highest = np.maximum.accumulate(np.append(lane.next_offset - 1, offsets))
+                fresh[places] = offsets > highest[:-1]
+                lane.next_offset, lane.at_end = int(highest[-1]) + 1, None
+        if fresh.any():
+            self._waiting.append(arrivals.only(fresh))
+
+    def waiting(self) -> set[str]:
+        return {
+            part.partitions[index]
+            for part in self._waiting
+            for index in np.unique(part.records[:, PARTITION]).tolist()
+        }
+
+    def fullest(self) -> int:
+        return max(self.fill.values(), default=0)
+
+    def held(self) -> list[Candidates]:
+        return [self.sealed, *self._open]
+
+    def admit(self, replica: Replica, limit: int) -> None:
+        """Let waiting records in until a buffer holds `limit` candidates."""
+        queue, self._waiting = self._waiting, []
+        for arrivals in queue:
+            held_back = ~self._before_horizon(arrivals, replica)
+            places = np.flatnonzero(~held_back)
+            while len(places) and self.fullest() < limit:
+                step = arrivals.only(places[: self._stride])
+                taken = self._admit_some(step, replica, limit)
+                grown = min(2 * self._stride, _MAX_STRIDE)
+                self._stride = grown if taken == len(step) else _MIN_STRIDE
+                places = places[taken:]
+            held_back[places] = True
+            if held_back.any():
+                self._waiting.append(arrivals.only(held_back))
+
+    def seal(self) -> dict[str, Span]:
+        self.sealed, self._open = Candidates.join(self._open), []
+        spans = {partition: lane.seal() for partition, lane in self.lanes.items()}
+        columns = (
+            self.sealed.partitions,
+            self.sealed.panes.tolist(),
+            self.sealed.own_values.tolist(),
+        )
+        for partition, pane, own_value in zip(*columns, strict=True):
+            best = spans[partition].best_singletons
+            best[pane] = max(best.get(pane, 0.0), own_value)
+        return spans
+
+    def reconcile(self, positions: Mapping[str, Position], replica: Replica) -> list[str]:
+        """Agree with a checkpoint, and return the partitions that must be read from it again."""
+        not_taken, astray = set(), []
+        for partition, lane in self.lanes.items():
+            offset = positions.get(partition, Position()).offset
+            if lane.sealed is not None and lane.sealed.end != offset:
+                lane.unseal()
+                not_taken.add(partition)
+            lane.sealed = None
+            if lane.open.start != offset:
+                astray.append(partition)
+        held = Candidates.join([self.sealed.only(self.sealed.is_from(not_taken)), *self._open])
+        wanted, queries = replica.could_take(
+            held.items, held.items.rows, held.own_values, held.panes
+        )
+        self.oracle_queries += queries
+        self.sealed = NO_CANDIDATES
+        self._keep_open([held.only(wanted)])
+        return astray
+
+    def _keep_open(self, parts: list[Candidates]) -> None:
+        self._open = parts
+        self.fill = sum((part.per_partition() for part in self.held()), Counter[str]())
+
+    def _before_horizon(self, arrivals: Arrivals, replica: Replica) -> Mask:
+        """Each partition's records, up to the one that takes its clock past the horizon."""
+        allowed = np.ones(len(arrivals), dtype=np.bool_)
+        windows, horizon = replica.settings.windows, replica.event_time.horizon
+        if windows is None or windows.lateness is None:
+            return allowed
+        for partition, places in arrivals.by_partition():
+            clock = self.lanes[partition].open.clock
+            timed, times = arrivals.only(places).record_times()
+            if clock.reached > horizon:
+                allowed[places] = False
+            elif len(past := timed[clock.readings(times) > horizon]):
+                allowed[places[past[0] + 1 :]] = False
+        return allowed
+
+    def _admit_some(self, arrivals: Arrivals, replica: Replica, limit: int) -> int:
+        """Admit records up to the one that fills a buffer, and return how many those were."""
+        rows, windows = arrivals.rows(), replica.settings.windows
+        own = (
+            replica.objective.empty_set().gains(arrivals.items, rows) if len(rows) else np.empty(0)
+        )
+        panes = arrivals.times[rows] // windows.hop if windows else np.zeros_like(rows)
+        wanted, queries = replica.could_take(arrivals.items, rows, own, panes)
+        self.oracle_queries += len(rows) + queries
+        kept = np.flatnonzero(wanted)
+        owners, taken = self._make_room(arrivals, arrivals.record_of_each_row()[kept], limit)
+        if len(kept := kept[: len(owners)]):
+            items = arrivals.items.take(rows[kept])
+            self._open.append(Candidates(items, own[kept], panes[kept], np.array(owners, object)))
+        for partition, places in arrivals.only(slice(taken)).by_partition():
+            self.lanes[partition].count(arrivals.only(places), replica)
+        return taken
+
+    def _make_room(self, arrivals: Arrivals, records: Ints, limit: int) -> tuple[list[str], int]:
+        """Count candidates into their buffers. A record is never split, so one may overfill."""
+        owners, taken = [], len(arrivals)
+        indexes = arrivals.records[records, PARTITION]
+        for record, index in zip(records.tolist(), indexes.tolist(), strict=True):
+            if record >= taken:
+                break
+            owners.append(partition := arrivals.partitions[index])
+            self.fill[partition] += 1
+            if self.fill[partition] >= limit:
+                taken = record + 1
+        return owners, taken
+
+
+def _is_from(arrivals: Arrivals, partitions: Collection[str]) -> Mask:
+    listed = np.array([name in partitions for name in arrivals.partitions])
+    return listed[arrivals.records[:, PARTITION]]

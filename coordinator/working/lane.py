@@ -1,0 +1,77 @@
+"""A worker's account of one partition since the last checkpoint."""
+
+from collections import Counter
+
+import numpy as np
+
+from coordinator.checkpoint import Position
+from coordinator.event_time import Clock
+from coordinator.messages import Span
+from coordinator.working.arrivals import OFFSET, SKIPPED, Arrivals
+from coordinator.working.replica import Replica
+from sieves.arrays import Ints
+
+
+class Lane:
+    """The `sealed` span, if a flush is under way, is followed by the `open` one.
+
+    `next_offset` follows the last record offered, which may still be waiting for room. `at_end`
+    gives the first and the last time at which nothing followed it.
+    """
+
+    def __init__(self, position: Position) -> None:
+        self.sealed: Span | None = None
+        self.open = _empty_span(position.offset, position.clock)
+        self.next_offset = position.offset or 0
+        self.at_end: tuple[float, float] | None = None
+
+    @property
+    def has_progress(self) -> bool:
+        return self.open.start != self.open.end
+
+    def count(self, arrivals: Arrivals, replica: Replica) -> None:
+        """Enter this partition's next records in the open span."""
+        span, windows = self.open, replica.settings.windows
+        span.end = int(arrivals.records[-1, OFFSET]) + 1
+        skipped, rejected, lost = arrivals.records[:, SKIPPED:].sum(axis=0).tolist()
+        span.skipped += skipped
+        span.rejected += rejected
+        span.lost += lost
+        if windows is None:
+            per_pane = {0: int(arrivals.item_counts().sum())}
+        else:
+            span.clock = span.clock.after(arrivals.record_times()[1])
+            per_pane = _tally(arrivals.times[arrivals.rows()] // windows.hop)
+        for pane, count in per_pane.items():
+            if replica.windows_of(pane):
+                span.panes[pane] = span.panes.get(pane, 0) + count
+            else:
+                span.late += count
+
+    def seal(self) -> Span:
+        self.sealed, self.open = self.open, _empty_span(self.open.end, self.open.clock)
+        return self.sealed
+
+    def unseal(self) -> None:
+        """The checkpoint did not take the sealed span, so it is open again."""
+        if (earlier := self.sealed) is not None:
+            later, self.sealed = self.open, None
+            self.open = Span(
+                earlier.start,
+                later.end,
+                later.clock,
+                panes=dict(Counter(earlier.panes) + Counter(later.panes)),
+                late=earlier.late + later.late,
+                skipped=earlier.skipped + later.skipped,
+                rejected=earlier.rejected + later.rejected,
+                lost=earlier.lost + later.lost,
+            )
+
+
+def _empty_span(offset: int | None, clock: Clock) -> Span:
+    return Span(offset, offset, clock)
+
+
+def _tally(values: Ints) -> dict[int, int]:
+    distinct, counts = np.unique(values, return_counts=True)
+    return dict(zip(distinct.tolist(), counts.tolist(), strict=True))

@@ -1,0 +1,104 @@
+"""A worker's copy of the open threshold sets."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from coordinator.event_time import EventTime
+from coordinator.messages import LadderUpdate, Update
+from coordinator.settings import Settings
+from coordinator.windows import is_closed, open_windows_of
+from coordinator.wire import MalformedError
+from sieves.arrays import Floats, Ints, Mask
+from sieves.batch import Batch, Item
+from sieves.streaming.ladder import threshold_of
+from sieves.streaming.threshold_set import ThresholdSet
+
+
+@dataclass
+class _OpenSets:
+    best_singleton: float = 0.0
+    by_rung: dict[int, ThresholdSet] = field(default_factory=dict)
+
+
+class Replica:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.objective = settings.build_objective()
+        self.event_time = EventTime()
+        self._windows: dict[int, _OpenSets] = {}
+        self._shared: set[ThresholdSet] = set()
+        self._received: dict[int, Item] = {}
+
+    def draft(self) -> "Replica":
+        """A copy for one flush to change. A set is copied only when something joins it."""
+        twin = copy.copy(self)
+        twin._windows, twin._shared, twin._received = dict(self._windows), set(self.sets()), {}
+        return twin
+
+    def apply(self, update: Update) -> None:
+        self._received |= update.items.unpack(self.settings)
+        try:
+            for window, change in update.ladders.items():
+                self._windows[window] = self._changed(self._windows.get(window), change)
+        except (KeyError, OverflowError):
+            raise MalformedError("an update names an unknown item or threshold") from None
+
+    def settle(self, event_time: EventTime) -> None:
+        """This is now the copy of a checkpoint."""
+        self.event_time, self._shared, self._received = event_time, set(), {}
+        for window in list(self._windows):
+            if is_closed(self.settings.windows, window, event_time.watermark):
+                del self._windows[window]
+
+    def sets(self) -> Iterator[ThresholdSet]:
+        return (held for sets in self._windows.values() for held in sets.by_rung.values())
+
+    def open_set(self, window: int, rung: int) -> ThresholdSet:
+        try:
+            return self._windows[window].by_rung[rung]
+        except KeyError:
+            raise MalformedError("an order names a set that is not open") from None
+
+    def windows_of(self, pane: int) -> list[int]:
+        return open_windows_of(self.settings.windows, pane, self.event_time.watermark)
+
+    def could_take(self, batch: Batch, rows: Ints, own: Floats, panes: Ints) -> tuple[Mask, int]:
+        """Which rows some set might take, now or later, and how many oracle queries that took.
+
+        Sets only grow, so a set that refuses an item now always will. A set that is yet to be
+        made has a threshold above Δ, and so above the own value of an item that does not raise Δ.
+        `own` and `panes` have an entry for each of the rows, which must ascend.
+        """
+        wanted, queries = np.zeros(len(rows), dtype=np.bool_), 0
+        keep_all = not self.settings.prefilter
+        for pane in np.unique(panes).tolist():
+            in_pane = np.flatnonzero(panes == pane)
+            for window in self.windows_of(pane):
+                sets = self._windows.get(window) or _OpenSets()
+                wanted[in_pane] |= (own[in_pane] > sets.best_singleton) | keep_all
+                undecided = in_pane
+                for held in sets.by_rung.values():  # by rising threshold
+                    undecided = undecided[~wanted[undecided] & (own[undecided] >= held.threshold)]
+                    if not len(undecided):
+                        break
+                    wanted[rows.searchsorted(held.filter(batch, rows[undecided]))] = True
+                    queries += len(undecided)
+        return wanted, queries
+
+    def _changed(self, before: _OpenSets | None, change: LadderUpdate) -> _OpenSets:
+        known, epsilon = before.by_rung if before else {}, self.settings.epsilon
+        sets = {
+            rung: known[rung]
+            if rung in known
+            else ThresholdSet(self.objective, threshold_of(rung, epsilon))
+            for rung in sorted(change.open_rungs)
+        }
+        for rung, serials in change.additions.items():
+            if sets[rung] in self._shared:
+                sets[rung] = sets[rung].copy()
+            for serial in serials:
+                sets[rung].add(self._received[serial])
+        return _OpenSets(change.best_singleton, sets)

@@ -1,0 +1,69 @@
+"""A worker's share of one flush: it filters and samples its sealed candidates."""
+
+import zlib
+
+import numpy as np
+
+from coordinator.messages import Order, Round
+from coordinator.wire import MalformedError, PackedItems
+from coordinator.working.candidates import Candidates
+from coordinator.working.replica import Replica
+from sieves.arrays import Ints
+
+
+class Share:
+    """Every worker follows every flush in its `draft`, also one that has no candidate in it."""
+
+    def __init__(self, worker: str, flush: int, candidates: Candidates, draft: Replica) -> None:
+        self.flush = flush
+        self.draft = draft
+        self.candidates = candidates
+        self.rounds = 0
+        self.oracle_queries = 0
+        self.last_answer: bytes | None = None
+        self._worker = worker
+        self._left: dict[tuple[int, int], Ints] = {}
+        self._sent: set[int] = set()
+
+    def play(self, request: Round) -> tuple[list[int | list[int]], PackedItems]:
+        """Carry out a round's orders. Return their results, and the items not sent before."""
+        if refused := request.refused.get(self._worker):
+            self.candidates = self.candidates.only(~self.candidates.is_from(refused))
+        self.draft.apply(request.update)
+        rng = np.random.default_rng([request.seed, zlib.crc32(self._worker.encode())])
+        results: list[int | list[int]] = []
+        drawn: set[int] = set()
+        for order in request.orders:
+            if order.draws is None:
+                results.append(self._filter(order))
+            else:
+                results.append(rows := self._draw(order, order.draws.get(self._worker, 0), rng))
+                drawn.update(rows)
+        new = sorted(drawn - self._sent)
+        self._sent |= drawn
+        self.rounds = request.number
+        return results, PackedItems.of(new, self.candidates.items.take(new))
+
+    def _filter(self, order: Order) -> int:
+        held, key = self.draft.open_set(order.window, order.rung), (order.window, order.rung)
+        rows = self._left.get(key)
+        if rows is None:
+            windows, panes = self.draft.settings.windows, self.candidates.panes
+            inside = (panes >= order.window) & (
+                panes < order.window + (windows.overlap if windows else 1)
+            )
+            rows = np.flatnonzero(inside & (self.candidates.own_values >= held.threshold))
+        self.oracle_queries += len(rows)
+        self._left[key] = held.filter(self.candidates.items, rows)
+        return len(self._left[key])
+
+    def _draw(self, order: Order, count: int, rng: np.random.Generator) -> list[int]:
+        if count == 0:
+            return []
+        rows = self._left.get((order.window, order.rung))
+        if rows is None or count > len(rows):
+            raise MalformedError("an order draws more candidates than there are")
+        places = rng.choice(len(rows), count, replace=False)
+        self._left[order.window, order.rung] = np.delete(rows, places)
+        drawn: list[int] = rows[places].tolist()
+        return drawn

@@ -1,0 +1,73 @@
+"""A leader and several workers, joined in memory by a network that never fails."""
+
+from coordinator import messages
+from coordinator.checkpoint import Checkpoint
+from coordinator.effects import Save, Send
+from coordinator.leading.leader import Leader
+from coordinator.working.worker import Worker
+from tests.support.examples import arrivals_of
+
+
+class Cluster:
+    """Worker "a" reads partition "a", and so on. `traffic` keeps every message, decoded."""
+
+    def __init__(self, settings, names):
+        self.now = 0.0
+        self.leader = Leader(Checkpoint.first("test", 0, settings))
+        self.leader.partitions = list(names)
+        self.workers = {name: Worker(name) for name in names}
+        self.down = set()
+        self.traffic = []
+        self.saved = []
+        self._offsets = dict.fromkeys(names, 0)
+        for name, worker in self.workers.items():
+            worker.assign([name])
+        self.settle()
+
+    @property
+    def checkpoint(self):
+        return self.leader.checkpoint
+
+    @property
+    def summary(self):
+        return self.checkpoint.provisional(0)
+
+    def offer(self, name, records):
+        offsets = range(self._offsets[name], self._offsets[name] + len(records))
+        self._offsets[name] = offsets.stop
+        self.workers[name].offer(arrivals_of(records, [name] * len(records), offsets))
+
+    def flush(self):
+        self.settle()
+        self.leader.request_flush()
+        self.settle()
+
+    def wait(self, seconds):
+        for _ in range(round(seconds * 4)):
+            self.now += 0.25
+            self.settle()
+
+    def settle(self):
+        while self.exchange():
+            pass
+
+    def exchange(self):
+        """Let every process take one step. Return whether anything was said."""
+        said = len(self.traffic) + len(self.saved)
+        alive = [worker for name, worker in self.workers.items() if name not in self.down]
+        for effect in [effect for worker in alive for effect in worker.step(self.now)]:
+            if isinstance(effect, Send):
+                self.traffic.append(messages.decode_reply(effect.data))
+                self.leader.receive(effect.data, self.now)
+        for effect in self.leader.step(self.now):
+            if isinstance(effect, Save):
+                self.saved.append(effect.checkpoint)
+                self.leader.saved(self.now)
+            else:
+                self.traffic.append(messages.decode_request(effect.data))
+                for worker in alive:
+                    worker.receive(effect.data, self.now)
+        return len(self.traffic) + len(self.saved) > said
+
+    def sent(self, kind):
+        return [message for message in self.traffic if isinstance(message, kind)]
