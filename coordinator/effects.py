@@ -39,5 +39,6 @@ class Append:
 class Publish:
     """Publish a checkpoint's summaries. Final ones must be stored before any later Append."""
 
+    pipeline: str
     sequence: int
     summaries: list[Summary]

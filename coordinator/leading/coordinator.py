@@ -121,7 +121,8 @@ class Coordinator:
                 current,
             ]  # readers take the last as latest
         summaries = [*checkpoint.finals, *map(checkpoint.provisional, changed)]
-        self._effects += [Publish(checkpoint.sequence, summaries), Append(self.journal.deletions())]
+        self._effects.append(Publish(checkpoint.pipeline, checkpoint.sequence, summaries))
+        self._effects.append(Append(self.journal.deletions()))
 
     def _stand_by(self, now: float) -> None:
         self.leader = self._claimant = self._unconfirmed = None

@@ -34,21 +34,22 @@ def test_the_guarantee_and_the_upper_bound_hold_against_brute_force(seed):
     assert summary.upper_bound >= best - 1e-9
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_an_open_set_has_refused_only_items_below_its_threshold(seed):
+def test_an_open_set_has_refused_only_items_below_its_threshold():
     """The certificate and the guarantee both rest on this, for dropped and sampled items alike."""
-    example = random_example(seed, 300)
-    cluster = Cluster(example.settings(k=60, epsilon=0.25, buffer=20, seed=seed), "abc")
-    spread(cluster, example.records, np.random.default_rng(seed))
-    ladder = cluster.checkpoint.windows[0].sets.ladder
-    assert ladder.open_sets()
-    for held in ladder.sets.values():
-        members = [item.payload for item in held.items]
-        assert example.value(members) >= (1 - 2 * 0.25) * held.threshold * len(held)
-        if len(held) < 60:
-            outside = [record for record in example.records if record not in members]
-            best = max(example.value([*members, record]) for record in outside)
-            assert best - example.value(members) < held.threshold + 1e-9
+    open_sets = 0
+    for seed in range(12):
+        example = random_example(seed, 300)
+        cluster = Cluster(example.settings(k=25, epsilon=0.25, buffer=20, seed=seed), "abc")
+        spread(cluster, example.records, np.random.default_rng(seed))
+        for held in cluster.checkpoint.windows[0].sets.ladder.sets.values():
+            members = [item.payload for item in held.items]
+            assert example.value(members) >= (1 - 2 * 0.25) * held.threshold * len(held)
+            if len(held) < 25:
+                open_sets += 1
+                outside = [record for record in example.records if record not in members]
+                best = max(example.value([*members, record]) for record in outside)
+                assert best - example.value(members) < held.threshold + 1e-9
+    assert open_sets > 50
 
 
 @pytest.mark.parametrize("seed", range(12))

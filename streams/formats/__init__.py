@@ -1,0 +1,1 @@
+"""From bytes to items: one path for files and topics."""

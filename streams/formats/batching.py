@@ -1,0 +1,110 @@
+"""From posts to the columns that a pipeline's objective reads."""
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from coordinator.settings import Settings
+from coordinator.summary import iso_time
+from coordinator.working.arrivals import Arrivals
+from sieves.batch import Batch, Payload
+from sieves.hashing import hash_strings
+from sieves.keyword_rows import KeywordRows
+from streams.formats.records import Broken, Outcome, Post
+from streams.formats.words import keywords_of
+
+
+class Batcher:
+    """Collects records, and rejects the posts that do not fit the pipeline's settings."""
+
+    def __init__(self, settings: Settings, latest_time: int | None = None) -> None:
+        """With windows, a post dated after `latest_time` is rejected."""
+        self._settings = settings
+        self._latest_time = latest_time
+        features = settings.build_objective().features
+        self._needs_words, self._needs_vector = "keywords" in features, "vectors" in features
+        self._partitions: dict[str, int] = {}
+        self._records: list[tuple[int, ...]] = []
+        self._posts: list[Post] = []
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def add(self, partition: str, offset: int, outcomes: Sequence[Outcome]) -> list[Broken]:
+        """Add one record, and return what is wrong with it."""
+        first, broken = len(self._posts), []
+        for outcome in outcomes:
+            if isinstance(outcome, Broken):
+                broken.append(outcome)
+            elif isinstance(outcome, Post):
+                if misfit := self._misfit(outcome):
+                    broken.append(misfit)
+                else:
+                    self._posts.append(outcome)
+        stop, index = (
+            len(self._posts),
+            self._partitions.setdefault(partition, len(self._partitions)),
+        )
+        skipped = len(outcomes) - (stop - first) - len(broken)
+        self._records.append((index, offset, first, stop, skipped, len(broken), 0))
+        return broken
+
+    def arrivals(self) -> Arrivals:
+        posts = self._posts
+        weights = keywords = vectors = None
+        if self._needs_words:
+            weights = np.array([post.weight for post in posts], dtype=np.float64)
+            keywords = KeywordRows.of([words_of(post) for post in posts])
+        if self._needs_vector:
+            vectors = np.array([post.vector for post in posts], dtype=np.float64)
+            vectors = vectors.reshape(len(posts), self._settings.dimensions or 1)
+        keys = hash_strings([post.id for post in posts])
+        return Arrivals(
+            list(self._partitions),
+            np.array(self._records, dtype=np.int64).reshape(-1, 7),
+            Batch(keys, weights, keywords, vectors, _Payloads(posts)),
+            np.array([post.time or 0 for post in posts], dtype=np.int64),
+        )
+
+    def _misfit(self, post: Post) -> Broken | None:
+        settings = self._settings
+        if self._needs_words and not post.has_words:
+            return Broken("no_content", f"{settings.objective} needs text, and the record has none")
+        if self._needs_vector:
+            if post.vector is None:
+                return Broken(
+                    "no_content", f"{settings.objective} needs a vector, and there is none"
+                )
+            if len(post.vector) != settings.dimensions:
+                found = f"the vector has {len(post.vector)} numbers"
+                return Broken("vector", f"{found}, and the others have {settings.dimensions}")
+        if settings.windows:
+            if post.time is None:
+                return Broken("time", "--window needs a time, and the record has none")
+            if self._latest_time is not None and post.time > self._latest_time:
+                return Broken("time", f"the time {iso_time(post.time)} is in the future")
+        return None
+
+
+def words_of(post: Post) -> list[str]:
+    return keywords_of(post.text or "") if post.keywords is None else post.keywords
+
+
+class _Payloads(Sequence[Payload]):
+    """Made on demand, since few items get past the filter."""
+
+    def __init__(self, posts: list[Post]) -> None:
+        self._posts = posts
+
+    def __len__(self) -> int:
+        return len(self._posts)
+
+    @overload
+    def __getitem__(self, index: int) -> Payload: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Payload]: ...
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return _Payloads(self._posts[index])
+        return self._posts[index].payload()

@@ -1,0 +1,41 @@
+"""Counting what was read, and telling the user about what was broken."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from streams.formats.files import Entry
+from streams.formats.records import Broken, Post
+
+log = logging.getLogger(__name__)
+
+_SHOWN = 20
+
+
+class Tally:
+    def __init__(self, report_all: bool = False) -> None:
+        self.items = 0
+        self.skipped = 0
+        self.rejected: Counter[str] = Counter()
+        self._report_all = report_all
+
+    def reject(self, position: str, broken: Broken) -> None:
+        self.rejected[broken.reason] += 1
+        if self._report_all or self.rejected.total() <= _SHOWN:
+            log.warning("%s rejected: %s", position, broken.detail)
+        elif self.rejected.total() == _SHOWN + 1:
+            log.warning("further rejections are only counted; `sievecast inspect` lists them all")
+
+    def posts(self, entries: Iterable[Entry]) -> Iterator[Post]:
+        for position, outcomes in entries:
+            for outcome in outcomes:
+                if isinstance(outcome, Post):
+                    self.items += 1
+                    yield outcome
+                elif isinstance(outcome, Broken):
+                    self.reject(position, outcome)
+                else:
+                    self.skipped += 1
+
+    def __str__(self) -> str:
+        return f"{self.items:,} items, {self.skipped:,} skipped, {self.rejected.total():,} rejected"

@@ -1,0 +1,62 @@
+"""Summarising files in one process."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from coordinator.local import start_run
+from coordinator.settings import Settings
+from coordinator.summary import Summary
+from streams.formats.batching import Batcher
+from streams.formats.files import Entry
+from streams.formats.records import Outcome, Post
+from streams.formats.tally import Tally
+from streams.wishes import SAMPLE_SIZE, Wishes
+
+MAX_BUFFERS = 64
+_BATCH_RECORDS = 4096
+_LOOK_AHEAD = 100 * SAMPLE_SIZE
+
+
+def fit(wishes: Wishes, entries: Iterable[Entry]) -> tuple[Settings, Iterator[Entry]]:
+    """Settle the settings on the first posts, and give back all the entries."""
+    rest, first, sample = iter(entries), [], list[Post]()
+    for entry in islice(rest, _LOOK_AHEAD):
+        first.append(entry)
+        sample += [outcome for outcome in entry.outcomes if isinstance(outcome, Post)]
+        if len(sample) >= SAMPLE_SIZE:
+            break
+    return wishes.fitted_to(sample[:SAMPLE_SIZE]), chain(first, rest)
+
+
+def summarize_entries(
+    entries: Iterable[Entry], wishes: Wishes, algorithm: str
+) -> Iterator[Summary]:
+    settings, entries = fit(wishes, entries)
+    run, tally, buffers = start_run(algorithm, settings), Tally(), _BufferNames()
+    # An array is taken apart, since its records may come from different sources.
+    singles = enumerate((entry.position, one) for entry in entries for one in entry.outcomes)
+    while True:
+        batcher = Batcher(settings)
+        for offset, (position, outcome) in islice(singles, _BATCH_RECORDS):
+            for broken in batcher.add(buffers.of(outcome), offset, [outcome]):
+                tally.reject(position, broken)
+        if not len(batcher):
+            return run.finish()
+        run.feed(batcher.arrivals())
+
+
+class _BufferNames:
+    """A buffer for each of the first sources. Later ones share, so that memory stays bounded."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, str] = {}
+
+    def of(self, outcome: Outcome) -> str:
+        if not isinstance(outcome, Post):
+            return "0"
+        if name := self._names.get(outcome.source):
+            return name
+        if len(self._names) < MAX_BUFFERS:
+            return self._names.setdefault(outcome.source, str(len(self._names)))
+        return str(zlib.crc32(outcome.source.encode(errors="replace")) % MAX_BUFFERS)

@@ -1,0 +1,40 @@
+"""Compiling the kernels up front, so that no peer waits on it in the middle of a flush."""
+
+import logging
+from typing import Any
+
+from numba.core import event
+
+from coordinator.settings import Settings
+from coordinator.summary import BATCH_SIEVE
+from streams.formats.files import Entry
+from streams.formats.records import Post
+from streams.summarizing import summarize_entries
+from streams.wishes import Wishes
+
+log = logging.getLogger(__name__)
+
+
+def warm_up() -> None:
+    words = [f"word{n}" for n in range(20)]
+    posts = [Post(str(n), "", 0, None, 1.0, words[n:], [float(n)], None) for n in range(3)]
+    for objective in ("keywords", "logdet"):
+        wishes = Wishes(Settings(k=2, epsilon=0.3), objective)
+        list(summarize_entries([Entry("", list(posts))], wishes, BATCH_SIEVE))
+
+
+def announce_compiling() -> None:
+    """Say so, once, if this run has to compile."""
+    event.register("numba:compile", _Announcer())
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Announcer.announced:
+            _Announcer.announced = True
+            log.info("compiling for this machine; later runs start at once")
+
+    def on_end(self, _: Any) -> None:
+        pass
