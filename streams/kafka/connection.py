@@ -1,0 +1,109 @@
+"""Where the brokers are, and clients configured to talk to them."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from streams.errors import RunError, UsageError
+
+log = logging.getLogger(__name__)
+
+PATIENCE = 10.0
+"""Seconds that one request to the brokers may take."""
+
+_CONNECT_PATIENCE = 5.0
+_Client = TypeVar("_Client")
+Properties = Mapping[str, Any]
+
+_DEFAULTS: Properties = {
+    "client.id": "sievecast",
+    "allow.auto.create.topics": False,
+    "socket.nagle.disable": True,
+    "reconnect.backoff.max.ms": 1000,
+}
+# Users may tune anything but these, on which counting each record once depends.
+_CONSUMER_RULES: Properties = {
+    "enable.auto.commit": False,
+    "enable.auto.offset.store": False,
+    "enable.partition.eof": True,
+}
+_PRODUCER_RULES: Properties = {"enable.idempotence": True, "acks": "all"}
+
+
+@dataclass
+class Connection:
+    """`name` is the pipeline's. `properties` are the user's librdkafka settings, secrets too."""
+
+    brokers: str
+    name: str = "sievecast"
+    properties: Properties = field(default_factory=dict, repr=False)
+    _last_error: KafkaError | None = None
+    _warned_at: float = -math.inf
+    _reached: bool = False
+
+    def admin(self) -> AdminClient:
+        return self._client(AdminClient, {}, {})
+
+    def producer(self, defaults: Properties) -> Producer:
+        # Faust and the Java client partition keys this way, and librdkafka by default does not.
+        return self._client(
+            Producer, {"partitioner": "murmur2_random", **defaults}, _PRODUCER_RULES
+        )
+
+    def consumer(self, defaults: Properties, rules: Properties) -> Consumer:
+        group = {"group.id": f"{self.name}.readers"}  # required, but never joined
+        return self._client(Consumer, defaults, {**_CONSUMER_RULES, **group, **rules})
+
+    def reach(self) -> AdminClient:
+        """An admin client that has had an answer, or one line on why there was none."""
+        admin = self.admin()
+        deadline = time.monotonic() + _CONNECT_PATIENCE
+        while not self._reached:
+            try:
+                admin.list_topics(timeout=1.0 if self._last_error else _CONNECT_PATIENCE / 2)
+                self._reached = True
+            except KafkaException as error:
+                admin.poll(0)
+                if time.monotonic() > deadline:
+                    cause = (self._last_error or error.args[0]).str().split(": ", 1)[-1]
+                    raise RunError(f"cannot reach a broker at {self.brokers}: {cause}") from None
+        return admin
+
+    def _client(
+        self, build: Callable[..., _Client], defaults: Properties, rules: Properties
+    ) -> _Client:
+        hooks = {"bootstrap.servers": self.brokers, "error_cb": self._on_error, "logger": _library}
+        try:
+            return build({**_DEFAULTS, **defaults, **self.properties, **rules, **hooks})
+        except KafkaException as error:
+            raise UsageError(f"the Kafka settings are refused: {error.args[0].str()}") from None
+
+    def _on_error(self, error: KafkaError) -> None:
+        """The clients reconnect by themselves, so this only tells."""
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._last_error = error
+            if self._reached and time.monotonic() - self._warned_at > PATIENCE:
+                self._warned_at = time.monotonic()
+                log.warning("Kafka: %s", error.str())
+
+
+@contextmanager
+def explained(doing: str) -> Iterator[None]:
+    """Turn a client's exception into one line."""
+    try:
+        yield
+    except KafkaException as error:
+        raise RunError(f"cannot {doing}: {error.args[0].str()}") from None
+
+
+# librdkafka logs every retry. Its lines show only when its own `debug` property is set.
+_library = logging.getLogger("librdkafka")
+_library.setLevel(logging.DEBUG)
+_library.addFilter(lambda record: record.levelno == logging.DEBUG)

@@ -1,0 +1,46 @@
+"""Sending posts to an input topic."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+
+import msgspec
+from confluent_kafka.admin import AdminClient
+
+from streams.errors import RunError
+from streams.formats.records import Post
+from streams.kafka.connection import Connection
+from streams.kafka.topics import LARGEST_MESSAGE, create_topic, partition_counts
+from streams.kafka.writer import BULK, Writer
+
+log = logging.getLogger(__name__)
+
+DEFAULT_PARTITIONS = 12
+
+
+def ensure_input_topic(
+    admin: AdminClient,
+    topic: str,
+    partitions: int | None,
+    config: Mapping[str, object] | None = None,
+) -> int:
+    """Create a topic if there is none, and return how many partitions it has."""
+    if topic not in partition_counts(admin):
+        config = {"max.message.bytes": LARGEST_MESSAGE, **(config or {})}
+        if refusal := create_topic(admin, topic, partitions or DEFAULT_PARTITIONS, config):
+            raise RunError(f"cannot create the topic {topic}: {refusal}")
+    return partition_counts(admin).get(topic, 0)
+
+
+def send_posts(connection: Connection, topic: str, posts: Iterable[Post]) -> None:
+    """One post a message, keyed by source.
+
+    The message is stamped with the present and not with the post's time, because brokers apply
+    retention by that stamp and would delete an old stream as soon as it arrived.
+    """
+    with closing(Writer(connection, BULK)) as writer:
+        for count, post in enumerate(posts):
+            writer.send(topic, msgspec.json.encode(post.plain()), key=post.source)
+            if count % 1000 == 0:
+                writer.check()
+        writer.flush()

@@ -1,0 +1,43 @@
+"""Control messages of any size, in Kafka messages of under a megabyte."""
+
+import secrets
+import struct
+
+from coordinator.wire import MalformedError
+
+FRAME_BYTES = 800_000
+_KEY = struct.Struct(">QII")  # the message, the frame's place in it, and how many it has
+_MOST_UNFINISHED = 64
+
+
+def split(data: bytes, size: int = FRAME_BYTES) -> list[tuple[bytes | None, bytes]]:
+    """Keys and values. A message that fits in one frame needs no key."""
+    if len(data) <= size:
+        return [(None, data)]
+    message, starts = secrets.randbits(64), range(0, len(data), size)
+    return [
+        (_KEY.pack(message, n, len(starts)), data[at : at + size]) for n, at in enumerate(starts)
+    ]
+
+
+class Joiner:
+    """A message that loses a frame is lost, which the protocol allows."""
+
+    def __init__(self) -> None:
+        self._unfinished: dict[tuple[int, int], dict[int, bytes]] = {}
+
+    def add(self, key: bytes | None, value: bytes | None) -> bytes | None:
+        """The whole message, if this frame completes one."""
+        if key is None:
+            return value or b""
+        if len(key) != _KEY.size:
+            raise MalformedError("its key is not that of a frame")
+        message, place, count = _KEY.unpack(key)
+        frames = self._unfinished.setdefault((message, count), {})
+        frames[place] = value or b""
+        if len(frames) == count:
+            del self._unfinished[message, count]
+            return b"".join(frames[place] for place in sorted(frames))
+        if len(self._unfinished) > _MOST_UNFINISHED:
+            del self._unfinished[next(iter(self._unfinished))]
+        return None

@@ -1,0 +1,120 @@
+"""Reading chosen partitions from chosen offsets, outside any group."""
+
+import time
+from collections.abc import Collection, Iterator, Mapping
+from typing import cast
+
+from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Message
+
+from streams.errors import RunError
+from streams.formats.records import Outcome, complete
+from streams.formats.values import parse_message
+from streams.kafka.connection import PATIENCE, Connection, Properties
+from streams.kafka.topics import named_partition, partition_name
+
+# The embedded broker answers a fetch only when the wait is over, and stalls if it is very short.
+CONTROL: Properties = {"fetch.wait.max.ms": 25, "fetch.error.backoff.ms": 100}
+BULK: Properties = {
+    "fetch.wait.max.ms": 100,
+    "fetch.queue.backoff.ms": 10,
+    "queued.min.messages": 20_000,
+}
+
+_CANNOT_GO_ON = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._FATAL)
+
+
+class Reader:
+    """`ends` holds the offset of each partition whose end was the last thing read from it.
+
+    With `strict`, an offset that no longer exists stops its partition and puts it in `astray`.
+    """
+
+    def __init__(self, connection: Connection, defaults: Properties, strict: bool = False) -> None:
+        self.reading: set[str] = set()
+        self.ends: dict[str, int] = {}
+        self.astray: set[str] = set()
+        rules = {"auto.offset.reset": "error" if strict else "earliest"}
+        self._consumer = connection.consumer(defaults, rules)
+
+    def start(self, offsets: Mapping[str, int | None]) -> None:
+        """The offset None means the first record."""
+        self.stop(offsets)
+        places = [
+            named_partition(p, OFFSET_BEGINNING if o is None else o) for p, o in offsets.items()
+        ]
+        self._consumer.incremental_assign(places)
+        self.reading.update(offsets)
+
+    def start_near_end(self, partition: str, back: int = 0) -> None:
+        first, end = self.offsets(partition)
+        self.start({partition: max(first, end - back)})
+
+    def stop(self, partitions: Collection[str]) -> None:
+        if stopping := self.reading.intersection(partitions):
+            self._consumer.incremental_unassign([named_partition(name) for name in stopping])
+            self.reading -= stopping
+            self.astray -= stopping
+            self.ends = {name: end for name, end in self.ends.items() if name not in stopping}
+
+    def offsets(self, partition: str) -> tuple[int, int]:
+        """The first offset and the end. The embedded broker may give too low an end."""
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            try:
+                return self._consumer.get_watermark_offsets(named_partition(partition), PATIENCE)
+            except KafkaException as error:
+                if time.monotonic() > deadline or error.args[0].code() in _CANNOT_GO_ON:
+                    raise RunError(f"cannot read {partition}: {error.args[0].str()}") from None
+                time.sleep(0.1)  # a new partition has no leader yet
+
+    def poll(self, wait: float = 0.0, most: int = 2000) -> list[Message]:
+        """What has arrived. If nothing has, wait for the first message and no longer."""
+        events = self._consumer.consume(most, 0)
+        if not events and wait and (first := self._consumer.poll(wait)) is not None:
+            events = [first]
+        messages = []
+        for event in events:
+            if (error := event.error()) is None:
+                messages.append(event)
+                if self.ends:
+                    self.ends.pop(partition_of(event), None)
+            elif error.code() == KafkaError._PARTITION_EOF:
+                self.ends[partition_of(event)] = offset_of(event)
+            elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+                self.astray.add(partition_of(event))
+            elif error.code() in _CANNOT_GO_ON:
+                raise RunError(f"cannot read {event.topic()}: {error.str()}")
+        return messages
+
+    def until_end(self) -> Iterator[Message]:
+        """Read until every partition has been at its end once."""
+        unfinished, heard_at = set(self.reading), time.monotonic()
+        while unfinished := unfinished - self.ends.keys():
+            if messages := self.poll(0.1):
+                yield from messages
+                heard_at = time.monotonic()
+            elif time.monotonic() - heard_at > 3 * PATIENCE:
+                raise RunError(f"the brokers stopped answering for {min(unfinished)}")
+
+    def close(self) -> None:
+        self._consumer.close()
+
+
+def partition_of(message: Message) -> str:
+    return partition_name(message.topic(), message.partition())
+
+
+def offset_of(message: Message) -> int:
+    return message.offset() or 0
+
+
+def headers_of(message: Message) -> list[tuple[str, bytes | None]]:
+    return cast(list[tuple[str, bytes | None]], message.headers() or [])
+
+
+def outcomes_of(message: Message, partition: str) -> list[Outcome]:
+    kind, stamp = message.timestamp()
+    time = stamp if kind and stamp >= 0 else None
+    return complete(
+        parse_message(message.value()), f"{partition}:{message.offset()}", partition, time
+    )

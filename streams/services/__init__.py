@@ -1,0 +1,1 @@
+"""The long-running processes, each a state machine joined to Kafka."""

@@ -1,0 +1,211 @@
+"""The coordinator service."""
+
+import logging
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+import msgspec
+from confluent_kafka import Message
+from msgspec.structs import replace
+
+from coordinator.checkpoint import Checkpoint
+from coordinator.counts import Counts
+from coordinator.effects import Append, Publish, Send
+from coordinator.leading.coordinator import Coordinator, Effect
+from coordinator.leading.journal import Journal
+from coordinator.leading.leader import Leader
+from coordinator.settings import ContradictionError, Settings
+from coordinator.summary import Summary, summarize
+from coordinator.wire import MalformedError
+from sieves.selection import Selection
+from streams import metrics
+from streams.errors import RunError, UsageError
+from streams.kafka import summaries
+from streams.kafka.connection import Connection
+from streams.kafka.ends import EndsWatcher, PartitionFinder
+from streams.kafka.reader import BULK, Reader, offset_of
+from streams.kafka.topics import partition_counts, partition_name
+from streams.services import readings
+from streams.services.http import Response
+from streams.services.service import IDLE_WAIT, Service
+from streams.services.survey import Survey
+from streams.wishes import Wishes
+
+log = logging.getLogger(__name__)
+
+
+class CoordinatorService(Service):
+    """It makes its state machine once the settings are known: stored, given, or surveyed."""
+
+    role = "coordinator"
+
+    def __init__(self, connection: Connection, resources: ExitStack, wishes: Wishes) -> None:
+        super().__init__(connection, resources)
+        self._wishes = wishes
+        self._journal = Journal()
+        self._machine: Coordinator | None = None
+        self._leading: Leader | None = None
+        self._published: Checkpoint | None = None
+        self._survey: Survey | None = None
+        self._summary_order = summaries.SummaryOrder()
+        self._summary: Summary = _nothing_yet(wishes)
+        inputs = wishes.settings.topics
+        if missing := [topic for topic in inputs if topic not in partition_counts(self.admin)]:
+            log.warning("waiting for the topic %s to be created", ", ".join(missing))
+        finder = PartitionFinder(self.admin, inputs)
+        self._ends = EndsWatcher(self.admin, finder, lambda: wishes.settings.heartbeat)
+        resources.callback(self._ends.close)
+        resources.callback(self._end_survey)
+
+    @property
+    def settings(self) -> Settings:
+        return self._wishes.settings
+
+    @property
+    def in_flush(self) -> bool:
+        return self._leading is not None and self._leading.flushing
+
+    def routes(self) -> dict[str, Callable[[], Response]]:
+        def summary() -> Response:
+            return Response(msgspec.json.encode(self._summary) + b"\n", 200, "application/json")
+
+        return {**super().routes(), "/summary": summary}
+
+    def turn(self) -> None:
+        with self._explained():
+            if not self.control.reading:
+                self._catch_up()
+            with self.waiting():
+                messages = self.control.poll(IDLE_WAIT)
+            for message in messages:
+                self._take(message)
+            if machine := self._machine or self._start():
+                machine.partitions = self._ends.latest.partitions
+                self._carry_out(machine.step(time.monotonic()))
+                self._note_leadership(machine)
+        positions = self._leading.checkpoint.positions if self._leading else None
+        self.readiness.observe(self._ends.latest, positions)
+
+    def say_goodbye(self) -> None:
+        self._carry_out(self._machine.resign() if self._machine else [])
+
+    def readings(self) -> metrics.Readings:
+        if self._leading is None or self._published is None:
+            return {metrics.LEADER: 0}
+        return {
+            metrics.LEADER: 1,
+            **readings.of_leader(self._leading, self._published),
+            metrics.VALUE: self._summary.value,
+            metrics.UPPER_BOUND: self._summary.upper_bound,
+            metrics.LAG: readings.lag(self._ends.latest.offsets, self._published.positions),
+        }
+
+    def _catch_up(self) -> None:
+        state, read_to = partition_name(self.topics.state, 0), None
+        with self.waiting(), closing(Reader(self.connection, BULK)) as history:
+            history.start({state: None})
+            for message in history.until_end():
+                self._take(message)
+                read_to = offset_of(message) + 1
+        self.control.start({state: read_to})
+        self.control.start_near_end(partition_name(self.topics.requests, 0))
+        self.control.start_near_end(partition_name(self.topics.replies, 0))
+        self.control.start_near_end(partition_name(self.topics.summary, 0), summaries.RECENT)
+        self.readiness.obstacle = None
+
+    def _take(self, message: Message) -> None:
+        topic, machine, now = message.topic(), self._machine, time.monotonic()
+        if topic == self.topics.state:
+            record = offset_of(message), (message.key() or b"").decode(errors="replace")
+            if machine:
+                machine.read_state(*record, message.value(), now)
+            else:
+                self._journal.read(*record, message.value())
+        elif topic == self.topics.summary:
+            if not self._leading:  # a standby answers /summary too
+                self._summary = self._summary_order.read(message) or self._summary
+        elif machine and topic == self.topics.requests:
+            machine.overhear_request(now)
+        elif machine:
+            self.deliver(message, machine.receive)
+
+    def _start(self) -> Coordinator | None:
+        wishes, sample, now = self._wishes, [], time.monotonic()
+        if self._journal.head is None and wishes.needs_sample:
+            if self._survey is None:
+                log.info("waiting for the first items, to see which objective fits them")
+                self._survey = Survey(self.connection, 50 if wishes.bandwidth is None else 1)
+            if not (sample := self._survey.sample(self._ends.latest.partitions, now) or []):
+                return None
+        self._end_survey()
+        fresh = wishes.fitted_to(sample)
+        self._machine = Coordinator(
+            secrets.token_hex(8),
+            self._journal,
+            lambda stored: wishes.continuing(stored) if stored else fresh,
+            now,
+        )
+        if self._journal.claimant and not self._journal.resigned:
+            log.info("standing by, to take over if no leader is heard for %gs", fresh.timeout)
+        return self._machine
+
+    def _end_survey(self) -> None:
+        if self._survey:
+            self._survey.close()
+            self._survey = None
+
+    def _carry_out(self, effects: list[Effect]) -> None:
+        for effect in effects:
+            if isinstance(effect, Send):
+                self.send(self.topics.requests, effect.data)
+            elif isinstance(effect, Append):
+                for key, value in effect.records:
+                    self.writer.send(self.topics.state, value, key=key, partition=0)
+            else:
+                self._publish(effect)
+
+    def _publish(self, effect: Publish) -> None:
+        for summary in effect.summaries:
+            summaries.publish(
+                self.writer, self.topics.summary, summary, effect.pipeline, effect.sequence
+            )
+            self._summary = summary
+        with self.waiting():
+            self.writer.flush()
+        self._published = (
+            self._machine.leader.checkpoint if self._machine and self._machine.leader else None
+        )
+
+    def _note_leadership(self, machine: Coordinator) -> None:
+        if machine.leader is not self._leading:
+            self._leading = machine.leader
+            if machine.leader:
+                log.info("leading %s", _describe(machine.leader.checkpoint))
+            else:
+                log.warning("no longer leading; standing by")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except ContradictionError as error:
+            raise UsageError(str(error)) from None
+        except MalformedError as error:
+            raise RunError(f"cannot read the checkpoint in {self.topics.state}: {error}") from None
+
+
+def _nothing_yet(wishes: Wishes) -> Summary:
+    settings = replace(wishes.settings, windows=None)
+    empty = summarize(settings, 0, Selection(), Counts(), 0, final=False)
+    return replace(empty, objective=wishes.objective or "auto")
+
+
+def _describe(checkpoint: Checkpoint) -> str:
+    settings = checkpoint.settings
+    options = ", ".join(f"{name} {value}" for name, value in settings.objective_options.items())
+    return (
+        f"in term {checkpoint.term}, {checkpoint.totals.items_seen:,} items in: "
+        f"{settings.objective} ({options}), k {settings.k}, epsilon {settings.epsilon}"
+    )

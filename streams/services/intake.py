@@ -1,0 +1,93 @@
+"""A worker's reading: from its partitions into its state machine."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from confluent_kafka import Message
+
+from coordinator.working.arrivals import Arrivals
+from coordinator.working.worker import Worker
+from streams.errors import RunError
+from streams.formats.batching import Batcher
+from streams.formats.records import Broken
+from streams.kafka.ends import Ends
+from streams.kafka.reader import Reader, offset_of, outcomes_of, partition_of
+
+log = logging.getLogger(__name__)
+
+_CLOCK_SKEW_MS = 3_600_000
+
+
+class Intake:
+    def __init__(
+        self, worker: Worker, reader: Reader, on_broken: Callable[[Message, list[Broken]], None]
+    ) -> None:
+        self._worker = worker
+        self._reader = reader
+        self._on_broken = on_broken
+        self._ends_used = Ends()
+        self._beyond_end: set[str] = set()
+
+    def restart(self, partition: str) -> None:
+        """The machine has moved this lane, so what was fetched for it is of no use."""
+        self._reader.stop([partition])
+        self._beyond_end.discard(partition)
+
+    def read(self) -> bool:
+        """Offer what has arrived, if there is room. Return whether anything had."""
+        worker, reader = self._worker, self._reader
+        lanes, waiting = worker.buffers.lanes, worker.buffers.waiting()
+        reader.stop(reader.reading - lanes.keys())
+        if waiting and worker.awaits_flush:
+            return False
+        # What still waits now is ahead in event time, and must not block the others.
+        reader.stop(waiting)
+        if starting := lanes.keys() - reader.reading - waiting - self._beyond_end:
+            reader.start({name: lanes[name].next_offset or None for name in starting})
+        if messages := reader.poll():
+            worker.offer(self._decoded(messages))
+        for partition, end in reader.ends.items():
+            if end > lanes[partition].next_offset:  # transaction markers, or compaction
+                worker.offer(Arrivals.gap(partition, end))
+        for partition in list(reader.astray):
+            with suppress(RunError):  # tried again at the next turn
+                self._recover(partition)
+        return bool(messages)
+
+    def confirm_ends(self, ends: Ends) -> None:
+        """A partition is quiet only on the brokers' word, not because we have not looked."""
+        if ends is not self._ends_used:
+            self._ends_used = ends
+            for partition, read_to in self._reader.ends.items():
+                if ends.offsets.get(partition, read_to + 1) <= read_to:
+                    self._worker.at_end(partition, ends.asked_at)
+
+    def _decoded(self, messages: list[Message]) -> Arrivals:
+        batcher = Batcher(self._worker.settings, int(time.time() * 1000) + _CLOCK_SKEW_MS)
+        for message in messages:
+            partition = partition_of(message)
+            if broken := batcher.add(
+                partition, offset_of(message), outcomes_of(message, partition)
+            ):
+                self._on_broken(message, broken)
+        return batcher.arrivals()
+
+    def _recover(self, partition: str) -> None:
+        wanted = self._worker.buffers.lanes[partition].next_offset
+        first, end = self._reader.offsets(partition)
+        self._reader.stop([partition])
+        if wanted < first:
+            log.error(
+                "%s: offsets %d to %d were deleted unread, and are missing from the summary",
+                *(partition, wanted, first - 1),
+            )
+            self._worker.offer(Arrivals.gap(partition, first, lost=first - wanted))
+        elif wanted > end:
+            self._beyond_end.add(partition)
+            log.error(
+                "%s ends at offset %d, before the checkpoint's %d: it was truncated or made anew, "
+                "and is no longer read. Give the pipeline another --name to start over",
+                *(partition, end, wanted),
+            )

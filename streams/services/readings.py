@@ -1,0 +1,79 @@
+"""The state machines' figures, as metrics."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+import msgspec
+
+from coordinator.checkpoint import Checkpoint, Position
+from coordinator.counts import Counts
+from coordinator.leading.leader import Leader
+from coordinator.working.worker import Worker
+from sieves.batch import Batch
+from sieves.streaming.threshold_set import ThresholdSet
+from streams import metrics
+from streams.metrics import Readings
+
+
+def of_leader(leader: Leader, checkpoint: Checkpoint) -> Readings:
+    """These come from the checkpoint last published, so they agree with the summary."""
+    totals, windows = checkpoint.totals, checkpoint.windows
+    sets = [held for window in windows.values() for held in window.sets.ladder.sets.values()]
+    current = checkpoint.current_window()
+    return {
+        **_memory(sets, []),
+        **_effort(totals),
+        metrics.PEAK_STORED_ENTRIES: 0 if current is None else windows[current].sets.peak_stored,
+        metrics.ITEMS_SEEN: totals.items_seen,
+        metrics.ITEMS_SKIPPED: totals.items_skipped,
+        metrics.ITEMS_REJECTED: totals.items_rejected,
+        metrics.ITEMS_LATE: totals.items_late,
+        metrics.OFFSETS_LOST: totals.offsets_lost,
+        metrics.WORKERS_ALIVE: len(leader.workers),
+        metrics.FLUSHES_ABANDONED: leader.flushes_abandoned,
+        metrics.OPEN_WINDOWS: len(windows),
+    }
+
+
+def of_worker(worker: Worker) -> Readings:
+    buffers = worker.buffers
+    sets = list(worker.replica.sets()) if worker.replica else []
+    return {
+        **_memory(sets, [part.items for part in buffers.held()]),
+        **_effort(worker.effort),
+        metrics.BUFFERED_ITEMS: {partition: buffers.fill[partition] for partition in buffers.lanes},
+        metrics.BUFFER_FILL: buffers.fullest() / worker.settings.buffer,
+    }
+
+
+def lag(ends: Mapping[str, int], positions: Mapping[str, Position]) -> dict[str, int]:
+    offsets = {partition: positions.get(partition, Position()).offset for partition in ends}
+    return {partition: max(0, end - (offsets[partition] or 0)) for partition, end in ends.items()}
+
+
+def _memory(sets: Collection[ThresholdSet], buffered: Iterable[Batch]) -> Readings:
+    items = {item.serial: item.batch for held in sets for item in held.items}
+    return {
+        metrics.STORED_ENTRIES: sum(map(len, sets)),
+        metrics.STORED_ITEMS: len(items),
+        metrics.STORED_BYTES: sum(map(_bytes, [*items.values(), *buffered])),
+    }
+
+
+def _bytes(batch: Batch) -> int:
+    return batch.feature_bytes + sum(map(len, map(msgspec.msgpack.encode, batch.payloads or ())))
+
+
+def _effort(counts: Counts) -> Readings:
+    return {
+        metrics.ADAPTIVE_ROUNDS: counts.adaptive_rounds,
+        metrics.ORACLE_QUERIES: counts.oracle_queries,
+        metrics.FLUSHES: counts.flushes,
+        metrics.COMMUNICATED_ITEMS: {
+            "to_coordinator": counts.items_to_coordinator,
+            "to_workers": counts.items_to_workers,
+        },
+        metrics.COMMUNICATED_BYTES: {
+            "to_coordinator": counts.bytes_to_coordinator,
+            "to_workers": counts.bytes_to_workers,
+        },
+    }

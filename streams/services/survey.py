@@ -1,0 +1,40 @@
+"""Looking at the first records of the input topics, for the settings that the user left open."""
+
+import math
+from collections.abc import Collection
+
+from streams.formats.records import Post
+from streams.kafka.connection import Connection
+from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
+from streams.wishes import SAMPLE_SIZE
+
+_SETTLE = 1.0
+
+
+class Survey:
+    """Takes an equal share from each partition, and keeps none of it."""
+
+    def __init__(self, connection: Connection, enough: int) -> None:
+        """With fewer than `enough` posts, it waits a little longer for more."""
+        self._reader = Reader(connection, {**BULK, "queued.min.messages": SAMPLE_SIZE})
+        self._posts: dict[str, list[Post]] = {}
+        self._enough = enough
+        self._first_at = math.inf
+
+    def sample(self, partitions: Collection[str], now: float) -> list[Post] | None:
+        """The sample, once it is complete."""
+        if new := [partition for partition in partitions if partition not in self._posts]:
+            self._reader.start(dict.fromkeys(new))
+            self._posts |= {partition: [] for partition in new}
+        for message in self._reader.poll():
+            outcomes = outcomes_of(message, partition := partition_of(message))
+            self._posts[partition] += [outcome for outcome in outcomes if isinstance(outcome, Post)]
+        share = math.ceil(SAMPLE_SIZE / max(1, len(self._posts)))
+        self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])
+        sample = [post for posts in self._posts.values() for post in posts[:share]]
+        self._first_at = min(self._first_at, now if sample else math.inf)
+        patience = _SETTLE if len(sample) >= self._enough else 30 * _SETTLE
+        return sample if len(sample) >= SAMPLE_SIZE or now - self._first_at > patience else None
+
+    def close(self) -> None:
+        self._reader.close()
