@@ -1,0 +1,85 @@
+"""The Typer application, and commands whose options come in groups."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+
+from streams.cli import logs
+from streams.cli.configuration import kafka_environment, read_config, secrets_in
+
+app = typer.Typer(
+    help="A live summary of many Kafka streams: the k items that together say the most.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_option_names: set[str] = set()
+kafka_properties: dict[str, Any] = {}
+"""The user's librdkafka properties, from the file and then the environment."""
+
+
+def _configure(context: typer.Context, path: Path | None) -> None:
+    if path:
+        context.default_map, from_file = read_config(path, _option_names)
+        kafka_properties.update(from_file)
+    kafka_properties.update(kafka_environment())
+    logs.hide(secrets_in(kafka_properties))
+
+
+_CONFIG = inspect.Parameter(
+    "config",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[
+        Path | None,
+        typer.Option(
+            help="A TOML file of options. SIEVECAST_* variables set them too.",
+            metavar="FILE",
+            is_eager=True,
+            callback=_configure,
+        ),
+    ],
+)
+
+
+def command(panel: str) -> Callable[[Callable[..., None]], None]:
+    """Register a command. A parameter that is a dataclass stands for an option for each field."""
+
+    def register(function: Callable[..., None]) -> None:
+        own = inspect.signature(function).parameters
+        groups = {
+            name: inspect.signature(own[name].annotation).parameters
+            for name, parameter in own.items()
+            if dataclasses.is_dataclass(parameter.annotation)
+        }
+
+        def call(config: Path | None, **values: Any) -> None:
+            for name, fields in groups.items():
+                values[name] = own[name].annotation(
+                    **{field: values.pop(field) for field in fields}
+                )
+            function(**values)
+
+        flat = [
+            p for name in own for p in (groups[name].values() if name in groups else [own[name]])
+        ]
+        parameters = [_from_environment_too(parameter) for parameter in [*flat, _CONFIG]]
+        call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        app.command(function.__name__, help=function.__doc__, rich_help_panel=panel)(call)
+
+    return register
+
+
+def _from_environment_too(parameter: inspect.Parameter) -> inspect.Parameter:
+    kind, details = get_args(parameter.annotation)
+    if isinstance(details, typer.models.OptionInfo):
+        details.envvar, details.show_envvar = f"SIEVECAST_{parameter.name.upper()}", False
+        details.metavar = " " if kind is bool else details.metavar  # a flag takes no value
+        _option_names.add(parameter.name)
+    return parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)

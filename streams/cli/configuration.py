@@ -1,0 +1,64 @@
+"""The configuration file, and the Kafka properties of the environment."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from streams.errors import UsageError
+
+_KAFKA_PREFIX = "SIEVECAST_KAFKA_"
+_SECRET = re.compile(r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private")
+
+
+def read_config(path: Path, options: Collection[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values of `options`, as the command line would give them, and the [kafka] table."""
+    try:
+        table = tomllib.loads(path.read_text("utf-8-sig"))
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {(error.strerror or '').lower()}") from None
+    except UnicodeDecodeError:
+        raise UsageError(f"{path} is not UTF-8, which TOML must be") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}") from None
+    kafka, values = table.pop("kafka", {}), {}
+    if not isinstance(kafka, dict):
+        raise UsageError(f"{path}: kafka must be a table, [kafka]")
+    for key, value in table.items():
+        if (option := key.replace("-", "_")) not in options:
+            nearest = difflib.get_close_matches(option, options, n=1)
+            hint = f"; did you mean {nearest[0].replace('_', '-')}?" if nearest else ""
+            raise UsageError(f"{path}: there is no setting {key}{hint}")
+        values[option] = _as_typed(value)
+    return values, dict(_flattened(kafka))
+
+
+def kafka_environment() -> dict[str, str]:
+    """SIEVECAST_KAFKA_SASL_PASSWORD sets sasl.password, and so on."""
+    return {
+        name.removeprefix(_KAFKA_PREFIX).lower().replace("_", "."): value
+        for name, value in os.environ.items()
+        if name.startswith(_KAFKA_PREFIX)
+    }
+
+
+def secrets_in(properties: Mapping[str, Any]) -> list[str]:
+    return [str(value) for name, value in properties.items() if _SECRET.search(name)]
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """TOML reads an unquoted sasl.username as a table in a table."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, _as_typed(value)
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(_as_typed, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,0 +1,71 @@
+"""The demo from start to end."""
+
+import logging
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack
+
+from msgspec.structs import replace
+
+from coordinator.summary import Summary
+from streams.cli import display
+from streams.demo.pipeline import TOPIC, DemoPipeline
+from streams.formats.files import Entry
+from streams.formats.ordering import in_time_order
+from streams.formats.tally import Tally
+from streams.kafka.connection import Connection
+from streams.kafka.embedded import embedded_broker
+from streams.kafka.feeding import ensure_input_topic, send_posts
+from streams.kafka.summaries import read_summaries
+from streams.processes import running
+from streams.summarizing import fit
+from streams.warming import warm_up
+from streams.wishes import Wishes
+
+log = logging.getLogger(__name__)
+
+_PARTITIONS_PER_WORKER = 4
+
+
+def run_demo(
+    entries: Iterable[Entry], wishes: Wishes, workers: int, keep: bool, as_json: bool
+) -> None:
+    settings, entries = fit(wishes, entries)
+    warm_up()  # once here, and not in every process at the same time
+    with ExitStack() as stack:
+        broker = stack.enter_context(embedded_broker())
+        connection, partitions = Connection(broker.address), workers * _PARTITIONS_PER_WORKER
+        ensure_input_topic(connection.reach(), TOPIC, partitions)
+        pipeline = DemoPipeline(stack.enter_context(running()), broker, settings, workers)
+        log.info("started a broker, a coordinator and %d workers", workers)
+        tally = Tally()
+        with display.progress("joining the workers") as bar:
+            pipeline.wait_for_workers(partitions)
+            bar.describe("sending")
+            send_posts(connection, TOPIC, in_time_order(tally.posts(entries)))
+            bar.describe("summarising")
+            pipeline.wait_for_records(tally.items, lambda done: bar.set(done, tally.items))
+        display.show_summaries(_last_summaries(connection, tally), as_json)
+        members = [pipeline.coordinator, *pipeline.workers]
+        display.show_metrics({member.child.name: member.scrape() for member in members}, as_json)
+        if keep:
+            log.info("broker at %s, with the input topic %s", broker.address, TOPIC)
+            for member in members:
+                log.info("%s at %s/metrics", member.child.name, member.url)
+            log.info("summary at %s/summary; Ctrl-C stops it all", pipeline.coordinator.url)
+        while keep:
+            pipeline.check()
+            time.sleep(0.5)
+
+
+def _last_summaries(connection: Connection, tally: Tally) -> list[Summary]:
+    """Each window's last word, which is final because the input has ended."""
+    [published] = read_summaries(connection, back=2**62, follow=False)
+    latest = {summary.window.start if summary.window else "": summary for summary in published}
+    summaries = [replace(latest[start], final=True) for start in sorted(latest)]
+    if summaries:  # what was broken in the files never reached the topic
+        stats = summaries[-1].stats
+        skipped, rejected = tally.skipped, stats.items_rejected + tally.rejected.total()
+        stats = replace(stats, items_skipped=skipped, items_rejected=rejected)
+        summaries[-1] = replace(summaries[-1], stats=stats)
+    return summaries

@@ -1,0 +1,156 @@
+"""What people see: results on standard output, and all else on standard error."""
+
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeElapsedColumn
+from rich.table import Column, Table
+from rich.text import Text
+
+from coordinator.summary import Summary
+from streams import metrics
+from streams.terminal import json_line, printable
+
+if TYPE_CHECKING:
+    from streams.demo.pipeline import Scrape
+    from streams.formats.files import Entry, Files
+
+_LONGEST_TEXT = 400
+
+
+def _console(stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    # A pipe has no width, and lines that are not folded are easier to search.
+    width = None if stream.isatty() else 160
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
+
+
+def show_summaries(summaries: Iterable[Summary], as_json: bool) -> None:
+    console = _console()
+    for place, summary in enumerate(summaries):
+        if as_json:
+            print(json_line(summary), flush=True)
+            continue
+        console.print(Text("\n" * bool(place) + _heading(summary), "bold"))
+        if summary.items:
+            console.print(_table(summary.items))
+        console.print(_footing(summary))
+
+
+def _heading(summary: Summary) -> str:
+    words = f"{len(summary.items)} of {summary.stats.items_seen:,} items"
+    if summary.window:
+        words += f" from {_time(summary.window.start)} to {_time(summary.window.end)}"
+    state = "" if summary.final else ", so far"
+    return printable(f"{words}{state} ({summary.algorithm}, {summary.objective})")
+
+
+def _table(items: list[dict[str, Any]]) -> Table:
+    days = {_time(item.get("time"))[:10] for item in items} - {""}
+    shown = slice(11, 19) if len(days) == 1 else slice(16)  # one day's date is in the heading
+    has_words = any("text" in item or "keywords" in item for item in items)
+    table = _plain_table(Column("#", justify="right", style="dim"), Column("gain", justify="right"))
+    table.add_column("source", style="cyan", max_width=20, overflow="fold")
+    if days:
+        table.add_column(
+            Text(printable(min(days))) if len(days) == 1 else "time", style="dim", no_wrap=True
+        )
+    table.add_column("text" if has_words else "id", overflow="fold")
+    for place, item in enumerate(items, start=1):
+        words = str(item.get("text") or " ".join(item.get("keywords", ())) or item.get("id"))
+        words = words if len(words) <= _LONGEST_TEXT else words[:_LONGEST_TEXT] + "…"
+        cells = [str(item.get("source")), *[_time(item.get("time"))[shown]] * bool(days), words]
+        table.add_row(str(place), _number(item["gain"]), *(Text(printable(c)) for c in cells))
+    return table
+
+
+def _footing(summary: Summary) -> Text:
+    stats, lines = summary.stats, []
+    if summary.upper_bound:
+        share = int(100 * summary.value / summary.upper_bound + 1e-9)
+        lines.append(
+            f"Value {_number(summary.value)}. No {summary.k} items are worth more than "
+            f"{_number(summary.upper_bound)}, so this is at least {share}% of the best."
+        )
+    figures = [f"{stats.peak_stored:,} entries stored at most", f"{stats.adaptive_rounds:,} rounds"]
+    if stats.flushes:
+        figures.append(f"{stats.items_communicated:,} items sent to the coordinator")
+    others = {
+        "skipped": stats.items_skipped,
+        "rejected": stats.items_rejected,
+        "late": stats.items_late,
+    }
+    figures += [f"{count:,} {name}" for name, count in others.items() if count]
+    return Text("\n".join([*lines, ", ".join(figures) + "."]))
+
+
+def show_metrics(scrapes: Mapping[str, "Scrape"], on_stderr: bool) -> None:
+    table = _plain_table(
+        Column("from /metrics"), *(Column(name, justify="right") for name in scrapes)
+    )
+    for meaning, metric, label in (
+        ("entries stored", metrics.STORED_ENTRIES, ""),
+        ("bytes stored", metrics.STORED_BYTES, ""),
+        ("adaptive rounds", metrics.ADAPTIVE_ROUNDS, ""),
+        ("oracle queries", metrics.ORACLE_QUERIES, ""),
+        ("items to the coordinator", metrics.COMMUNICATED_ITEMS, "to_coordinator"),
+        ("bytes to the coordinator", metrics.COMMUNICATED_BYTES, "to_coordinator"),
+        ("bytes to the workers", metrics.COMMUNICATED_BYTES, "to_workers"),
+    ):
+        table.add_row(meaning, *(f"{scrape.of(metric, label):,}" for scrape in scrapes.values()))
+    _console(on_stderr).print("", table)
+
+
+def _plain_table(*columns: Column) -> Table:
+    return Table(
+        *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+    )
+
+
+def _time(iso: object) -> str:
+    return str(iso or "").replace("T", " ").removesuffix("Z")
+
+
+def _number(value: float) -> str:
+    return (
+        f"{value:,.{1 if value >= 100 else 2}f}"
+        if 0.01 <= value < 1e9 or not value
+        else f"{value:.3g}"
+    )
+
+
+class Bar:
+    def __init__(self, progress: Progress, description: str) -> None:
+        self._progress = progress
+        self._task = progress.add_task(description, total=None)
+
+    def describe(self, description: str) -> None:
+        self._progress.update(self._task, description=description)
+
+    def set(self, done: int, total: int | None) -> None:
+        self._progress.update(self._task, completed=done, total=total)
+
+    def following(self, files: "Files") -> Iterator["Entry"]:
+        for count, entry in enumerate(files):
+            if count % 1000 == 0:
+                self.set(files.bytes_read, files.size)
+            yield entry
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Bar]:
+    """A bar that shows only on a terminal, and vanishes when done."""
+    columns = SpinnerColumn(), "{task.description}", BarColumn(), TaskProgressColumn()
+    with Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=_console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    ) as shown:
+        yield Bar(shown, description)

@@ -1,0 +1,95 @@
+"""The commands that need no broker of the user's."""
+
+import logging
+from typing import Annotated
+
+from typer import Argument, Option
+
+from streams.cli.app import command
+from streams.cli.options import Json, Paths, Selecting
+from streams.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+_PANEL = "On this machine"
+
+
+@command(_PANEL)
+def demo(
+    selecting: Selecting,
+    paths: Annotated[
+        list[str] | None,
+        Argument(metavar="[FILE...]", help="The input.", show_default="a generated stream"),
+    ] = None,
+    workers: Annotated[int, Option(min=1, max=32, help="How many worker processes.")] = 2,
+    keep: Annotated[bool, Option("--keep", help="Keep running until Ctrl-C.")] = False,
+    json: Json = False,
+) -> None:
+    """Run a broker, a coordinator and workers, feed them, and print the summary."""
+    from streams.cli.demo import run_demo
+    from streams.demo.stories import OUTLETS, STORIES, generated_posts
+    from streams.formats.files import Entry, Files
+
+    wishes = selecting.wishes()
+    if not paths:
+        log.info(
+            "no file given, so this is a generated stream: %d made-up outlets cover %d stories",
+            *(len(OUTLETS), len(STORIES)),
+        )
+    generated = (Entry(post.id, [post]) for post in generated_posts(selecting.seed))
+    run_demo(Files(paths) if paths else generated, wishes, workers, keep, json)
+
+
+@command(_PANEL)
+def summarize(
+    paths: Paths,
+    selecting: Selecting,
+    algorithm: Annotated[
+        str, Option(metavar="NAME", help="batch-sieve++, sieve++, sieve or greedy.")
+    ] = "batch-sieve++",
+    json: Json = False,
+) -> None:
+    """Summarise files in one process."""
+    from coordinator.local import ALGORITHMS
+    from streams.cli import display
+    from streams.formats.files import Files
+    from streams.summarizing import summarize_entries
+
+    if algorithm not in ALGORITHMS:
+        raise UsageError(f"--algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm}")
+    wishes, files = selecting.wishes(), Files(paths)
+    with display.progress("reading") as bar:
+        summaries = list(summarize_entries(bar.following(files), wishes, algorithm))
+    if not summaries:
+        log.info("there are no items, and so no windows")
+    display.show_summaries(summaries, json)
+
+
+@command(_PANEL)
+def inspect(paths: Paths) -> None:
+    """Print every item as it is understood, as plain records."""
+    from streams.formats.batching import words_of
+    from streams.formats.files import Files
+    from streams.formats.tally import Tally
+    from streams.terminal import json_line
+
+    tally = Tally(report_all=True)
+    for post in tally.posts(Files(paths)):
+        post.keywords = words_of(post) if post.has_words else None
+        print(json_line(post.plain()))
+    log.info("%s", tally)
+
+
+@command(_PANEL)
+def broker(
+    port: Annotated[int, Option(min=0, max=65535, help="The port on 127.0.0.1.")] = 9092,
+) -> None:
+    """Run the embedded broker, which keeps its data in memory."""
+    from contextlib import suppress
+
+    from streams.kafka.embedded import embedded_broker
+
+    with suppress(KeyboardInterrupt), embedded_broker(port) as running:
+        log.info("broker at %s, in memory; Ctrl-C stops it", running.address)
+        running.process.process.wait()
+        running.process.check()

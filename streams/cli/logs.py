@@ -1,0 +1,38 @@
+"""Log lines on standard error: safe for a terminal, and free of secrets."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterable
+
+from streams.terminal import printable
+
+_secrets: set[str] = set()
+
+
+def hide(secrets: Iterable[str]) -> None:
+    """Never show these, whichever library's message they turn up in."""
+    _secrets.update(filter(None, secrets))
+
+
+def start(timestamps: bool) -> None:
+    logging.basicConfig(level=logging.WARNING, handlers=[_Lines(timestamps)], force=True)
+    logging.getLogger("streams").setLevel(logging.INFO)
+
+
+class _Lines(logging.Handler):
+    def __init__(self, timestamps: bool) -> None:
+        super().__init__()
+        self._timestamps = timestamps
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        for secret in sorted(_secrets, key=len, reverse=True):
+            text = text.replace(secret, "***")
+        if self._timestamps:
+            moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
+            text = f"{moment} {record.levelname} {text}"
+        elif record.levelno > logging.INFO:
+            text = f"{record.levelname.lower()}: {text}"
+        # Looked up each time, because a progress bar puts its own stream there.
+        print(printable(text), file=sys.stderr, flush=True)

@@ -1,0 +1,58 @@
+"""The entry point: it runs a command, and turns each way of ending into an exit code."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from streams.cli import local, logs, pipeline  # noqa: F401 (importing registers the commands)
+from streams.cli.app import app
+from streams.errors import RunError
+
+log = logging.getLogger(__name__)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"sievecast {version('sievecast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> NoReturn:
+    logs.start(timestamps=False)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, signal.default_int_handler)  # unwind as for Ctrl-C
+    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    try:
+        code = app(sys.argv[1:] or ["--help"], prog_name="sievecast", standalone_mode=False)
+        sys.stdout.flush()
+    except RunError as error:
+        log.error("%s", error)
+        code = error.exit_code
+    except typer.TyperException as error:
+        log.error("%s", error.format_message())
+        code = 2
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except BrokenPipeError:  # as from `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 1
+    except OSError as error:
+        log.error("%s", error)
+        code = 1
+    sys.exit(code)

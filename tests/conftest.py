@@ -1,0 +1,49 @@
+import signal
+import subprocess
+
+import pytest
+
+from streams.kafka.embedded import embedded_broker
+from streams.warming import warm_up
+from tests.support.commands import Running
+from tests.support.pipelines import Pipeline
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """Once, so that no process under test spends its deadlines on compiling."""
+    warm_up()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts commands in the background, and ends them with the test."""
+    started = []
+
+    def start(*arguments, **options):
+        started.append(Running(tmp_path / f"process-{len(started)}", arguments, **options))
+        return started[-1]
+
+    yield start
+    for running in started:
+        running.send(signal.SIGCONT)
+        running.send(signal.SIGTERM)
+    for running in started:
+        try:
+            running.process.wait(20)
+        except subprocess.TimeoutExpired:
+            running.stop(signal.SIGKILL)
+        print(running.process.args[3:], running.log, sep="\n")
+    assert not any("Traceback" in running.log for running in started)
+
+
+@pytest.fixture(scope="session")
+def embedded():
+    with embedded_broker() as broker:
+        yield broker
+
+
+@pytest.fixture(params=["embedded"])
+def pipeline(request, start):
+    """A test that takes this is part of the contract that every broker must meet."""
+    return Pipeline(request.getfixturevalue(request.param).address, start)

@@ -1,0 +1,80 @@
+"""A pipeline of real processes on a broker that the tests started."""
+
+import json
+import secrets
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
+
+from tests.support.commands import sievecast, wait_until
+
+
+class Pipeline:
+    """The test's own view of the topics goes through plain clients, not through the product."""
+
+    def __init__(self, address, start):
+        self.name = f"test-{secrets.token_hex(4)}"
+        self.topic = f"{self.name}-input"
+        self.flags = ["--brokers", address, "--name", self.name]
+        self.client = {"bootstrap.servers": address, "log_level": 0}
+        self.admin = AdminClient(self.client)
+        self._start = start
+
+    def create(self, partitions, topic=None, **config):
+        topic = topic or self.topic
+        config = {key.replace("_", "."): str(value) for key, value in config.items()}
+        self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result()
+        wait_until(lambda: topic in self.admin.list_topics(timeout=10).topics, "it is listed")
+
+    def producer(self, **config):
+        return Producer({**self.client, "enable.idempotence": True, "linger.ms": 20, **config})
+
+    def send(self, values, partition=-1, topic=None, **fields):
+        producer, failures = self.producer(**{"message.max.bytes": 2**25}), []
+        for value in values:
+            data = value if isinstance(value, bytes | None) else json.dumps(value).encode()
+            place = partition(value) if callable(partition) else partition
+            report = {"on_delivery": lambda error, _: error and failures.append(error)}
+            producer.produce(topic or self.topic, data, partition=place, **report, **fields)
+        assert (producer.flush(60), failures) == (0, [])
+
+    def read(self, topic):
+        """Every message of a topic, by partition and offset."""
+        partitions = set(self.admin.list_topics(timeout=10).topics[topic].partitions)
+        config = {"group.id": "test", "enable.partition.eof": True, "fetch.wait.max.ms": 100}
+        consumer, messages = Consumer({**self.client, **config}), []
+        consumer.assign([TopicPartition(topic, p, OFFSET_BEGINNING) for p in partitions])
+
+        def at_end():
+            for message in consumer.consume(10_000, 0.05):
+                if not message.error():
+                    messages.append(message)
+                elif message.error().code() == KafkaError._PARTITION_EOF:
+                    partitions.discard(message.partition())
+            return not partitions
+
+        wait_until(at_end, f"{topic} is read")
+        consumer.close()
+        return sorted(messages, key=lambda message: (message.partition(), message.offset()))
+
+    def summaries(self):
+        return [json.loads(message.value()) for message in self.read(f"{self.name}.summary")]
+
+    def run(self, *arguments, **options):
+        return sievecast(*arguments, *self.flags, **options)
+
+    def start(self, *arguments, **options):
+        return self._start(*arguments, *self.flags, **options)
+
+    def coordinator(self, *arguments, **options):
+        common = "--topics", self.topic, "--http", "127.0.0.1:0", "--max-delay", "200ms"
+        return self.start("coordinator", *common, *arguments, **options)
+
+    def worker(self, *arguments, **options):
+        return self.start("worker", "--http", "127.0.0.1:0", *arguments, **options)
+
+
+def counted(coordinator, count, metric="items_seen_total"):
+    """Wait for a count to be reached, and fail if it is passed."""
+    wait_until(lambda: coordinator.metric(metric) >= count, f"{metric} is {count}")
+    assert coordinator.metric(metric) == count
