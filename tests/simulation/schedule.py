@@ -1,0 +1,132 @@
+"""One schedule: a small input, a storm of faults, a calm, and what must then be true."""
+
+import random
+from collections import defaultdict
+
+import numpy as np
+
+from coordinator.summary import iso_time
+from coordinator.windows import Windows
+from coordinator.working.arrivals import OFFSET, Arrivals
+from tests.simulation.world import World
+from tests.support import formulas
+from tests.support.examples import batch_of, random_example
+
+ITEMS = 18
+STORM_TURNS = 250
+
+
+class Input:
+    """Partitions of messages, with gaps in the offsets, arrays, tombstones and broken records."""
+
+    def __init__(self, records, rng, trickles):
+        self.partitions = ["a", "b", "c", "empty"]
+        self.messages = {partition: [] for partition in self.partitions}
+        waiting = records[::-1]
+        while waiting:
+            log = self.messages[rng.choice("abc")]
+            offset = (log[-1]["offset"] if log else -1) + rng.choice([1, 1, 3])
+            items = [waiting.pop() for _ in range(min(len(waiting), rng.choice([0, 1, 1, 1, 2])))]
+            others = rng.choice([(0, 0), (0, 1)] if items else [(1, 0), (0, 1)])
+            at = 10 * (1 - len(waiting) / len(records)) if trickles else 0
+            log.append({"offset": offset, "items": items, "others": others, "at": at})
+
+    def fetch(self, partition, start, most, now):
+        found = [m for m in self.messages[partition] if m["offset"] >= start and m["at"] <= now]
+        items, table = [], []
+        for message in found[:most]:
+            rows = len(items), len(items) + len(message["items"])
+            table.append([0, message["offset"], *rows, *message["others"], 0])
+            items += message["items"]
+        times = np.array([item["at"] for item in items], dtype=np.int64)
+        return table and Arrivals([partition], np.array(table), batch_of(items), times)
+
+    def after(self, arrivals):
+        return int(arrivals.records[-1, OFFSET]) + 1
+
+    def before(self, checkpoint):
+        return [
+            message
+            for partition, log in self.messages.items()
+            for message in log
+            if message["offset"] < (checkpoint.position(partition).offset or 0)
+        ]
+
+
+def run_schedule(seed):
+    """Raises AssertionError if a promise is broken. Returns a count of the faults that struck."""
+    rng, example = random.Random(seed), random_example(seed, ITEMS)
+    windows = rng.choice([None, Windows(400, 400, 100, 500), Windows(400, 200, 0, 500)])
+    for record, at in zip(example.records, sorted(rng.choices(range(4000), k=ITEMS)), strict=True):
+        record["at"] = at
+    settings = example.settings(
+        k=rng.randint(1, 3),
+        epsilon=rng.choice([0.2, 0.3]),
+        buffer=rng.randint(1, 4),
+        prefilter=rng.random() < 0.8,
+        refine=rng.random() < 0.3,
+        max_delay=0.3,
+        timeout=1.0,
+        seed=seed,
+        windows=windows,
+    )
+    # Data that trickles in may rightly be late, so only a run without windows gets it that way.
+    input, chain = Input(example.records, rng, trickles=windows is None), []
+
+    def on_checkpoint(checkpoint):
+        assert checkpoint.sequence == len(chain), "the checkpoints do not form one chain"
+        read, totals = input.before(checkpoint), checkpoint.totals
+        assert totals.items_seen == sum(len(message["items"]) for message in read)
+        assert totals.items_skipped == sum(message["others"][0] for message in read)
+        assert totals.items_rejected == sum(message["others"][1] for message in read)
+        assert totals.items_late == 0, "a window closed early"
+        chain.append(checkpoint)
+
+    world = World(seed, settings, input, on_checkpoint)
+    for _ in range(STORM_TURNS):
+        world.turn()
+    world.events["items counted in the storm"] += chain[-1].totals.items_seen if chain else 0
+    world.calm()
+
+    def is_done():
+        leaders = [c for c in world.coordinators if c.machine.leader and not c.effects]
+        published = any(c.machine.leader.checkpoint.sequence == len(chain) - 1 for c in leaders)
+        return (
+            published
+            and chain[-1].totals.items_seen == ITEMS
+            and not (windows and chain[-1].windows)
+        )
+
+    while not is_done():
+        assert world.now < 120, "the pipeline did not recover"
+        world.turn()
+    if windows:
+        _check_windows(world.published, example, settings)
+    else:
+        _check_summary(chain[-1].provisional(0), example.records, example, settings)
+    return world.events
+
+
+def _check_windows(published, example, settings):
+    finals, expected, windows = {}, defaultdict(list), settings.windows
+    for summary in published:
+        if summary.final:
+            assert finals.setdefault(summary.window.start, summary) == summary, "a repeat differs"
+    for record in example.records:
+        last = record["at"] - record["at"] % windows.hop
+        for start in range(last, last - windows.size, -windows.hop):
+            expected[iso_time(start)].append(record)
+    assert finals.keys() == expected.keys(), "a final summary is missing"
+    for start, records in expected.items():
+        _check_summary(finals[start], records, example, settings)
+
+
+def _check_summary(summary, records, example, settings):
+    best = formulas.optimum(records, settings.k, example.name, **example.options)
+    ids = [item["id"] for item in summary.items]
+    assert summary.stats.items_seen == len(records)
+    assert len(set(ids)) == len(ids) <= settings.k
+    assert set(ids) <= {record["id"] for record in records}
+    assert abs(summary.value - example.value(summary.items)) < 1e-8
+    assert summary.value >= (0.5 - 1.5 * settings.epsilon) * best
+    assert summary.upper_bound >= best - 1e-9

@@ -1,0 +1,213 @@
+"""The real state machines in a seeded world where everything that may fail does.
+
+Control messages are lost, delayed, repeated and reordered. Processes crash or freeze between any
+two effects. Partitions move, and for a while have two owners. The state log is compacted under its
+readers, and a dead coordinator's writes may land late, in order, as an idempotent producer's do.
+"""
+
+import random
+from collections import Counter, deque
+
+from coordinator.effects import Append, Publish, Seek
+from coordinator.leading.coordinator import Coordinator
+from coordinator.leading.journal import Journal
+from coordinator.working.worker import Worker
+
+CHUNK_BYTES = 300
+
+
+class Process:
+    def __init__(self, world):
+        self.world = world
+        self.name = world.new_name()
+        self.inbox = []
+        self.effects = deque()
+        self.frozen_until = 0.0
+
+    def act(self):
+        """Finish the pending effects, or read and step. A fault may strike between any two."""
+        world = self.world
+        if not self.effects:
+            self.read()
+            self.effects.extend(self.machine.step(world.now))
+        while self.effects and not world.chance(0.1):
+            self.carry_out(self.effects.popleft())
+
+    def due_messages(self):
+        now = self.world.now
+        due = sorted((entry for entry in self.inbox if entry[0] <= now), key=lambda e: e[0])
+        self.inbox = [entry for entry in self.inbox if entry[0] > now]
+        return [data for _, data in due]
+
+
+class WorkerProcess(Process):
+    def __init__(self, world):
+        super().__init__(world)
+        self.machine = Worker(self.name)
+        self.owned = set()
+        self.cursors = {}
+
+    def own(self, partitions):
+        self.machine.revoke(self.owned)
+        self.owned = set(partitions)
+        self.machine.assign(self.owned)
+        self.cursors = {}
+
+    def read(self):
+        world, worker = self.world, self.machine
+        for data in self.due_messages():
+            worker.receive(data, world.now)
+        # As in the service, seeks are carried out before anything more is read.
+        for effect in worker.step(world.now):
+            if isinstance(effect, Seek):
+                self.carry_out(effect)
+            else:
+                self.effects.append(effect)
+        for partition in sorted(self.cursors.keys() & self.owned - worker.buffers.waiting()):
+            start = self.cursors[partition]
+            if world.chance(0.05):
+                start = max(0, start - 3)  # delivered again
+            if arrivals := world.input.fetch(partition, start, world.rng.randint(1, 5), world.now):
+                worker.offer(arrivals)
+                self.cursors[partition] = max(self.cursors[partition], world.input.after(arrivals))
+            else:
+                worker.at_end(partition, world.now)
+
+    def carry_out(self, effect):
+        if isinstance(effect, Seek):
+            self.cursors[effect.partition] = effect.offset or 0
+        else:
+            self.world.post(effect.data, self.world.coordinators)
+
+
+class CoordinatorProcess(Process):
+    def __init__(self, world):
+        super().__init__(world)
+        journal = Journal(CHUNK_BYTES)
+        for offset, (key, value) in world.log.items():
+            journal.read(offset, key, value)
+        self.cursor = world.log_end
+        self.machine = Coordinator(self.name, journal, lambda _: world.settings, world.now)
+        self.machine.partitions = world.input.partitions
+        self.unwritten = deque()
+        world.producers.append(self.unwritten)
+
+    def read(self):
+        world = self.world
+        while self.cursor < world.log_end and not world.chance(0.1):
+            if record := world.log.get(self.cursor):
+                self.machine.read_state(self.cursor, *record, world.now)
+            self.cursor += 1
+        for data in self.due_messages():
+            if data is None:
+                self.machine.overhear_request(world.now)
+            else:
+                self.machine.receive(data, world.now)
+
+    def carry_out(self, effect):
+        world = self.world
+        if isinstance(effect, Append):
+            self.unwritten.extend(effect.records)
+        elif isinstance(effect, Publish):
+            world.published += effect.summaries
+        else:
+            world.post(effect.data, world.workers)
+            world.post(None, [other for other in world.coordinators if other is not self])
+
+
+class World:
+    def __init__(self, seed, settings, input, on_checkpoint):
+        self.rng = random.Random(seed)
+        self.settings, self.input = settings, input
+        self.now = 0.0
+        self.storm = self.rng.choice([0.3, 1.0, 2.0])
+        self.events = Counter()
+        self.log, self.log_end = {}, 0
+        self.producers = []
+        self.published = []
+        self.observer = Journal()
+        self._on_checkpoint = on_checkpoint
+        self.workers = [WorkerProcess(self) for _ in range(3)]
+        self.coordinators = [CoordinatorProcess(self) for _ in range(2)]
+        self.rebalance()
+
+    def new_name(self):
+        self.events["processes"] += 1
+        return f"process-{self.events['processes']}"
+
+    def chance(self, probability, event=None):
+        happens = self.rng.random() < probability * self.storm
+        self.events[event] += happens
+        return happens
+
+    def post(self, data, receivers):
+        for receiver in receivers:
+            for _ in range(0 if self.chance(0.02, "lost") else 1 + self.chance(0.04, "repeated")):
+                delay = self.rng.expovariate(1.5) if self.chance(0.04, "delayed") else 0.0
+                receiver.inbox.append((self.now + delay, data))
+
+    def turn(self):
+        self.now += self.rng.expovariate(25)
+        processes = [*self.workers, *self.coordinators]
+        self.rng.shuffle(processes)
+        for process in processes:
+            if process.frozen_until <= self.now:
+                process.act()
+                self._strike(process)
+        self._write_state()
+        if self.chance(0.01, "rebalances"):
+            self.rebalance()
+        if self.chance(0.03, "compactions"):
+            self._compact()
+        self.events["two leaders"] += all(c.machine.leader for c in self.coordinators)
+
+    def calm(self):
+        self.storm = 0.0
+        self.rebalance()
+
+    def rebalance(self):
+        owners = {partition: self.rng.randrange(3) for partition in self.input.partitions}
+        for place, worker in enumerate(self.workers):
+            if not self.chance(0.2, "missed rebalances"):
+                worker.own(partition for partition, owner in owners.items() if owner == place)
+
+    def _strike(self, process):
+        # Far likelier between the effects of one step, where a crash leaves work half done.
+        risk = 0.03 if process.effects else 0.002
+        if self.chance(risk, "freezes"):
+            process.frozen_until = self.now + self.rng.uniform(0, 3 * self.settings.timeout)
+        elif self.chance(risk, "crashes"):
+            group = self.workers if isinstance(process, WorkerProcess) else self.coordinators
+            group[group.index(process)] = successor = type(process)(self)
+            if group is self.workers:
+                successor.own(process.owned)
+            else:
+                for _ in range(self.rng.randint(0, len(process.unwritten))):
+                    process.unwritten.pop()
+
+    def _write_state(self):
+        for unwritten in self.producers:
+            owner = next((c for c in self.coordinators if c.unwritten is unwritten), None)
+            if owner and owner.frozen_until > self.now:
+                continue
+            while unwritten and not self.chance(0.1 if owner else 0.45):
+                self._append(*unwritten.popleft())
+
+    def _append(self, key, value):
+        before = self.observer.head
+        self.log[self.log_end] = key, value
+        self.observer.read(self.log_end, key, value)
+        self.log_end += 1
+        if self.observer.head is not before:
+            self._on_checkpoint(self.observer.checkpoint())
+        elif value and key.endswith("/head"):
+            self.events["fenced checkpoints"] += 1
+
+    def _compact(self):
+        last = {key: offset for offset, (key, _) in self.log.items()}
+        read_by_all = min(coordinator.cursor for coordinator in self.coordinators)
+        self.log = {
+            offset: (key, value)
+            for offset, (key, value) in self.log.items()
+            if last[key] == offset and (value is not None or offset >= read_by_all)
+        }
