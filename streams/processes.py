@@ -72,16 +72,24 @@ def running() -> Iterator[Children]:
 
 
 @contextmanager
-def _signals_held() -> Iterator[None]:
-    """Put off Ctrl-C, which could otherwise strand a child that is half started or half stopped."""
-    held: list[int] = []
+def signals_noted() -> Iterator[list[int]]:
+    """Signals that would end the process are only listed, for the caller to act on."""
+    noted: list[int] = []
     with ExitStack() as restore:
         for number in ENDING_SIGNALS:
-            before = signal.signal(number, lambda number, _: held.append(number))
-            restore.callback(signal.signal, number, before)
+            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                before = signal.signal(number, lambda number, _: noted.append(number))
+                restore.callback(signal.signal, number, before)
+        yield noted
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off Ctrl-C, which could otherwise strand a child that is half started or half stopped."""
+    with signals_noted() as noted:
         yield
-    if held:
-        signal.raise_signal(held[0])
+    if noted:
+        signal.raise_signal(noted[0])
 
 
 def free_port(wanted: int = 0) -> int:

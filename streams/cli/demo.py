@@ -36,7 +36,8 @@ def run_demo(
         broker = stack.enter_context(embedded_broker())
         connection, partitions = Connection(broker.address), workers * _PARTITIONS_PER_WORKER
         ensure_input_topic(connection.reach(), TOPIC, partitions)
-        pipeline = DemoPipeline(stack.enter_context(running()), broker, settings, workers)
+        pipeline = DemoPipeline(stack.enter_context(running()), broker.address, settings, workers)
+        pipeline.watched.append(broker.process)
         log.info("started a broker, a coordinator and %d workers", workers)
         tally = Tally()
         with display.progress("joining the workers") as bar:

@@ -19,7 +19,10 @@ log = logging.getLogger(__name__)
 
 Paths = Annotated[
     list[str],
-    Argument(metavar="FILE...", help="JSON Lines, CSV or msgpack, gzipped or not; - for stdin."),
+    Argument(
+        metavar="FILE...",
+        help="JSON Lines, CSV, msgpack or a recording, gzipped or not; - for stdin.",
+    ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
 Topics = Annotated[str, Option(metavar="T,...", help="The input topics.")]

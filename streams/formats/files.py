@@ -6,10 +6,11 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from streams.formats.opening import STANDARD_INPUT, Content, check_readable, opened
+from streams.formats.recording import Recording, is_recording
 from streams.formats.records import Broken, Outcome, complete
 from streams.formats.sequences import Numbered, read_json_lines, read_msgpack
 from streams.formats.tables import read_table
-from streams.formats.values import looks_like_msgpack
+from streams.formats.values import looks_like_msgpack, message_outcomes
 
 
 class Entry(NamedTuple):
@@ -43,6 +44,12 @@ class Files:
 
 
 def _entries(content: Content, name: str) -> Iterator[Entry]:
+    if is_recording(content.head):
+        for message in Recording(content, name):
+            partition, offset = f"{message.topic}:{message.partition}", message.offset
+            outcomes = message_outcomes(message.value, partition, offset, message.timestamp)
+            yield Entry(f"{partition}:{offset}", outcomes)
+        return
     unpacked = PurePath(name.removesuffix(".gz"))
     number = 0
     for number, parsed in _reader(content, name, unpacked.suffix.lower()):

@@ -33,7 +33,7 @@ class Content(io.RawIOBase):
         self.bytes_read = 0
         self._read = read
         self.head = b""
-        while len(self.head) < 16 and (more := self._more(_HEAD_BYTES)):
+        while len(self.head) < 24 and (more := self._more(_HEAD_BYTES)):
             self.head += more
         self._unread = self.head
 

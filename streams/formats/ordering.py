@@ -1,4 +1,4 @@
-"""Putting posts in time order, in bounded memory."""
+"""Putting posts or messages in time order, in bounded memory."""
 
 import heapq
 import tempfile
@@ -6,34 +6,55 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import islice
 from operator import itemgetter
-from typing import IO
+from typing import IO, Any, TypeVar
 
 import msgspec
 
 from coordinator.event_time import NEVER
+from streams.formats.recording import Recorded
 from streams.formats.records import Post
 
-_TIMED = msgspec.json.Decoder(tuple[int, Post])
+_Thing = TypeVar("_Thing")
+_RUN_LENGTH = 50_000
 
 
-def in_time_order(posts: Iterable[Post], run_length: int = 50_000) -> Iterator[Post]:
-    """A stable merge sort through temporary files. A post with no time follows the one before."""
-    timed = _timed(posts)
+def in_time_order(posts: Iterable[Post], run_length: int = _RUN_LENGTH) -> Iterator[Post]:
+    """A post with no time stays behind the one before it."""
+
+    def timed() -> Iterator[tuple[int, Post]]:
+        time = NEVER
+        for post in posts:
+            time = time if post.time is None else post.time
+            yield time, post
+
+    return (post for _, post in _sorted(timed(), Post, run_length))
+
+
+def interleaved_by_time(messages: Iterable[Recorded]) -> Iterator[tuple[int, Recorded]]:
+    """Merge the partitions by timestamp, keeping the order within each. Gives each one's turn."""
+
+    def timed() -> Iterator[tuple[int, Recorded]]:
+        latest: dict[tuple[str, int], int] = {}
+        for message in messages:
+            partition = message.topic, message.partition
+            latest[partition] = max(latest.get(partition, NEVER), message.timestamp or NEVER)
+            yield latest[partition], message
+
+    return _sorted(timed(), Recorded, _RUN_LENGTH)
+
+
+def _sorted(
+    timed: Iterator[tuple[int, _Thing]], kind: Any, run_length: int
+) -> Iterator[tuple[int, _Thing]]:
+    """A stable merge sort through temporary files."""
     with ExitStack() as files:
         runs = []
         while len(run := sorted(islice(timed, run_length), key=itemgetter(0))) == run_length:
-            runs.append(_spilled(run, files.enter_context(tempfile.TemporaryFile())))
-        yield from (post for _, post in heapq.merge(*runs, run, key=itemgetter(0)))
+            runs.append(_spilled(run, kind, files.enter_context(tempfile.TemporaryFile())))
+        yield from heapq.merge(*runs, run, key=itemgetter(0))
 
 
-def _timed(posts: Iterable[Post]) -> Iterator[tuple[int, Post]]:
-    time = NEVER
-    for post in posts:
-        time = time if post.time is None else post.time
-        yield time, post
-
-
-def _spilled(run: list[tuple[int, Post]], file: IO[bytes]) -> Iterator[tuple[int, Post]]:
+def _spilled(run: list[Any], kind: Any, file: IO[bytes]) -> Iterator[Any]:
     file.write(msgspec.json.Encoder().encode_lines(run))
     file.seek(0)
-    return map(_TIMED.decode, file)
+    return map(msgspec.json.Decoder(tuple[int, kind]).decode, file)

@@ -10,7 +10,7 @@ from coordinator.settings import MAX_DIMENSIONS
 from coordinator.summary import iso_time
 from coordinator.wire import MAX_NUMBER
 from sieves.batch import Payload
-from streams.formats.times import parse_time
+from streams.formats.times import LATEST_MS, parse_time
 
 MAX_RECORD_BYTES = 16 * 2**20
 
@@ -103,6 +103,8 @@ def _post(record: Record, position: str, source: str, time: int | None) -> Post 
             time = parse_time(record.time)
         except ValueError as error:
             return Broken("time", str(error))
+    elif time is not None and time > LATEST_MS:
+        time = None  # a Kafka timestamp can be any number
     return Post(
         position if record.id in (None, "") else str(record.id),
         source if record.source in (None, "") else str(record.source),

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 # Far enough inside what `datetime` can show that any window around a time can be shown too.
 _EARLIEST = datetime(1000, 1, 1, tzinfo=UTC).timestamp()
 _LATEST = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
+LATEST_MS = int(_LATEST * 1000)
 
 
 def parse_time(value: object) -> int:

@@ -8,9 +8,11 @@ from streams.formats.records import (
     MAX_RECORD_BYTES,
     TOO_LARGE,
     Broken,
+    Outcome,
     Parsed,
     Record,
     Skipped,
+    complete,
 )
 
 NOT_UTF8 = Broken("unparsable", "the text is not valid UTF-8")
@@ -68,3 +70,10 @@ def parse_message(value: bytes | None) -> list[Parsed]:
     if looks_like_msgpack(value):
         return parse_msgpack(value)
     return parse_json(value.removeprefix(b"\xef\xbb\xbf"))
+
+
+def message_outcomes(
+    value: bytes | None, partition: str, offset: int, time: int | None
+) -> list[Outcome]:
+    """A Kafka message, live or recorded."""
+    return complete(parse_message(value), f"{partition}:{offset}", partition, time)

@@ -7,8 +7,8 @@ from typing import cast
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Message
 
 from streams.errors import RunError
-from streams.formats.records import Outcome, complete
-from streams.formats.values import parse_message
+from streams.formats.records import Outcome
+from streams.formats.values import message_outcomes
 from streams.kafka.connection import PATIENCE, Connection, Properties
 from streams.kafka.topics import named_partition, partition_name
 
@@ -112,9 +112,10 @@ def headers_of(message: Message) -> list[tuple[str, bytes | None]]:
     return cast(list[tuple[str, bytes | None]], message.headers() or [])
 
 
-def outcomes_of(message: Message, partition: str) -> list[Outcome]:
+def timestamp_of(message: Message) -> int | None:
     kind, stamp = message.timestamp()
-    time = stamp if kind and stamp >= 0 else None
-    return complete(
-        parse_message(message.value()), f"{partition}:{message.offset()}", partition, time
-    )
+    return stamp if kind and stamp >= 0 else None
+
+
+def outcomes_of(message: Message, partition: str) -> list[Outcome]:
+    return message_outcomes(message.value(), partition, offset_of(message), timestamp_of(message))

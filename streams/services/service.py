@@ -83,7 +83,8 @@ class Service(ABC):
         with serving(address, self.routes()) as url, suppress(StoppedError):
             warm_up()
             for number in ENDING_SIGNALS:
-                signal.signal(number, self._on_signal)
+                if signal.getsignal(number) != signal.SIG_IGN:
+                    signal.signal(number, self._on_signal)
             log.info("%s of %s serves %s", self.role, self.connection.name, url)
             with self.lock:
                 while self._stop_by == math.inf or (self.in_flush and not self._out_of_time()):
