@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint constraints
+.PHONY: install demo test lint kafka kafka-jars simulate soak constraints
 
 install: .venv/installed
 
@@ -14,8 +14,26 @@ install: .venv/installed
 demo: install
 	$(BIN)/sievecast demo
 
-test: install
+# Without Java and Maven, the tests on Apache Kafka are skipped, and pytest says so.
+test: install $(if $(and $(shell command -v java),$(shell command -v mvn)),kafka-jars)
 	$(BIN)/pytest
+
+simulate: install
+	$(BIN)/python -m tests.simulation 10000
+
+soak: install kafka-jars
+	$(BIN)/python -m benchmarks.soak
+
+kafka: install kafka-jars
+	$(BIN)/python -m deploy.kafka.local_kafka
+
+kafka-jars: deploy/kafka/libs/copied
+
+deploy/kafka/libs/copied: deploy/kafka/pom.xml
+	@command -v mvn >/dev/null || { echo "Apache Kafka needs Java 17 or later and Maven"; exit 1; }
+	rm -rf $(@D)
+	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=libs
+	@touch $@
 
 lint: install
 	$(BIN)/ruff check .

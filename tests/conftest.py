@@ -6,7 +6,7 @@ import pytest
 from streams.kafka.embedded import embedded_broker
 from streams.warming import warm_up
 from tests.support.commands import Running
-from tests.support.pipelines import Pipeline
+from tests.support.pipelines import Pipeline, apache_kafka
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -43,7 +43,18 @@ def embedded():
         yield broker
 
 
-@pytest.fixture(params=["embedded"])
+@pytest.fixture(scope="session")
+def apache(tmp_path_factory):
+    with apache_kafka(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
+
+
+@pytest.fixture
+def on_apache(apache, start):
+    return Pipeline(apache.address, start)
+
+
+@pytest.fixture(params=["embedded", "apache"])
 def pipeline(request, start):
     """A test that takes this is part of the contract that every broker must meet."""
     return Pipeline(request.getfixturevalue(request.param).address, start)

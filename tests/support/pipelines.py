@@ -2,11 +2,33 @@
 
 import json
 import secrets
+import signal
+from contextlib import contextmanager
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
+from deploy.kafka.local_kafka import LocalKafka, obstacle
 from tests.support.commands import sievecast, wait_until
+from tests.support.needs import need
+
+# Retention and compaction come round in moments, not minutes, so that tests can see them.
+_HASTE = {
+    "log.retention.check.interval.ms": 500,
+    "log.initial.task.delay.ms": 0,
+    "log.cleaner.backoff.ms": 500,
+}
+
+
+@contextmanager
+def apache_kafka(folder, listeners=None, settings=None):
+    need(obstacle() is None, obstacle())
+    kafka = LocalKafka(folder, listeners=listeners, settings=_HASTE | (settings or {}))
+    try:
+        kafka.start()
+        yield kafka
+    finally:
+        kafka.stop(signal.SIGKILL)
 
 
 class Pipeline:
@@ -22,7 +44,9 @@ class Pipeline:
 
     def create(self, partitions, topic=None, **config):
         topic = topic or self.topic
-        config = {key.replace("_", "."): str(value) for key, value in config.items()}
+        config = {
+            key.replace("_", "."): str(v) for key, v in ({"retention_ms": -1} | config).items()
+        }
         self.admin.create_topics([NewTopic(topic, partitions, config=config)])[topic].result()
         wait_until(lambda: topic in self.admin.list_topics(timeout=10).topics, "it is listed")
 
