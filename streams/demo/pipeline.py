@@ -14,7 +14,6 @@ from prometheus_client.parser import text_string_to_metric_families
 from coordinator.settings import Settings
 from streams import metrics
 from streams.errors import RunError
-from streams.kafka.embedded import EmbeddedBroker
 from streams.processes import Child, Children, free_port
 
 log = logging.getLogger(__name__)
@@ -56,11 +55,12 @@ class Member:
 
 
 class DemoPipeline:
-    def __init__(
-        self, children: Children, broker: EmbeddedBroker, settings: Settings, workers: int
-    ) -> None:
+    """`watched` are other processes whose end is the pipeline's end too."""
+
+    def __init__(self, children: Children, brokers: str, settings: Settings, workers: int) -> None:
         self._children = children
-        self._broker = broker
+        self._brokers = brokers
+        self.watched: list[Child] = []
         self._max_delay = settings.max_delay
         self.coordinator = self._start("coordinator", "coordinator", *_flags(settings))
         self.workers = [self._start(f"worker {n + 1}", "worker") for n in range(workers)]
@@ -82,7 +82,7 @@ class DemoPipeline:
 
     def check(self) -> None:
         """Pass on the processes' warnings, and raise if one has ended."""
-        for child in [self._broker.process, *self._children.all]:
+        for child in [*self.watched, *self._children.all]:
             child.check()
             for line in child.new_lines():
                 if " rejected: " in line or " ERROR " in line:
@@ -105,7 +105,7 @@ class DemoPipeline:
         address = f"127.0.0.1:{free_port()}"
         # -P keeps a folder named streams in the working directory from hiding ours.
         command = [sys.executable, "-P", "-m", "streams.cli", *arguments]
-        command += ["--brokers", self._broker.address, "--http", address]
+        command += ["--brokers", self._brokers, "--http", address]
         # The user's own settings are for their own brokers.
         env = {key: value for key, value in os.environ.items() if not key.startswith("SIEVECAST_")}
         return Member(self._children.start(name, command, env=env), f"http://{address}")

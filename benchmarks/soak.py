@@ -1,0 +1,79 @@
+"""Five million posts over 500 windows on Apache Kafka, and each process's memory along the way."""
+
+import argparse
+import random
+import sys
+import time
+from collections.abc import Iterator
+
+import msgspec
+
+from benchmarks.cluster import apache_kafka, fill
+from coordinator.settings import Settings
+from coordinator.windows import Windows
+from streams import metrics
+from streams.demo.pipeline import TOPIC, DemoPipeline
+from streams.kafka.summaries import read_summaries
+from streams.processes import running
+from streams.warming import warm_up
+
+MINUTE = 60_000
+START = 1_709_596_800_000
+STAGES = 10
+FLAT = 1.1
+"""How much the last tenth's peak may exceed that of the second, when all has warmed up."""
+
+
+def posts(count: int, windows: int) -> Iterator[bytes]:
+    """Ids and words never stop being new, so anything that remembers them grows."""
+    rng = random.Random(0)
+    for number in range(count):
+        words = (f"w{number // 50 + int(rng.paretovariate(0.5)) % 5000}" for _ in range(8))
+        yield msgspec.json.encode(
+            {
+                "id": number,
+                "time": START + number * windows * MINUTE // count,
+                "text": " ".join(words),
+                "weight": int(rng.lognormvariate(1, 2)),
+            }
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--items", type=int, default=5_000_000)
+    parser.add_argument("--windows", type=int, default=500)
+    arguments = parser.parse_args()
+    settings = Settings(objective_options={"smoothing": 1.0}, windows=Windows(MINUTE, MINUTE))
+    warm_up()
+    with apache_kafka() as connection, running() as children:
+        fill(connection, TOPIC, 4, posts(arguments.items, arguments.windows))
+        started = time.monotonic()
+        pipeline = DemoPipeline(children, connection.brokers, settings, workers=2)
+        members = [pipeline.coordinator, *pipeline.workers]
+        peaks = {member.child.name: [0.0] * STAGES for member in members}
+
+        def sample(done: int) -> None:
+            stage = min(STAGES - 1, STAGES * done // arguments.items)
+            for member in members:
+                resident = member.scrape()["process_resident_memory_bytes", ""] / 2**20
+                peaks[member.child.name][stage] = max(peaks[member.child.name][stage], resident)
+            time.sleep(0.4)
+
+        pipeline.wait_for_records(arguments.items, sample)
+        seconds, totals = time.monotonic() - started, pipeline.coordinator.scrape()
+        [published] = read_summaries(connection, back=2**62, follow=False)
+    finals = {summary.window for summary in published if summary.final}
+    print(
+        f"{totals.of(metrics.ITEMS_SEEN):,} items, {totals.of(metrics.ITEMS_LATE)} late,", end=" "
+    )
+    print(f"{len(finals)} final summaries, {seconds:.0f} s. Peak MiB in each tenth:")
+    for name, stages in peaks.items():
+        print(
+            f"{name:12}", *(f"{peak:5.0f}" for peak in stages), f"  {stages[-1] / stages[1]:.2f}x"
+        )
+    sys.exit(any(stages[-1] > FLAT * stages[1] for stages in peaks.values()))
+
+
+if __name__ == "__main__":
+    main()
