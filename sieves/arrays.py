@@ -41,3 +41,10 @@ def ranges(starts: Ints, stops: Ints) -> Ints:
             numbers[filled] = number
             filled += 1
     return numbers
+
+
+@compiled
+def place_of(ascending: Hashes, value: np.uint64) -> int:
+    """Where a value is in a sorted array, or −1."""
+    place = int(np.searchsorted(ascending, value))
+    return place if place < len(ascending) and ascending[place] == value else -1

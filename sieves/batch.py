@@ -19,8 +19,8 @@ _Column = TypeVar("_Column")
 class Batch:
     """Some items. A column that the objective does not read is None.
 
-    `keys` are the hashes of the items' ids. `payloads` may be a lazy sequence: it is read only
-    for the rows that are taken.
+    `keys` are the hashes of the items' ids, and `groups` of what a quota counts by. `payloads` may
+    be a lazy sequence: it is read only for the rows that are taken.
     """
 
     keys: Hashes
@@ -28,6 +28,8 @@ class Batch:
     keywords: KeywordRows | None = None
     vectors: Floats | None = None
     payloads: Sequence[Payload] | None = None
+    costs: Floats | None = None
+    groups: Hashes | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -38,7 +40,7 @@ class Batch:
 
     @property
     def feature_bytes(self) -> int:
-        columns = (self.keys, self.weights, self.keywords, self.vectors)
+        columns = (self.keys, self.weights, self.keywords, self.vectors, self.costs, self.groups)
         return sum(column.nbytes for column in columns if column is not None)
 
     def take(self, rows: Ints | Sequence[int]) -> "Batch":
@@ -50,7 +52,27 @@ class Batch:
             None if self.keywords is None else self.keywords.take(rows),
             None if self.vectors is None else self.vectors[rows],
             None if self.payloads is None else [self.payloads[row] for row in rows.tolist()],
+            None if self.costs is None else self.costs[rows],
+            None if self.groups is None else self.groups[rows],
         )
+
+    def required_keywords(self) -> KeywordRows:
+        if self.keywords is None:
+            raise ValueError("the objective needs items with keywords")
+        return self.keywords
+
+    def required_costs(self) -> Floats:
+        if self.costs is None:
+            raise ValueError("the algorithm needs items with costs")
+        return self.costs
+
+    def vectors_of_length(self, length: int | None) -> Floats:
+        """Checked here, because compiled loops do not check their bounds."""
+        if self.vectors is None:
+            raise ValueError("the objective needs items with vectors")
+        if length not in (None, found := self.vectors.shape[1]):
+            raise ValueError(f"vectors of {found} numbers cannot join vectors of {length}")
+        return self.vectors
 
     def without_payloads(self) -> "Batch":
         return replace(self, payloads=None)
@@ -61,16 +83,17 @@ class Batch:
         batches = [batch for batch in batches if len(batch)]
         if len(batches) < 2:
             return batches[0] if batches else NO_ITEMS
-        weights = _if_complete([batch.weights for batch in batches])
         keywords = _if_complete([batch.keywords for batch in batches])
-        vectors = _if_complete([batch.vectors for batch in batches])
         payloads = _if_complete([batch.payloads for batch in batches])
+
+        def joined(name: str) -> Any:
+            parts = _if_complete([getattr(batch, name) for batch in batches])
+            return np.concatenate(parts) if parts else None
+
         return Batch(
-            np.concatenate([batch.keys for batch in batches]),
-            np.concatenate(weights) if weights else None,
-            KeywordRows.join(keywords) if keywords else None,
-            np.concatenate(vectors) if vectors else None,
-            [payload for part in payloads for payload in part] if payloads else None,
+            **{name: joined(name) for name in ("keys", "weights", "vectors", "costs", "groups")},
+            keywords=KeywordRows.join(keywords) if keywords else None,
+            payloads=[payload for part in payloads for payload in part] if payloads else None,
         )
 
 

@@ -5,11 +5,14 @@ then the SplitMix64 finaliser, which makes the low bits fit to index a table.
 """
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sieves.arrays import Hashes, Ints, compiled
+
+_Bits = TypeVar("_Bits", np.uint64, Hashes)
 
 
 def hash_strings(strings: Sequence[str]) -> Hashes:
@@ -31,7 +34,13 @@ def _hash_runs(utf8: NDArray[np.uint8], characters: Ints) -> Hashes:
                 left -= 1
             state = (state ^ np.uint64(utf8[at])) * np.uint64(0x100000001B3)
             at += 1
-        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        hashes[run] = state ^ (state >> np.uint64(31))
+        hashes[run] = mix(state)
     return hashes
+
+
+@compiled
+def mix(state: _Bits) -> _Bits:
+    """Of one number or of an array. No two numbers give the same result."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))

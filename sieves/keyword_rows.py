@@ -6,16 +6,20 @@ from itertools import chain
 
 import numpy as np
 
-from sieves.arrays import Hashes, Ints, compiled, ranges, running_starts
+from sieves.arrays import Floats, Hashes, Ints, compiled, ranges, running_starts
 from sieves.hashing import hash_strings
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class KeywordRows:
-    """Row r holds the distinct hashes `words[starts[r]:starts[r + 1]]`."""
+    """Row r holds the distinct hashes `words[starts[r]:starts[r + 1]]`.
+
+    Rows that come from a matrix have its entries as `scores`, one for each word.
+    """
 
     starts: Ints
     words: Hashes
+    scores: Floats | None = None
 
     @staticmethod
     def of(rows: Sequence[Sequence[str]]) -> "KeywordRows":
@@ -25,7 +29,11 @@ class KeywordRows:
     @staticmethod
     def join(parts: Sequence["KeywordRows"]) -> "KeywordRows":
         lengths = np.concatenate([part.lengths for part in parts])
-        return KeywordRows(running_starts(lengths), np.concatenate([part.words for part in parts]))
+        words = np.concatenate([part.words for part in parts])
+        scores = [part.scores for part in parts if part.scores is not None]
+        return KeywordRows(
+            running_starts(lengths), words, np.concatenate(scores) if scores else None
+        )
 
     @property
     def lengths(self) -> Ints:
@@ -33,11 +41,13 @@ class KeywordRows:
 
     @property
     def nbytes(self) -> int:
-        return self.starts.nbytes + self.words.nbytes
+        return self.starts.nbytes + self.words.nbytes * (1 if self.scores is None else 2)
 
     def take(self, rows: Ints) -> "KeywordRows":
         starts, stops = self.starts[rows], self.starts[rows + 1]
-        return KeywordRows(running_starts(stops - starts), self.words[ranges(starts, stops)])
+        places = ranges(starts, stops)
+        scores = None if self.scores is None else self.scores[places]
+        return KeywordRows(running_starts(stops - starts), self.words[places], scores)
 
 
 @compiled

@@ -1,9 +1,58 @@
-"""The objectives, by name."""
+"""The objectives, by name. An expression such as `keywords + 0.5*logdet` names a weighted sum."""
 
-from collections.abc import Callable, Mapping
+import dataclasses
+import re
+from collections.abc import Mapping
+from typing import Any
+from weakref import WeakValueDictionary
 
 from sieves.objectives.base import Objective
+from sieves.objectives.combined import WeightedSum
+from sieves.objectives.coverage import Coverage
+from sieves.objectives.facility import FacilityLocation
+from sieves.objectives.influence import Influence
 from sieves.objectives.keywords import Keywords
 from sieves.objectives.logdet import LogDet
 
-OBJECTIVES: Mapping[str, Callable[..., Objective]] = {"keywords": Keywords, "logdet": LogDet}
+OBJECTIVES: Mapping[str, Any] = {
+    "keywords": Keywords,
+    "logdet": LogDet,
+    "coverage": Coverage,
+    "facility": FacilityLocation,
+    "influence": Influence,
+}
+
+plugged_in: WeakValueDictionary[str, Objective] = WeakValueDictionary()
+"""Users' own objectives. A name is only ever looked up here, so no message can import code."""
+
+_TERM = re.compile(r"\s*(?:(\d*\.?\d+(?:e-?\d+)?)\s*\*\s*)?([^\s*]+)\s*")
+
+
+def terms_of(expression: str) -> list[tuple[float, str]]:
+    found = [_TERM.fullmatch(term) for term in expression.split("+")]
+    if not all(found):
+        raise ValueError(f"objective must be a name or a sum such as a+0.5*b, not {expression!r}")
+    return [(float(term[1] or 1), term[2]) for term in found if term]
+
+
+def parameters_of(expression: str) -> set[str]:
+    kinds = (OBJECTIVES[name] for _, name in terms_of(expression) if name in OBJECTIVES)
+    return {field.name for kind in kinds for field in dataclasses.fields(kind)}
+
+
+def build_objective(expression: str, parameters: Mapping[str, object]) -> Objective:
+    """Each term takes those of the parameters that it knows."""
+    terms = [(weight, _named(name, parameters)) for weight, name in terms_of(expression)]
+    return terms[0][1] if len(terms) == 1 and terms[0][0] == 1 else WeightedSum(terms)
+
+
+def _named(name: str, parameters: Mapping[str, object]) -> Objective:
+    if name in OBJECTIVES:
+        known = parameters_of(name) & parameters.keys()
+        built: Objective = OBJECTIVES[name](**{key: parameters[key] for key in known})
+        return built
+    if name in plugged_in:
+        return plugged_in[name]
+    if ":" in name:
+        raise ValueError(f"objective {name} must be given to this process too")
+    raise ValueError(f"objective must be {', '.join(OBJECTIVES)} or module:name, not {name!r}")

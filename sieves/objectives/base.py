@@ -9,7 +9,7 @@ import numpy as np
 from sieves.arrays import Floats, Ints
 from sieves.batch import Batch
 
-Feature = Literal["keywords", "vectors"]
+Feature = Literal["keywords", "vectors", "costs", "groups"]
 
 
 class SetState(ABC):
@@ -17,7 +17,7 @@ class SetState(ABC):
 
     @abstractmethod
     def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
-        """f(e | S) for each of the rows. A gain below `floor` may be given as 0."""
+        """f(e | S) for each of the rows. A gain below `floor` may be given as any below it."""
 
     @abstractmethod
     def add(self, batch: Batch, row: int) -> float:
@@ -33,7 +33,7 @@ class Objective(ABC):
     @property
     @abstractmethod
     def features(self) -> frozenset[Feature]:
-        """The columns of a batch that this objective reads."""
+        """The columns of a batch that this objective reads. `keywords` brings `weights` too."""
 
     @abstractmethod
     def empty_set(self) -> SetState: ...

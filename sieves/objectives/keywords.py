@@ -16,7 +16,8 @@ class Keywords(Objective):
     """The sum over words of the root of the word's score (Kazemi and others 2019, appendix B).
 
     A post gives each of its keywords (weight + smoothing) / (number of keywords). The paper has
-    no smoothing, but live posts arrive with no reposts and would all be worth nothing.
+    no smoothing, but live posts arrive with no reposts and would all be worth nothing. Rows that
+    have scores of their own give those instead.
 
     >>> from sieves.hashing import hash_strings
     >>> from sieves.keyword_rows import KeywordRows
@@ -62,7 +63,12 @@ class _WordScores(SetState):
         self._used += kernels.add(self._words, self._scores, *posts, row)
         return gain
 
-    def _posts(self, batch: Batch) -> tuple[Ints, Hashes, Floats, float]:
-        if batch.keywords is None or batch.weights is None:
-            raise ValueError("the keywords objective needs items with keywords and weights")
-        return batch.keywords.starts, batch.keywords.words, batch.weights, self._smoothing
+    def _posts(self, batch: Batch) -> tuple[Ints, Hashes, Floats, Floats, float]:
+        rows = batch.required_keywords()
+        if rows.scores is not None:
+            return rows.starts, rows.words, rows.scores, _NONE, 0.0
+        weights = np.zeros(len(batch)) if batch.weights is None else batch.weights
+        return rows.starts, rows.words, _NONE, weights, self._smoothing
+
+
+_NONE = np.empty(0)

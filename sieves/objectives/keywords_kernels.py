@@ -1,6 +1,7 @@
 """Compiled loops of the keywords objective.
 
-The table is open-addressed, its size is a power of two, and a score of 0 marks a free slot.
+The table is open-addressed, its size is a power of two, and a score of 0 marks a free slot. A
+word's share of a post is `given`, or if there are `weights`, the same for all its words.
 """
 
 import math
@@ -25,6 +26,7 @@ def gains(
     scores: Floats,
     starts: Ints,
     words: Hashes,
+    given: Floats,
     weights: Floats,
     smoothing: float,
     rows: Ints,
@@ -32,18 +34,20 @@ def gains(
     result = np.zeros(len(rows))
     for place, row in enumerate(rows):
         count = starts[row + 1] - starts[row]
-        if count == 0:
-            continue
-        share = (weights[row] + smoothing) / count
-        new_words = count
+        even_share = (weights[row] + smoothing) / max(count, 1) if len(weights) else 0.0
+        new_words = 0
         gain = 0.0
         for at in range(starts[row], starts[row + 1]):
+            share = even_share if len(weights) else given[at]
             score = scores[_slot(table, scores, words[at])]
             if score != 0.0:
-                new_words -= 1
                 # √(score + share) − √score, in the form that does not cancel.
                 gain += share / (math.sqrt(score + share) + math.sqrt(score))
-        result[place] = gain + new_words * math.sqrt(share)
+            elif len(weights):
+                new_words += 1
+            else:
+                gain += math.sqrt(share)
+        result[place] = gain + new_words * math.sqrt(even_share)
     return result
 
 
@@ -53,17 +57,18 @@ def add(
     scores: Floats,
     starts: Ints,
     words: Hashes,
+    given: Floats,
     weights: Floats,
     smoothing: float,
     row: int,
 ) -> int:
     """Add a post's shares, and return how many free slots that took."""
-    taken = 0
+    taken, count = 0, starts[row + 1] - starts[row]
     for at in range(starts[row], starts[row + 1]):
         slot = _slot(table, scores, words[at])
         taken += scores[slot] == 0.0
         table[slot] = words[at]
-        scores[slot] += (weights[row] + smoothing) / (starts[row + 1] - starts[row])
+        scores[slot] += (weights[row] + smoothing) / count if len(weights) else given[at]
     return taken
 
 

@@ -8,16 +8,12 @@ from sieves.arrays import Floats, Ints
 from sieves.batch import Batch
 from sieves.objectives import logdet_kernels as kernels
 from sieves.objectives.base import Feature, Objective, SetState
-
-KERNELS = {"exponential": kernels.EXPONENTIAL, "rbf": kernels.RBF, "cosine": kernels.COSINE}
+from sieves.objectives.similarity import KERNELS, check_kernel
 
 
 @dataclass(frozen=True)
 class LogDet(Objective):
     """log det(I + αM), where M holds the similarities (Kazemi and others 2019, section 5.1).
-
-    With d = distance / bandwidth, the similarity is exp(−d) for the exponential kernel and
-    exp(−d²/2) for rbf. The cosine kernel has no bandwidth, and a zero vector is worth nothing.
 
     >>> from sieves.hashing import hash_strings
     >>> frame = Batch(hash_strings(["1"]), vectors=np.array([[0.2, 0.7]]))
@@ -33,10 +29,7 @@ class LogDet(Objective):
         # Beyond these, the Cholesky factor loses the digits that gains are made of.
         if not 1e-6 <= self.alpha <= 1e6:
             raise ValueError(f"alpha must be from 1e-6 to 1e6, not {self.alpha}")
-        if not 1e-150 <= self.bandwidth <= 1e150:
-            raise ValueError(f"bandwidth must be a positive number, not {self.bandwidth}")
-        if self.kernel not in KERNELS:
-            raise ValueError(f"kernel must be one of {', '.join(KERNELS)}, not {self.kernel!r}")
+        check_kernel(self.kernel, self.bandwidth)
 
     @property
     def features(self) -> frozenset[Feature]:
@@ -44,17 +37,6 @@ class LogDet(Objective):
 
     def empty_set(self) -> SetState:
         return _Cholesky(KERNELS[self.kernel], float(self.bandwidth), float(self.alpha))
-
-    def similarities(self, vectors: Floats) -> Floats:
-        """The similarity of each pair of rows, once."""
-        return kernels.pairwise(vectors, KERNELS[self.kernel], float(self.bandwidth))
-
-
-def median_distance(vectors: Floats) -> float | None:
-    """A bandwidth that fits the data's scale, or None if no two rows differ."""
-    distances = kernels.pairwise(vectors, kernels.DISTANCE, 1.0)
-    distances = distances[distances > 0]
-    return float(np.median(distances)) if len(distances) else None
 
 
 class _Cholesky(SetState):
@@ -86,9 +68,4 @@ class _Cholesky(SetState):
         self._members, self._factor = members, factor
 
     def _vectors(self, batch: Batch) -> Floats:
-        if batch.vectors is None:
-            raise ValueError("the logdet objective needs items with vectors")
-        found, expected = batch.vectors.shape[1], self._members.shape[1]
-        if self._size and found != expected:  # compiled loops do not check their bounds
-            raise ValueError(f"vectors of {found} numbers cannot join vectors of {expected}")
-        return batch.vectors
+        return batch.vectors_of_length(self._members.shape[1] if self._size else None)

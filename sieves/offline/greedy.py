@@ -1,65 +1,76 @@
-"""Lazy greedy (Minoux 1978): at least 1 − 1/e of the best value (Nemhauser and others 1978)."""
+"""Greedy: at least 1 − 1/e of the best of a monotone objective (Nemhauser and others 1978)."""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from sieves.arrays import Floats
+from sieves.arrays import Floats, Ints
 from sieves.batch import Batch, Item
-from sieves.objectives.base import Objective, SetState
+from sieves.objectives.base import Objective
 from sieves.selection import Effort, Selection
 
 
-def lazy_greedy(objective: Objective, batch: Batch, k: int, effort: Effort) -> Selection:
-    """Take the item of highest gain, k times or until none gains. The earliest wins a tie."""
+def greedy(
+    objective: Objective,
+    batch: Batch,
+    k: int,
+    effort: Effort,
+    *,
+    lazy: bool = True,
+    start: Iterable[int] = (),
+    quota: int | None = None,
+) -> Selection:
+    """Take the item of highest gain, until there are k or none gains. The earliest wins a tie.
+
+    It begins with the rows in `start`, and takes at most `quota` from one of the batch's groups.
+    An item's serial is its row. The upper bound holds for monotone objectives with no quota.
+    """
     chosen = objective.empty_set()
     bounds = objective.singletons(batch)  # gains only fall, so an old gain bounds the present one
-    effort.oracle_queries += len(batch)
-    effort.adaptive_rounds += bool(len(batch))
-    items: list[Item] = []
+    effort.count_round(len(batch))
+    rows: list[int] = []
     gains: list[float] = []
-    upper_bound = _sum_of_largest(bounds, k)
-    while len(items) < k and len(batch):
-        row = _best_row(chosen, batch, bounds, effort) if items else int(bounds.argmax())
-        if bounds[row] <= 0:
-            break
-        items.append(Item(row, batch.take([row])))
-        gains.append(chosen.add(batch, row))
-        bounds[batch.keys == batch.keys[row]] = 0.0  # an id is taken once
-        upper_bound = min(upper_bound, sum(gains) + _sum_of_largest(bounds, k))
-    return Selection(tuple(items), tuple(gains), max(upper_bound, sum(gains, 0.0)))
+    upper_bound, given = sum_of_largest(bounds, k), iter(start)
+    while len(rows) < k and len(batch):
+        if (row := next(given, None)) is None:
+            if rows:
+                refresh_best(bounds, lambda some: chosen.gains(batch, some), effort, lazy)
+            if bounds[row := int(bounds.argmax())] <= 0:
+                break
+        rows.append(row)
+        gains.append(float(chosen.add(batch, row)))
+        bounds[batch.keys == batch.keys[row]] = -np.inf  # an id is taken once
+        if (
+            quota
+            and batch.groups is not None
+            and (batch.groups[rows] == batch.groups[row]).sum() >= quota
+        ):
+            bounds[batch.groups == batch.groups[row]] = -np.inf
+        upper_bound = min(upper_bound, sum(gains) + sum_of_largest(bounds, k))
+    items = tuple(Item(row, batch.take([row])) for row in rows)
+    return Selection(items, tuple(gains), max(upper_bound, sum(gains, 0.0)))
 
 
-def _best_row(chosen: SetState, batch: Batch, bounds: Floats, effort: Effort) -> int:
-    """Refresh the highest bounds, in growing blocks, until no stale one could win."""
-    stale = np.flatnonzero(bounds > 0)
-    best_gain, block = 0.0, 8
+def refresh_best(
+    bounds: Floats, score: Callable[[Ints], Floats], effort: Effort, lazy: bool = True
+) -> None:
+    """Make the highest of some upper bounds exact. Rows at −∞ are out of the running.
+
+    Lazily (Minoux 1978), it scores the highest bounds in growing blocks, until no other could win.
+    """
+    stale = np.flatnonzero(bounds > (0 if lazy else -np.inf))
+    best, block = 0.0, 8 if lazy else len(stale)
     while len(stale):
         order = np.argpartition(-bounds[stale], min(block, len(stale) - 1))
         rows, stale = stale[order[:block]], stale[order[block:]]
-        bounds[rows] = chosen.gains(batch, rows)
-        effort.oracle_queries += len(rows)
-        effort.adaptive_rounds += 1
-        best_gain = max(best_gain, bounds[rows].max())
-        stale = stale[bounds[stale] >= best_gain]
+        bounds[rows] = score(rows)
+        effort.count_round(len(rows))
+        best = max(best, bounds[rows].max())
+        stale = stale[bounds[stale] >= best]
         block *= 2
-    return int(bounds.argmax())
 
 
-def _sum_of_largest(values: Floats, count: int) -> float:
+def sum_of_largest(values: Floats, count: int) -> float:
+    """Of those above 0."""
+    values = values[values > 0]
     return float((np.partition(values, -count)[-count:] if len(values) > count else values).sum())
-
-
-class Greedy:
-    """Lazy greedy as a selector: it keeps all that it is fed."""
-
-    def __init__(self, objective: Objective, k: int) -> None:
-        self.effort = Effort()
-        self._objective = objective
-        self._k = k
-        self._batches: list[Batch] = []
-
-    def feed(self, batch: Batch) -> None:
-        self._batches.append(batch)
-        self.effort.peak_stored += len(batch)
-
-    def select(self) -> Selection:
-        return lazy_greedy(self._objective, Batch.join(self._batches), self._k, self.effort)

@@ -5,13 +5,9 @@ import math
 
 from sieves.batch import Item, join_items
 from sieves.objectives.base import Objective
-from sieves.offline.greedy import lazy_greedy
+from sieves.offline.greedy import greedy
 from sieves.selection import Effort, Selection
 from sieves.streaming.threshold_set import ThresholdSet
-
-
-def threshold_of(rung: int, epsilon: float) -> float:
-    return (1 + epsilon) ** rung
 
 
 class Ladder:
@@ -36,13 +32,22 @@ class Ladder:
             return
         self.best_singleton = max(self.best_singleton, best_singleton)
         self.lower_bound = max(self.lower_bound, lower_bound)
-        least = max(self.lower_bound, self.best_singleton) / (2 * self.k * (1 + self.epsilon))
-        lowest = self._rung_at_most(least)
-        lowest += threshold_of(lowest, self.epsilon) < least
         self.sets = {
-            rung: self.sets[rung] if rung in self.sets else self._empty_set(rung)
-            for rung in range(lowest, self._rung_at_most(self.best_singleton) + 1)
+            rung: self.sets[rung] if rung in self.sets else self.empty_set(rung)
+            for rung in self._rungs()
         }
+
+    def threshold(self, rung: int) -> float:
+        return (1 + self.epsilon) ** rung
+
+    def rung_at_most(self, value: float) -> int:
+        rung = math.floor(math.log(value) / math.log1p(self.epsilon)) + 1
+        while self.threshold(rung) > value:  # the logarithm may round either way
+            rung -= 1
+        return rung
+
+    def empty_set(self, rung: int) -> ThresholdSet:
+        return ThresholdSet(self.objective, self.threshold(rung))
 
     def open_sets(self) -> dict[int, ThresholdSet]:
         return {rung: held for rung, held in self.sets.items() if len(held) < self.k}
@@ -76,9 +81,9 @@ class Ladder:
         items, gains = best.items, best.gains
         if refine:
             pool = self.items()
-            greedy = lazy_greedy(self.objective, join_items(pool), self.k, Effort())
-            if greedy.value > best.value:
-                items, gains = [pool[pick.serial] for pick in greedy.items], list(greedy.gains)
+            better = greedy(self.objective, join_items(pool), self.k, Effort())
+            if better.value > best.value:
+                items, gains = [pool[pick.serial] for pick in better.items], list(better.gains)
         return Selection(tuple(items), tuple(gains), max(self.upper_bound(), sum(gains)))
 
     def copy(self) -> "Ladder":
@@ -87,11 +92,10 @@ class Ladder:
         twin.sets = self.sets | {rung: held.copy() for rung, held in self.open_sets().items()}
         return twin
 
-    def _empty_set(self, rung: int) -> ThresholdSet:
-        return ThresholdSet(self.objective, threshold_of(rung, self.epsilon))
+    def _least_threshold(self) -> float:
+        return max(self.lower_bound, self.best_singleton) / (2 * self.k * (1 + self.epsilon))
 
-    def _rung_at_most(self, value: float) -> int:
-        rung = math.floor(math.log(value) / math.log1p(self.epsilon)) + 1
-        while threshold_of(rung, self.epsilon) > value:  # the logarithm may round either way
-            rung -= 1
-        return rung
+    def _rungs(self) -> range:
+        lowest = self.rung_at_most(least := max(self._least_threshold(), 1e-300))
+        lowest += self.threshold(lowest) < least
+        return range(lowest, self.rung_at_most(self.best_singleton) + 1)

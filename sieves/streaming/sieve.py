@@ -1,33 +1,33 @@
 """Sieve-Streaming and Sieve-Streaming++. Each reaches 1/2 − ε of the best value in one pass."""
 
+from functools import partial
+
 import numpy as np
 
 from sieves.arrays import Floats
 from sieves.batch import Batch, Item
-from sieves.objectives.base import Objective
 from sieves.selection import Effort, Selection
 from sieves.streaming.ladder import Ladder
-from sieves.streaming.threshold_set import ThresholdSet
+from sieves.streaming.threshold_set import ThresholdSet, first_passing
 
 
-class SieveStreaming:
-    """Badanidiyuru and others 2014. It stores O(k·log(k) / ε) entries.
+class ThresholdPass:
+    """Offers each item to each open set of a ladder, in the order of the stream.
 
-    The paper offers each item to each set in turn. Most offers are refused, so here each set
-    looks ahead through the batch for the next item that it wants, and the loop stops only where
-    something happens. The result is the same.
+    Most offers are refused, so each set looks ahead through the batch for the next item that it
+    wants, and the loop stops only where something happens. `seen` is the next item's serial.
     """
 
-    def __init__(self, objective: Objective, k: int, epsilon: float, refine: bool = True) -> None:
+    def __init__(self, ladder: Ladder, refine: bool = True, seen: int = 0) -> None:
         self.effort = Effort()
-        self.ladder = Ladder(objective, k, epsilon)
+        self.ladder = ladder
+        self.seen = seen
         self._refine = refine
-        self._seen = 0
 
     def feed(self, batch: Batch) -> None:
         ladder = self.ladder
         own_values = ladder.objective.singletons(batch)
-        new_highs = _new_highs(own_values, ladder.best_singleton)
+        highs = new_highs(own_values, ladder.best_singleton)
         scans: dict[int, _Scan] = {}
         row = 0
         while row < len(batch):
@@ -37,37 +37,41 @@ class SieveStreaming:
                 if rung not in scans:
                     scans[rung] = _Scan(held, batch, own_values, row)
             if takers := [scan for scan in scans.values() if scan.wanted == row]:
-                item = Item(self._seen + row, batch.take([row]))
+                item = Item(self.seen + row, batch.take([row]))
                 for scan in takers:
                     scan.take(item, go_on=len(scan.held) + 1 < ladder.k)
                 self.effort.peak_stored = max(self.effort.peak_stored, ladder.entries())
                 self._after_adding()
                 self._end_scans(scans, before=row + 1)
-            while new_highs and new_highs[-1] <= row:
-                new_highs.pop()
-            row = min([len(batch), *new_highs[-1:], *(scan.wanted for scan in scans.values())])
+            while highs and highs[-1] <= row:
+                highs.pop()
+            row = min([len(batch), *highs[-1:], *(scan.wanted for scan in scans.values())])
         self.effort.oracle_queries += len(batch) + sum(s.offers(len(batch)) for s in scans.values())
         self.effort.adaptive_rounds += len(batch)
-        self._seen += len(batch)
+        self.seen += len(batch)
 
     def select(self) -> Selection:
         return self.ladder.select(self._refine)
 
     def _after_adding(self) -> None:
-        """Sieve-Streaming keeps every threshold that Δ allows."""
+        """Only Δ moves the ladder, unless a subclass knows better."""
 
     def _end_scans(self, scans: dict[int, "_Scan"], before: int) -> None:
         for rung in scans.keys() - self.ladder.open_sets().keys():
             self.effort.oracle_queries += scans.pop(rung).offers(before)
 
 
-class SieveStreamingPlusPlus(SieveStreaming):
+class SieveStreaming(ThresholdPass):
+    """Badanidiyuru and others 2014. It stores O(k·log(k) / ε) entries."""
+
+
+class SieveStreamingPlusPlus(ThresholdPass):
     """Kazemi and others 2019, algorithm 1. It stores O(k / ε) entries.
 
     >>> from sieves.hashing import hash_strings
     >>> from sieves.objectives.logdet import LogDet
     >>> frames = np.array([[0.0], [0.01], [5.0], [5.01]])
-    >>> sieve = SieveStreamingPlusPlus(LogDet(), k=2, epsilon=0.1, refine=False)
+    >>> sieve = SieveStreamingPlusPlus(Ladder(LogDet(), k=2, epsilon=0.1), refine=False)
     >>> sieve.feed(Batch(hash_strings("abcd"), vectors=frames))
     >>> [item.serial for item in sieve.select().items]
     [0, 2]
@@ -96,15 +100,13 @@ class _Scan:
         return int(self._rows.searchsorted(before))
 
     def _find(self, start: int) -> int:
-        at, block = self.offers(start), 8
-        while at < len(self._rows):
-            if len(wanted := self.held.filter(self._batch, self._rows[at : at + block])):
-                return int(wanted[0])
-            at, block = at + block, block * 4
-        return len(self._batch)
+        row = first_passing(
+            self._rows[self.offers(start) :], partial(self.held.filter, self._batch)
+        )
+        return len(self._batch) if row is None else row
 
 
-def _new_highs(values: Floats, high: float) -> list[int]:
+def new_highs(values: Floats, high: float) -> list[int]:
     """The rows that raise Δ, last first."""
     highs_before = np.maximum.accumulate(np.append(high, values))[:-1]
     return [int(row) for row in np.flatnonzero(values > highs_before)[::-1]]

@@ -18,11 +18,13 @@ class ThresholdSampling:
     is too small to pull the pass's mean gain under (1 − 2ε)τ.
     """
 
-    def __init__(self, held: ThresholdSet, k: int, epsilon: float) -> None:
+    def __init__(self, held: ThresholdSet, k: int, epsilon: float, lookahead: int = 1) -> None:
+        """With `lookahead` (R, section 5.4), one round fetches the samples of that many steps."""
         self.held = held
         self.needs_filter = True
         self._k = k
         self._epsilon = epsilon
+        self._lookahead = lookahead
         self._taken_in_pass = 0
 
     def filtered(self) -> None:
@@ -30,20 +32,37 @@ class ThresholdSampling:
         self._taken_in_pass = 0
 
     def sample_size(self, candidates: int) -> int:
-        geometric = max(1, math.floor(self._epsilon * self._taken_in_pass))
-        return min(geometric, candidates, self._k - len(self.held))
+        size = 0
+        for _ in range(self._lookahead):
+            size += self._step_size(self._taken_in_pass + size)
+        return min(size, candidates, self._k - len(self.held))
 
-    def offer(self, sample: Sequence[Item]) -> list[Item]:
-        """Take a uniform sample of the candidates, and return the items that joined."""
-        enough = (1 - self._epsilon) * self.held.threshold * len(sample)
-        if len(sample) == 1 and self.held.gain(sample[0]) <= enough:
+    def offer(self, sample: Sequence[Item]) -> int:
+        """Take a uniform sample in random order, step by step. Return how much of it was used."""
+        used = 0
+        while used < len(sample) and not self.needs_filter:
+            step = sample[used : used + self._step_size(self._taken_in_pass)]
+            self._take(step)
+            used += len(step)
+        return used
+
+    def _step_size(self, taken: int) -> int:
+        return max(1, math.floor(self._epsilon * taken))
+
+    def _take(self, step: Sequence[Item]) -> None:
+        enough = (1 - self._epsilon) * self.held.threshold * len(step)
+        if len(step) == 1 and self.held.gain(step[0]) <= enough:
             self.needs_filter = True
-            return []
-        joined, gain = [], 0.0
-        for item in sample:
-            if item not in self.held:
-                gain += self.held.add(item)
-                joined.append(item)
-        self._taken_in_pass += len(joined)
-        self.needs_filter = gain <= enough
-        return joined
+            return
+        gains = [self.held.add(item) for item in step if item not in self.held]
+        self._taken_in_pass += len(gains)
+        self.needs_filter = sum(gains) <= enough
+
+
+class SampleOne(ThresholdSampling):
+    """The paper's baseline: filter after every pick. It reaches 1/2 − ε, in Ω(k) rounds."""
+
+    def offer(self, sample: Sequence[Item]) -> int:
+        self.held.add(sample[0])
+        self.needs_filter = True
+        return 1

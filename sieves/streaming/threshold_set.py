@@ -1,6 +1,7 @@
 """One of the paper's sets S_τ."""
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 
@@ -32,6 +33,9 @@ class ThresholdSet:
         """Those of the rows that this set would take now."""
         if len(rows):
             rows = rows[self._state.gains(batch, rows, self.threshold) >= self.threshold]
+        return self.not_held(batch, rows)
+
+    def not_held(self, batch: Batch, rows: Ints) -> Ints:
         if len(rows) and not self._keys.isdisjoint(keys := batch.keys[rows].tolist()):
             rows = rows[[key not in self._keys for key in keys]]
         return rows
@@ -40,7 +44,7 @@ class ThresholdSet:
         return 0.0 if item in self else float(self._state.gains(item.batch, _ONLY_ROW)[0])
 
     def add(self, item: Item) -> float:
-        gain = self._state.add(item.batch, 0)
+        gain = float(self._state.add(item.batch, 0))
         self.items.append(item)
         self.gains.append(gain)
         self.value += gain
@@ -52,3 +56,13 @@ class ThresholdSet:
         twin.items, twin.gains, twin._keys = self.items[:], self.gains[:], set(self._keys)
         twin._state = self._state.copy()
         return twin
+
+
+def first_passing(rows: Ints, passing: Callable[[Ints], Ints]) -> int | None:
+    """The first row to pass a filter. Blocks grow, so little work is wasted beyond it."""
+    at, block = 0, 8
+    while at < len(rows):
+        if len(passed := passing(rows[at : at + block])):
+            return int(passed[0])
+        at, block = at + block, block * 4
+    return None

@@ -2,7 +2,9 @@
 
 import pytest
 
-from sieves.offline.greedy import Greedy
+from sieves.offline.selector import Offline
+from sieves.selection import Problem
+from sieves.streaming.ladder import Ladder
 from sieves.streaming.sieve import SieveStreaming, SieveStreamingPlusPlus
 from tests.support.examples import shared_example
 from tests.support.needs import FRAMES, NEWS
@@ -26,9 +28,9 @@ def checked_value(selection, example):
 )
 def test_reference_values(data, k, epsilon, greedy, sieved, stored, stored_by_sieve, refined):
     example = shared_example(data)
-    offline = Greedy(example.objective, k)
-    sieve = SieveStreaming(example.objective, k, epsilon, refine=False)
-    plus_plus = SieveStreamingPlusPlus(example.objective, k, epsilon, refine=False)
+    offline = Offline(Problem(example.objective, k))
+    sieve = SieveStreaming(Ladder(example.objective, k, epsilon), refine=False)
+    plus_plus = SieveStreamingPlusPlus(Ladder(example.objective, k, epsilon), refine=False)
     for selector in (offline, sieve, plus_plus):
         selector.feed(example.batch)
     assert checked_value(offline.select(), example) == pytest.approx(greedy, abs=1e-6)
@@ -42,6 +44,6 @@ def test_reference_values(data, k, epsilon, greedy, sieved, stored, stored_by_si
 def test_the_authors_own_results_on_frames_sorted_by_source(k, value):
     example = shared_example(FRAMES)
     example.records.sort(key=lambda record: record["source"])
-    sieve = SieveStreamingPlusPlus(example.objective, k, 0.1, refine=False)
+    sieve = SieveStreamingPlusPlus(Ladder(example.objective, k, 0.1), refine=False)
     sieve.feed(example.batch)
     assert round(checked_value(sieve.select(), example), 4) == value

@@ -1,7 +1,9 @@
 """Seeded random inputs."""
 
 import gzip
+import itertools
 import json
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +40,18 @@ class Example:
 
     def value(self, records):
         return formulas.value_of(records, self.name, **self.options)
+
+    def net(self, records, worth=1.0):
+        return worth * self.value(records) - sum(record["cost"] for record in records)
+
+    def best_net(self, k, worth=1.0, quota=None):
+        """The highest worth·f − c. A guarantee of the form α·f(OPT) − c(OPT) is at most this."""
+        return max(
+            self.net(subset, worth)
+            for size in range(min(k, len(self.records)) + 1)
+            for subset in itertools.combinations(self.records, size)
+            if not quota or max(Counter(r["group"] for r in subset).values(), default=0) <= quota
+        )
 
     def optimum(self, k):
         return formulas.optimum(self.records, k, self.name, **self.options)
@@ -76,12 +90,27 @@ def batch_of(records):
     if not records:
         return NO_ITEMS
     keys = hash_strings([record["id"] for record in records])
+    columns = {"payloads": records}
+    if "cost" in records[0]:
+        columns["costs"] = np.array([record["cost"] for record in records], float)
+    if "group" in records[0]:
+        columns["groups"] = hash_strings([record["group"] for record in records])
     if "vector" in records[0]:
-        return Batch(
-            keys, vectors=np.array([r["vector"] for r in records], float), payloads=records
-        )
-    weights = np.array([record["weight"] for record in records], float)
-    return Batch(keys, weights, KeywordRows.of([r["keywords"] for r in records]), payloads=records)
+        columns["vectors"] = np.array([record["vector"] for record in records], float)
+    if "keywords" in records[0]:
+        columns["weights"] = np.array([record["weight"] for record in records], float)
+        columns["keywords"] = KeywordRows.of([record["keywords"] for record in records])
+    return Batch(keys, **columns)
+
+
+def priced(example, seed):
+    """Costs up to about an item's own value, some of them nothing, and three groups."""
+    rng = np.random.default_rng(seed)
+    scale = np.mean([example.value([record]) for record in example.records])
+    for record in example.records:
+        record["cost"] = float(scale * rng.choice([0, 0.2, 0.5, 1]) * rng.random())
+        record["group"] = str(rng.integers(3))
+    return example
 
 
 def shared_example(name):

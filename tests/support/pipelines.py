@@ -81,8 +81,8 @@ class Pipeline:
         consumer.close()
         return sorted(messages, key=lambda message: (message.partition(), message.offset()))
 
-    def summaries(self):
-        return [json.loads(message.value()) for message in self.read(f"{self.name}.summary")]
+    def summaries(self, role="summary"):
+        return [json.loads(message.value()) for message in self.read(f"{self.name}.{role}")]
 
     def run(self, *arguments, **options):
         return sievecast(*arguments, *self.flags, **options)
@@ -93,6 +93,10 @@ class Pipeline:
     def coordinator(self, *arguments, **options):
         common = "--topics", self.topic, "--http", "127.0.0.1:0", "--max-delay", "200ms"
         return self.start("coordinator", *common, *arguments, **options)
+
+    def agent(self, algorithm, *arguments, **options):
+        common = "--topics", self.topic, "--http", "127.0.0.1:0", "--max-delay", "200ms"
+        return self.start("agent", algorithm, *common, *arguments, **options)
 
     def worker(self, *arguments, **options):
         return self.start("worker", "--http", "127.0.0.1:0", *arguments, **options)

@@ -1,0 +1,69 @@
+"""The algorithms, by name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from sieves.offline import baselines, distorted
+from sieves.offline.cost_scaled import cost_scaled_greedy
+from sieves.offline.selector import Choose, Offline
+from sieves.selection import Problem, Selector
+from sieves.streaming.cost_scaled import OnlineCsg, StreamingCsg
+from sieves.streaming.ladder import Ladder
+from sieves.streaming.preemption import Preemption
+from sieves.streaming.sieve import SieveStreaming, SieveStreamingPlusPlus, ThresholdPass
+from sieves.streaming.three_sieves import ThreeSieves
+
+BATCH_SIEVE, SAMPLE_ONE, ONLINE_CSG = "batch-sieve++", "sample-one", "online-csg"
+
+
+def _plain_ladder(problem: Problem) -> Ladder:
+    return Ladder(problem.objective, problem.k, problem.epsilon)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """One with no `selector` samples from buffers, and runs only as a leader with workers."""
+
+    selector: Callable[[Problem], Selector] | None
+    ladder: Callable[[Problem], Ladder] = _plain_ladder
+    costs: Literal["never", "optional", "always"] = "never"
+    offline: bool = False
+    takes_k: bool = True
+    takes_quota: bool = False
+
+
+def _offline(
+    choose: Choose | None, costs: Literal["optional", "always"], k: bool = True, quota: bool = False
+) -> Algorithm:
+    selector = partial(Offline, choose=choose)
+    return Algorithm(selector, costs=costs, offline=True, takes_k=k, takes_quota=quota)
+
+
+def _cost_scaled(ladder: Callable[[Problem], Ladder], takes_k: bool) -> Algorithm:
+    return Algorithm(
+        lambda p: ThresholdPass(ladder(p), p.refine), ladder, "always", takes_k=takes_k
+    )
+
+
+ALGORITHMS: Mapping[str, Algorithm] = {
+    BATCH_SIEVE: Algorithm(None),
+    SAMPLE_ONE: Algorithm(None),
+    "sieve++": Algorithm(lambda p: SieveStreamingPlusPlus(_plain_ladder(p), p.refine)),
+    "sieve": Algorithm(lambda p: SieveStreaming(_plain_ladder(p), p.refine)),
+    "preemption": Algorithm(Preemption),
+    "three-sieves": Algorithm(ThreeSieves),
+    "greedy": _offline(None, "optional", quota=True),
+    "top-k": _offline(baselines.top_k, "optional"),
+    "random": _offline(baselines.at_random, "optional"),
+    "csg": _offline(partial(cost_scaled_greedy, lazy=False), "always", quota=True),
+    "cslg": _offline(partial(cost_scaled_greedy, lazy=True), "always", quota=True),
+    ONLINE_CSG: _cost_scaled(OnlineCsg, takes_k=False),
+    "streaming-csg": _cost_scaled(StreamingCsg, takes_k=True),
+    "distorted": _offline(distorted.distorted_greedy, "always"),
+    "stochastic-distorted": _offline(distorted.stochastic_distorted_greedy, "always"),
+    "unconstrained-distorted": _offline(
+        distorted.unconstrained_distorted_greedy, "always", k=False
+    ),
+}
