@@ -9,7 +9,7 @@ from msgspec import Struct
 from coordinator.counts import Counts
 from coordinator.event_time import NEVER, Clock, EventTime
 from coordinator.settings import Settings
-from coordinator.summary import Summary, summarize
+from coordinator.summary import Acceptance, Summary, summarize
 from coordinator.windows import is_closed
 from sieves.selection import Selection
 from sieves.streaming.ladder import Ladder
@@ -55,9 +55,10 @@ class Window:
 class Checkpoint:
     """Checkpoints of one `pipeline` form one chain, numbered by `sequence`.
 
-    `finals` are the summaries of the windows that this checkpoint closed. They stay until the
-    next one, so that a successor can publish them again, word for word. `unattributed` counts
-    records that belong to no window and came while none was open.
+    `finals` are the summaries of the windows that this checkpoint closed, and `acceptances` the
+    decisions that it made. They stay until the next one, so that a successor can publish them
+    again, word for word. `unattributed` counts records that belong to no window and came while
+    none was open.
     """
 
     pipeline: str
@@ -68,6 +69,7 @@ class Checkpoint:
     event_time: EventTime = field(default_factory=EventTime)
     windows: Mapping[int, Window] = field(default_factory=dict)
     finals: tuple[Summary, ...] = ()
+    acceptances: tuple[Acceptance, ...] = ()
     totals: Counts = field(default_factory=Counts)
     unattributed: Counts = field(default_factory=Counts)
     next_serial: int = 0
@@ -110,4 +112,4 @@ _START = Position()
 
 
 def no_sets(settings: Settings, revision: tuple[int, int]) -> Sets:
-    return Sets(Ladder(settings.build_objective(), settings.k, settings.epsilon), revision)
+    return Sets(settings.build_ladder(), revision)

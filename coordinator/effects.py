@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from coordinator.checkpoint import Checkpoint
-from coordinator.summary import Summary
+from coordinator.summary import Acceptance, Summary
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,9 @@ class Append:
 
 @dataclass(frozen=True)
 class Publish:
-    """Publish a checkpoint's summaries. Final ones must be stored before any later Append."""
+    """Publish what a checkpoint says. It must be stored before any later Append."""
 
     pipeline: str
     sequence: int
     summaries: list[Summary]
+    acceptances: tuple[Acceptance, ...]

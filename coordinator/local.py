@@ -1,6 +1,6 @@
 """Running an algorithm over a whole input in one process."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -11,38 +11,32 @@ from coordinator.counts import Counts
 from coordinator.effects import Save, Send
 from coordinator.leading.leader import Leader
 from coordinator.settings import Settings
-from coordinator.summary import BATCH_SIEVE, Summary, summarize
+from coordinator.summary import Summary, summarize
 from coordinator.windows import open_windows_of
 from coordinator.working.arrivals import REJECTED, SKIPPED, Arrivals
 from coordinator.working.worker import Worker
-from sieves.offline.greedy import Greedy
 from sieves.selection import Selector
-from sieves.streaming.sieve import SieveStreaming, SieveStreamingPlusPlus
-
-_SELECTORS: Mapping[str, Callable[[Settings], Selector]] = {
-    "sieve++": lambda s: SieveStreamingPlusPlus(s.build_objective(), s.k, s.epsilon, s.refine),
-    "sieve": lambda s: SieveStreaming(s.build_objective(), s.k, s.epsilon, s.refine),
-    "greedy": lambda s: Greedy(s.build_objective(), s.k),
-}
-ALGORITHMS = (BATCH_SIEVE, *_SELECTORS)
 
 
 class Run(Protocol):
     """No window closes before the end, so every item lands in its windows whatever the order."""
+
+    settings: Settings
 
     def feed(self, arrivals: Arrivals) -> None: ...
 
     def finish(self) -> Iterator[Summary]: ...
 
 
-def start_run(algorithm: str, settings: Settings) -> Run:
-    return Pipeline(settings) if algorithm == BATCH_SIEVE else _SingleStream(algorithm, settings)
+def start_run(settings: Settings) -> Run:
+    return SingleStream(settings) if settings.traits.selector else Pipeline(settings)
 
 
 class Pipeline:
     """The services' own leader and worker, joined in memory, with a clock that stands still."""
 
     def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         self.leader = Leader(Checkpoint.first("local", 0, settings))
         self.worker = Worker("local")
         self._exchange()
@@ -76,26 +70,25 @@ class Pipeline:
 
 
 @dataclass
-class _Tally:
+class WindowRun:
     selector: Selector
     counts: Counts = field(default_factory=Counts)
 
 
-class _SingleStream:
+class SingleStream:
     """One of the algorithms that read all sources as one stream, run for each window."""
 
-    def __init__(self, algorithm: str, settings: Settings) -> None:
-        self._algorithm = algorithm
-        self._settings = settings
-        self._windows: dict[int, _Tally] = {}
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._windows: dict[int, WindowRun] = {}
         self._windowless = Counts()
         if settings.windows is None:
-            self._window(0)
+            self.window(0)
 
     def feed(self, arrivals: Arrivals) -> None:
         self._windowless.items_skipped += int(arrivals.records[:, SKIPPED].sum())
         self._windowless.items_rejected += int(arrivals.records[:, REJECTED].sum())
-        if (windows := self._settings.windows) is None:
+        if (windows := self.settings.windows) is None:
             parts = {0: arrivals.items}
         else:
             panes = arrivals.times // windows.hop
@@ -107,28 +100,31 @@ class _SingleStream:
                 for w in touched
             }
         for index, items in parts.items():
-            self._window(index).selector.feed(items)
-            self._window(index).counts.items_seen += len(items)
+            self.window(index).selector.feed(items)
+            self.window(index).counts.items_seen += len(items)
 
     def finish(self) -> Iterator[Summary]:
         if self._windows:
             self._windows[max(self._windows)].counts += self._windowless
+            self._windowless = Counts()
         for index, window in sorted(self._windows.items()):
             selection, effort = window.selector.select(), window.selector.effort
             counts = window.counts + Counts(
                 oracle_queries=effort.oracle_queries, adaptive_rounds=effort.adaptive_rounds
             )
             yield summarize(
-                self._settings,
+                self.settings,
                 index,
                 selection,
                 counts,
                 effort.peak_stored,
                 final=True,
-                algorithm=self._algorithm,
             )
 
-    def _window(self, index: int) -> _Tally:
+    def window(self, index: int) -> WindowRun:
         if index not in self._windows:
-            self._windows[index] = _Tally(_SELECTORS[self._algorithm](self._settings))
+            assert self.settings.traits.selector
+            self._windows[index] = WindowRun(
+                self.settings.traits.selector(self.settings.build_problem())
+            )
         return self._windows[index]

@@ -37,11 +37,15 @@ class Update(Struct, array_like=True):
 
 
 class Order(Struct, array_like=True):
-    """One set's step in a round: how many candidates each worker draws or, with None, a filter."""
+    """One set's step in a round: how many candidates each worker draws or, with None, a filter.
+
+    With `everything`, it asks instead for all the window's candidates, in the order read.
+    """
 
     window: Index
     rung: Index
     draws: dict[str, Count] | None
+    everything: bool = False
 
 
 class Span(Struct, omit_defaults=True):

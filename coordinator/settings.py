@@ -1,12 +1,23 @@
 """The settings of a pipeline. The checkpoint holds them, and workers get them from there."""
 
 import math
+import zlib
+from functools import lru_cache
+from typing import Any, Literal
 
+import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from coordinator.windows import Windows
-from sieves.objectives import OBJECTIVES
-from sieves.objectives.base import Objective
+from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, Algorithm
+from sieves.objectives import build_objective
+from sieves.objectives.base import Feature, Objective
+from sieves.objectives.combined import MinusCost
+from sieves.selection import Problem
+from sieves.streaming import preemption
+from sieves.streaming.cost_scaled import NO_LIMIT
+from sieves.streaming.ladder import Ladder
 
 MAX_K = 2_000
 MIN_EPSILON = 0.005
@@ -18,11 +29,31 @@ class ContradictionError(Exception):
     """The settings asked for cannot continue the stored checkpoint."""
 
 
-class Settings(Struct, frozen=True, kw_only=True):
-    """`max_delay` and `timeout` are seconds. A peer that is silent for `timeout` counts as lost."""
+class Array(Struct, frozen=True):
+    dtype: Literal["<f8", "<i8", "<u8"]
+    shape: tuple[int, ...]
+    data: bytes
 
+    @staticmethod
+    def of(array: NDArray[Any]) -> "Array":
+        dtype: Any = f"<{array.dtype.kind}8"
+        return Array(dtype, array.shape, array.astype(dtype).tobytes())
+
+    def unpack(self) -> NDArray[Any]:
+        return np.frombuffer(self.data, self.dtype).astype(self.dtype[1:]).reshape(self.shape)
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    """`max_delay` and `timeout` are seconds. A peer that is silent for `timeout` counts as lost.
+
+    `worth` is λ, or None if costs play no part, and `cost` replaces each record's own. `reading`
+    tells the workers' parsers where the fields are.
+    """
+
+    algorithm: str = BATCH_SIEVE
     objective: str = "keywords"
     objective_options: dict[str, float | str] = {}
+    objective_data: dict[str, Array] = {}
     dimensions: int | None = None
     k: int = 20
     epsilon: float = 0.1
@@ -35,8 +66,17 @@ class Settings(Struct, frozen=True, kw_only=True):
     max_delay: float = 1.0
     timeout: float = 6.0
     topics: tuple[str, ...] = ()
+    lookahead: int = 1
+    patience: int = 500
+    worth: float | None = None
+    cost: float | None = None
+    quota: int | None = None
+    reading: dict[str, str] = {}
 
     def __post_init__(self) -> None:
+        if (name := self.algorithm) not in ALGORITHMS:
+            raise ValueError(f"--algorithm must be one of {', '.join(ALGORITHMS)}, not {name}")
+        costs, priced = self.traits.costs, self.worth is not None
         dimensions = 1 if self.dimensions is None else self.dimensions
         for holds, rule in (
             (1 <= self.k <= MAX_K, f"-k must be from 1 to {MAX_K:,}"),
@@ -50,7 +90,22 @@ class Settings(Struct, frozen=True, kw_only=True):
                 1 <= dimensions <= MAX_DIMENSIONS,
                 f"--dimensions must be from 1 to {MAX_DIMENSIONS:,}",
             ),
-            (self.objective in OBJECTIVES, f"--objective must be one of {', '.join(OBJECTIVES)}"),
+            (1 <= self.lookahead <= MAX_K, f"--lookahead must be from 1 to {MAX_K:,}"),
+            (self.lookahead == 1 or name == BATCH_SIEVE, f"--lookahead is only for {BATCH_SIEVE}"),
+            (self.patience >= 1, "--patience must be at least 1"),
+            (
+                self.worth is None or 1e-30 <= self.worth <= 1e30,
+                "--lambda must be above 0, or auto",
+            ),
+            (self.cost is None or 0 <= self.cost <= 1e100, "--cost must be 0 or more, or a field"),
+            (not priced or costs != "never", f"--cost and --lambda are not for {name}; try cslg"),
+            (priced or costs != "always", f"--lambda is needed for {name}"),
+            (self.quota is None or self.quota >= 1, "--quota must be at least 1"),
+            (not self.quota or self.traits.takes_quota, "--quota is only for greedy, csg and cslg"),
+            (
+                name != "preemption" or self.k <= preemption.MAX_K,
+                f"-k is at most {preemption.MAX_K} for {name}",
+            ),
         ):
             if not holds:
                 raise ValueError(rule)
@@ -65,8 +120,30 @@ class Settings(Struct, frozen=True, kw_only=True):
     def heartbeat(self) -> float:
         return self.timeout / 6
 
+    @property
+    def traits(self) -> Algorithm:
+        return ALGORITHMS[self.algorithm]
+
+    @property
+    def features(self) -> frozenset[Feature]:
+        """The columns that items need."""
+        features = self.build_problem().objective.features
+        return features | {"groups"} if self.quota else features
+
     def build_objective(self) -> Objective:
-        return OBJECTIVES[self.objective](**self.objective_options)
+        """The objective f alone, without costs."""
+        options, data = self.objective_options.items(), self.objective_data.items()
+        return _objective(self.objective, tuple(options), tuple(data))
+
+    def build_problem(self) -> Problem:
+        utility, k = self.build_objective(), self.k if self.traits.takes_k else NO_LIMIT
+        objective = utility if self.worth is None else MinusCost(utility, self.worth)
+        return Problem(
+            objective, k, self.epsilon, self.refine, self.seed, self.quota, self.patience
+        )
+
+    def build_ladder(self) -> Ladder:
+        return self.traits.ladder(self.build_problem())
 
     def check_continues(self, stored: "Settings") -> None:
         """Raise unless sets built under `stored` mean the same under these settings."""
@@ -84,11 +161,26 @@ class Settings(Struct, frozen=True, kw_only=True):
             "--objective": self.objective,
             **{f"--{name}": value for name, value in self.objective_options.items()},
             "--dimensions": self.dimensions,
-            "-k": self.k,
+            "--lambda": self.worth,
+            "--cost": self.reading.get("cost") if self.cost is None else self.cost,
+            "-k": self.k if self.traits.takes_k else None,
             "--epsilon": self.epsilon,
             "--window": self.windows and _duration(self.windows.size),
             "--hop": self.windows and _duration(self.windows.hop),
+            "the --skills, --reference or --graph": f"of checksum {self._checksum():08x}",
         }
+
+    def _checksum(self) -> int:
+        return zlib.crc32(b"".join(array.data for _, array in sorted(self.objective_data.items())))
+
+
+@lru_cache(maxsize=16)
+def _objective(
+    expression: str, options: tuple[tuple[str, Any], ...], data: tuple[tuple[str, Array], ...]
+) -> Objective:
+    return build_objective(
+        expression, dict(options) | {name: array.unpack() for name, array in data}
+    )
 
 
 def _duration(milliseconds: int) -> str:

@@ -3,13 +3,12 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType, field
 
 from coordinator.counts import Counts
 from coordinator.settings import Settings
 from sieves.selection import Selection
 
-BATCH_SIEVE = "batch-sieve++"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -34,13 +33,36 @@ class Stats(Struct, frozen=True):
 class Summary(Struct, frozen=True):
     algorithm: str
     objective: str
-    k: int
+    k: int | None
     window: Bounds | None
     final: bool
     value: float
-    upper_bound: float
+    upper_bound: float | None
     items: list[dict[str, Any]]
     stats: Stats
+    utility: float | UnsetType = UNSET
+    cost: float | UnsetType = UNSET
+    worth: float | UnsetType = field(default=UNSET, name="lambda")
+
+
+class Acceptance(Struct, frozen=True):
+    """Online-CSG's decision to take an item, as the `number`th of its window."""
+
+    window: Bounds | None
+    number: int
+    item: dict[str, Any]
+
+
+def bounds_of(settings: Settings, window: int) -> Bounds | None:
+    return Bounds(*map(iso_time, settings.windows.bounds(window))) if settings.windows else None
+
+
+def shown_items(selection: Selection) -> list[dict[str, Any]]:
+    items = []
+    for item, gain in zip(selection.items, selection.gains, strict=True):
+        cost = {} if item.batch.costs is None else {"cost": float(item.batch.costs[0])}
+        items.append({**item.payload, **cost, "gain": gain})
+    return items
 
 
 def summarize(
@@ -51,20 +73,22 @@ def summarize(
     peak_stored: int,
     *,
     final: bool,
-    algorithm: str = BATCH_SIEVE,
 ) -> Summary:
-    picks = zip(selection.items, selection.gains, strict=True)
+    items, priced = shown_items(selection), {}
+    if settings.worth is not None:
+        cost = sum((item["cost"] for item in items), 0.0)
+        utility = Selection.appraised(settings.build_objective(), selection.items, None).value
+        priced = {"utility": utility, "cost": cost, "worth": settings.worth}
     return Summary(
-        algorithm=algorithm,
+        algorithm=settings.algorithm,
         objective=settings.objective,
-        k=settings.k,
-        window=Bounds(*map(iso_time, settings.windows.bounds(window)))
-        if settings.windows
-        else None,
+        k=settings.k if settings.traits.takes_k else None,
+        window=bounds_of(settings, window),
         final=final,
         value=selection.value,
         upper_bound=selection.upper_bound,
-        items=[{**item.payload, "gain": gain} for item, gain in picks],
+        items=items,
+        **priced,
         stats=Stats(
             items_seen=counts.items_seen,
             items_skipped=counts.items_skipped,

@@ -54,6 +54,8 @@ class PackedItems(Struct, omit_defaults=True):
     words: bytes | None = None
     vectors: bytes | None = None
     payloads: list[Payload] | None = None
+    costs: bytes | None = None
+    word_scores: bytes | None = None
 
     @staticmethod
     def of(serials: list[int], batch: Batch) -> "PackedItems":
@@ -67,6 +69,8 @@ class PackedItems(Struct, omit_defaults=True):
             _bytes(batch.keywords.words if batch.keywords else None, "<u8"),
             _bytes(batch.vectors, "<f8"),
             None if batch.payloads is None else list(batch.payloads),
+            _bytes(batch.costs, "<f8"),
+            _bytes(batch.keywords.scores if batch.keywords else None, "<f8"),
         )
 
     @staticmethod
@@ -82,18 +86,25 @@ class PackedItems(Struct, omit_defaults=True):
         return {serial: Item(serial, batch.take([row])) for row, serial in enumerate(self.serials)}
 
     def _batch(self, settings: Settings) -> Batch:
-        count, features = len(self.serials), settings.build_objective().features
+        count, features = len(self.serials), settings.features
         weights = keywords = vectors = None
         if "keywords" in features:
             weights = _numbers(self.weights, count, least=0)
             starts = running_starts(_array(self.word_counts, "<u4", count).astype(np.int64))
-            keywords = KeywordRows(starts, _array(self.words, "<u8", int(starts[-1])))
+            total = int(starts[-1])
+            scores = (
+                None if self.word_scores is None else _numbers(self.word_scores, total, least=0)
+            )
+            keywords = KeywordRows(starts, _array(self.words, "<u8", total), scores)
         if "vectors" in features:
             vectors = _numbers(self.vectors, count * (settings.dimensions or 1), least=-MAX_NUMBER)
             vectors = vectors.reshape(count, -1)
         if self.payloads is not None and len(self.payloads) != count:
             raise MalformedError("the payloads do not match the items")
-        return Batch(_array(self.keys, "<u8", count), weights, keywords, vectors, self.payloads)
+        costs = _numbers(self.costs, count, least=0) if "costs" in features else None
+        return Batch(
+            _array(self.keys, "<u8", count), weights, keywords, vectors, self.payloads, costs
+        )
 
 
 def _bytes(column: NDArray[Any] | None, dtype: str) -> bytes | None:

@@ -53,6 +53,7 @@ ITEMS_LATE = _define("items_late_total", "Items that came after all their window
 OFFSETS_LOST = _define("offsets_lost_total", "Offsets that the brokers deleted before we read them")
 DEAD_LETTERS = _define("dead_letters_total", "Rejections sent to the dead-letter topic", "reason")
 MALFORMED_MESSAGES = _define("malformed_messages_total", "Control messages dropped as malformed")
+REFETCHED = _define("refetched_records_total", "Records that an agent fetched itself, past Faust")
 
 LEADER = _define("leader", "1 if this coordinator leads, 0 if it stands by")
 WORKERS_ALIVE = _define("workers_alive", "Workers that the leader has heard from lately")
@@ -61,29 +62,32 @@ OPEN_WINDOWS = _define("open_windows", "Windows that still take items")
 LAG = _define("lag_records", "Offsets between the checkpoint and the end", "partition")
 
 
-def registry(role: str, read: Callable[[], Readings]) -> CollectorRegistry:
-    """The metrics that `read` gives at each scrape, and the usual ones of the process."""
+def registry(roles: Mapping[str, Callable[[], Readings]]) -> CollectorRegistry:
+    """The metrics that each role gives at each scrape, and the usual ones of the process."""
     result = CollectorRegistry()
-    result.register(_Collector(role, read))
+    result.register(_Collector(roles))
     ProcessCollector(registry=result)
     return result
 
 
 class _Collector(Collector):
-    def __init__(self, role: str, read: Callable[[], Readings]) -> None:
-        self._role, self._read = role, read
+    def __init__(self, roles: Mapping[str, Callable[[], Readings]]) -> None:
+        self._roles = roles
 
     def describe(self) -> Iterable[Family]:
         return ()
 
     def collect(self) -> Iterator[Family]:
-        for metric, reading in self._read().items():
+        by_role = {role: read() for role, read in self._roles.items()}
+        for metric in ALL:
             kind = CounterMetricFamily if metric.kind == "counter" else GaugeMetricFamily
             labels = ["role", metric.label] if metric.label else ["role"]
             family = kind(metric.name, metric.meaning, labels=labels)
-            if isinstance(reading, Mapping):
-                for label, value in sorted(reading.items()):
-                    family.add_metric([self._role, label], value)
-            else:
-                family.add_metric([self._role], reading)
-            yield family
+            for role, readings in by_role.items():
+                if isinstance(reading := readings.get(metric, {}), Mapping):
+                    for label, value in sorted(reading.items()):
+                        family.add_metric([role, label], value)
+                else:
+                    family.add_metric([role], reading)
+            if family.samples:
+                yield family

@@ -1,5 +1,6 @@
 """Summarising files in one process."""
 
+import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -7,6 +8,7 @@ from itertools import chain, islice
 from coordinator.local import start_run
 from coordinator.settings import Settings
 from coordinator.summary import Summary
+from coordinator.working.arrivals import Arrivals
 from streams.formats.batching import Batcher
 from streams.formats.files import Entry
 from streams.formats.records import Outcome, Post
@@ -19,21 +21,20 @@ _LOOK_AHEAD = 100 * SAMPLE_SIZE
 
 
 def fit(wishes: Wishes, entries: Iterable[Entry]) -> tuple[Settings, Iterator[Entry]]:
-    """Settle the settings on the first posts, and give back all the entries."""
+    """Settle the settings on the first posts, or offline on all. Give back all the entries."""
+    whole = wishes.settings.traits.offline and wishes.sample_wanted > 1
+    size = sys.maxsize if whole else SAMPLE_SIZE
     rest, first, sample = iter(entries), [], list[Post]()
-    for entry in islice(rest, _LOOK_AHEAD):
+    for entry in rest if whole else islice(rest, _LOOK_AHEAD):
         first.append(entry)
         sample += [outcome for outcome in entry.outcomes if isinstance(outcome, Post)]
-        if len(sample) >= SAMPLE_SIZE:
+        if len(sample) >= size:
             break
-    return wishes.fitted_to(sample[:SAMPLE_SIZE]), chain(first, rest)
+    return wishes.fitted_to(sample[:size]), chain(first, rest)
 
 
-def summarize_entries(
-    entries: Iterable[Entry], wishes: Wishes, algorithm: str
-) -> Iterator[Summary]:
-    settings, entries = fit(wishes, entries)
-    run, tally, buffers = start_run(algorithm, settings), Tally(), _BufferNames()
+def batches_of(entries: Iterable[Entry], settings: Settings) -> Iterator[Arrivals]:
+    tally, buffers = Tally(), _BufferNames()
     # An array is taken apart, since its records may come from different sources.
     singles = enumerate((entry.position, one) for entry in entries for one in entry.outcomes)
     while True:
@@ -42,8 +43,16 @@ def summarize_entries(
             for broken in batcher.add(buffers.of(outcome), offset, [outcome]):
                 tally.reject(position, broken)
         if not len(batcher):
-            return run.finish()
-        run.feed(batcher.arrivals())
+            return
+        yield batcher.arrivals()
+
+
+def summarize_entries(entries: Iterable[Entry], wishes: Wishes) -> Iterator[Summary]:
+    settings, entries = fit(wishes, entries)
+    run = start_run(settings)
+    for arrivals in batches_of(entries, settings):
+        run.feed(arrivals)
+    return run.finish()
 
 
 class _BufferNames:

@@ -6,7 +6,7 @@ from typing import Any
 from numba.core import event
 
 from coordinator.settings import Settings
-from coordinator.summary import BATCH_SIEVE
+from sieves.objectives import OBJECTIVES
 from streams.formats.files import Entry
 from streams.formats.records import Post
 from streams.summarizing import summarize_entries
@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 def warm_up() -> None:
     words = [f"word{n}" for n in range(20)]
     posts = [Post(str(n), "", 0, None, 1.0, words[n:], [float(n)], None) for n in range(3)]
-    for objective in ("keywords", "logdet"):
+    for objective in OBJECTIVES:
         wishes = Wishes(Settings(k=2, epsilon=0.3), objective)
-        list(summarize_entries([Entry("", list(posts))], wishes, BATCH_SIEVE))
+        list(summarize_entries([Entry("", list(posts))], wishes))
 
 
 def announce_compiling() -> None:

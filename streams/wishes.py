@@ -2,95 +2,146 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from msgspec.structs import replace
 
-from coordinator.settings import Settings
+from coordinator.settings import Array, Settings
 from sieves.arrays import Floats
-from sieves.objectives.logdet import LogDet, median_distance
+from sieves.batch import Batch
+from sieves.objectives import parameters_of
+from sieves.objectives.similarity import median_distance, similarities
+from sieves.offline.greedy import greedy
+from sieves.selection import Effort
 from streams.errors import UsageError
+from streams.formats.batching import Batcher
 from streams.formats.records import Post
 
 log = logging.getLogger(__name__)
 
 SAMPLE_SIZE = 1000
-"""How many of the first posts decide what was left open."""
+"""How many of a stream's first items decide what was left open."""
+
+DEFAULT_OPTIONS: Mapping[str, float | str] = {
+    "smoothing": 1.0,
+    "alpha": 10.0,
+    "kernel": "exponential",
+    "bandwidth": 1.0,
+}
+_BETA = 4
+"""With `--lambda auto` greedy's choice is worth this many times its cost. The paper has 2 or 4."""
 
 
 @dataclass(frozen=True)
 class Wishes:
-    """`settings` lacks the objective. None stands for "whatever fits the data"."""
+    """`settings` lacks the objective. None and `auto_` stand for "whatever fits the data"."""
 
     settings: Settings
     objective: str | None = None
     dimensions: int | None = None
-    smoothing: float = 1.0
-    alpha: float = 10.0
-    kernel: str = "exponential"
-    bandwidth: float | None = 1.0
+    options: Mapping[str, float | str] = field(default_factory=dict)
+    data: Mapping[str, Array] = field(default_factory=dict)
+    auto_bandwidth: bool = False
+    auto_worth: bool = False
 
     def __post_init__(self) -> None:
         """Refuse impossible values before any data is read."""
         for objective in (self.objective or "keywords", "keywords", "logdet"):
-            self._settings(objective, self.dimensions, 1.0)
+            self.shaped(objective, self.dimensions)
 
     @property
-    def needs_sample(self) -> bool:
-        is_fixed = self.dimensions is not None and self.bandwidth is not None
-        return self.objective is None or (self.objective == "logdet" and not is_fixed)
+    def sample_wanted(self) -> int:
+        """How many items should be seen before the settings are fixed."""
+        parameters = parameters_of(self.objective or "logdet")
+        if self.auto_worth or ("reference" in parameters and "reference" not in self.data):
+            return SAMPLE_SIZE
+        if self.auto_bandwidth and "bandwidth" in parameters:
+            return SAMPLE_SIZE // 20
+        features = self.shaped(self.objective or "logdet", None).features
+        checks_costs = "costs" in features and self.settings.cost is None
+        return int(
+            not self.objective or checks_costs or ("vectors" in features and not self.dimensions)
+        )
 
-    def fitted_to(self, sample: Sequence[Post]) -> Settings:
-        vectors = [post.vector for post in sample if post.vector is not None]
-        objective = self.objective or ("logdet" if 2 * len(vectors) > len(sample) else "keywords")
-        if objective != "logdet":
-            if sample and not any(post.has_words for post in sample):
-                raise UsageError("--objective keywords needs text, and the input has only vectors")
-            return self._settings(objective, None, None)
-        if sample and not vectors:
-            raise UsageError("--objective logdet needs vectors, and the input has only text")
-        dimensions = self.dimensions or _most_common(list(map(len, vectors)))
-        fitting = [vector for vector in vectors if len(vector) == dimensions]
-        # Evenly thinned, because the work below is quadratic.
-        rows = np.array(fitting[:: 1 + len(fitting) // 256] or np.empty((0, 1)), dtype=np.float64)
-        settings = self._settings(objective, dimensions, median_distance(rows) or 1.0)
-        self._warn_of_scale(settings, rows)
-        return settings
+    def fitted_to(self, posts: Sequence[Post]) -> Settings:
+        lengths = Counter(len(post.vector) for post in posts if post.vector is not None)
+        objective = self.objective or ("logdet" if 2 * lengths.total() > len(posts) else "keywords")
+        settings = self.shaped(
+            objective, next((length for length, _ in lengths.most_common(1)), None)
+        )
+        if posts:
+            _check_usable(settings, posts)
+        batcher = Batcher(settings)
+        batcher.add("", 0, posts)
+        return self.tuned(settings, batcher.arrivals().items)
 
     def continuing(self, stored: Settings) -> Settings:
         """Raises ContradictionError if what the user did give differs from the checkpoint."""
-        bandwidth = float(stored.objective_options.get("bandwidth", 1.0))
-        dimensions = self.dimensions or stored.dimensions
-        settings = self._settings(self.objective or stored.objective, dimensions, bandwidth)
+        settings = self.shaped(self.objective or stored.objective, stored.dimensions)
+        options, data = dict(settings.objective_options), dict(settings.objective_data)
+        if self.auto_bandwidth and "bandwidth" in stored.objective_options:
+            options["bandwidth"] = stored.objective_options["bandwidth"]
+        if "reference" in stored.objective_data:
+            data.setdefault("reference", stored.objective_data["reference"])
+        worth = stored.worth if self.auto_worth else settings.worth
+        settings = replace(settings, objective_options=options, objective_data=data, worth=worth)
         settings.check_continues(stored)
         return settings
 
-    def _settings(self, objective: str, dimensions: int | None, fitted: float | None) -> Settings:
-        options: dict[str, float | str] = {"smoothing": self.smoothing}
-        if objective == "logdet":
-            bandwidth = (fitted or 1.0) if self.bandwidth is None else self.bandwidth
-            options = {"alpha": self.alpha, "kernel": self.kernel, "bandwidth": bandwidth}
-        else:
-            dimensions = None
-        return replace(
-            self.settings, objective=objective, objective_options=options, dimensions=dimensions
+    def shaped(self, objective: str, dimensions: int | None) -> Settings:
+        """The settings as far as they tell which columns items need."""
+        known, options = parameters_of(objective), {**DEFAULT_OPTIONS, **self.options}
+        reference = self.data.get("reference") if "reference" in known else None
+        settings = replace(
+            self.settings,
+            objective=objective,
+            objective_options={name: value for name, value in options.items() if name in known},
+            objective_data={name: array for name, array in self.data.items() if name in known},
+            dimensions=reference.shape[1] if reference else self.dimensions or dimensions,
+        )
+        return settings if "vectors" in settings.features else replace(settings, dimensions=None)
+
+    def tuned(self, settings: Settings, sample: Batch) -> Settings:
+        options = settings.objective_options
+        if sample.vectors is not None and len(sample) and "bandwidth" in options:
+            few = sample.vectors[:: 1 + len(sample) // 256].copy()  # the work is quadratic
+            if self.auto_bandwidth:
+                options = options | {"bandwidth": median_distance(few) or 1.0}
+            else:
+                _warn_of_scale(few, str(options["kernel"]), float(options["bandwidth"]))
+            data = settings.objective_data
+            if "reference" in parameters_of(settings.objective):
+                data = {"reference": Array.of(sample.vectors)} | data
+            settings = replace(settings, objective_options=options, objective_data=data)
+        if self.auto_worth:
+            best = greedy(settings.build_objective(), sample, settings.k, Effort())
+            cost = sum(float(item.batch.required_costs()[0]) for item in best.items)
+            worth = _BETA * cost / best.value if cost else 1.0
+            settings = replace(settings, worth=min(max(worth, 1e-30), 1e30))
+        return settings
+
+
+def _check_usable(settings: Settings, posts: Sequence[Post]) -> None:
+    features, first = settings.features, f"none of the first {len(posts):,} items has"
+    if "keywords" in features and not any(post.has_words for post in posts):
+        raise UsageError(f"--objective {settings.objective} needs text, and {first} any")
+    if "vectors" in features and not any(post.vector for post in posts):
+        raise UsageError(f"--objective {settings.objective} needs vectors, and {first} one")
+    if "costs" in features and settings.cost is None and all(post.cost is None for post in posts):
+        raise UsageError(
+            f"{settings.algorithm} needs costs, and {first} one: give --cost with a number "
+            "for all, or with the name of the field"
         )
 
-    def _warn_of_scale(self, settings: Settings, rows: Floats) -> None:
-        objective = settings.build_objective()
-        if len(rows) < 5 or not isinstance(objective, LogDet) or self.kernel == "cosine":
-            return
-        low, high = np.quantile(objective.similarities(rows), [0.05, 0.95])
-        if self.bandwidth is not None and (high < 0.01 or low > 0.99):
+
+def _warn_of_scale(vectors: Floats, kernel: str, bandwidth: float) -> None:
+    if len(vectors) >= 5 and kernel != "cosine":
+        low, high = np.quantile(similarities(vectors, kernel, bandwidth), [0.05, 0.95])
+        if high < 0.01 or low > 0.99:
             log.warning(
                 "at --bandwidth %g the first vectors are nearly all %s, so the summary will mean "
                 "little; try --bandwidth auto",
-                self.bandwidth,
-                "unrelated" if high < 0.01 else "alike",
+                *(bandwidth, "unrelated" if high < 0.01 else "alike"),
             )
-
-
-def _most_common(values: list[int]) -> int | None:
-    return Counter(values).most_common(1)[0][0] if values else None

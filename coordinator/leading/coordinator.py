@@ -121,7 +121,9 @@ class Coordinator:
                 current,
             ]  # readers take the last as latest
         summaries = [*checkpoint.finals, *map(checkpoint.provisional, changed)]
-        self._effects.append(Publish(checkpoint.pipeline, checkpoint.sequence, summaries))
+        self._effects.append(
+            Publish(checkpoint.pipeline, checkpoint.sequence, summaries, checkpoint.acceptances)
+        )
         self._effects.append(Append(self.journal.deletions()))
 
     def _stand_by(self, now: float) -> None:

@@ -1,7 +1,7 @@
 """From the workers' sealed spans to the next checkpoint."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +9,12 @@ import numpy as np
 from coordinator.checkpoint import Checkpoint, Position, Sets, Window, no_sets
 from coordinator.counts import Counts
 from coordinator.leading.batch_sieve import BatchSieve
+from coordinator.leading.forwarding import Forwarding
 from coordinator.leading.updates import Updates
 from coordinator.messages import Span, Update
+from coordinator.summary import Acceptance, bounds_of, shown_items
 from coordinator.windows import is_closed, open_windows_of
+from sieves.algorithms import ONLINE_CSG
 
 
 class Flush:
@@ -40,10 +43,11 @@ class Flush:
         before = {window: self._window(window).sets.ladder for window in touched}
         self._updates = Updates(before)
         ladders = {window: ladder.copy() for window, ladder in before.items()}
-        self.sieve = BatchSieve(base.settings, ladders, best_singletons, base.next_serial, self.rng)
+        kind = Forwarding if base.settings.traits.selector else BatchSieve
+        self.rounds = kind(base.settings, ladders, best_singletons, base.next_serial, self.rng)
 
     def update(self) -> Update:
-        return self._updates.next(self.sieve.ladders)
+        return self._updates.next(self.rounds.ladders)
 
     def checkpoint(self, partitions: Collection[str], effort: Counts) -> Checkpoint | None:
         """The checkpoint that this flush leads to, or None if it would say nothing new."""
@@ -52,9 +56,10 @@ class Flush:
             base,
             sequence=base.sequence + 1,
             positions={**base.positions, **self.moved},
-            next_serial=self.sieve.next_serial,
+            next_serial=self.rounds.next_serial,
             totals=base.totals + self._windowless + effort + Counts(items_seen=self._items_seen),
             finals=(),
+            acceptances=tuple(self._acceptances()),
         )
         result = replace(result, event_time=result.event_time_given(partitions, self._quiet))
         if not self.moved and not base.is_outdated_by(result.event_time):
@@ -82,6 +87,16 @@ class Flush:
             offsets_lost=span.lost,
         )
 
+    def _acceptances(self) -> Iterator[Acceptance]:
+        if (settings := self._base.settings).algorithm == ONLINE_CSG:
+            for index, ladder in self.rounds.ladders.items():
+                items, known = (
+                    shown_items(ladder.select(False)),
+                    self._window(index).sets.ladder.entries(),
+                )
+                for number, item in enumerate(items[known:], start=known + 1):
+                    yield Acceptance(bounds_of(settings, index), number, item)
+
     def _with_windows_counted(self, result: Checkpoint, effort: Counts) -> Checkpoint:
         """Each window that got items is charged the whole flush. The rest goes to the current."""
         windows = dict(result.windows)
@@ -100,10 +115,10 @@ class Flush:
         return replace(result, windows=windows, unattributed=unattributed)
 
     def _sets_after(self, index: int) -> Sets:
-        before, ladder = self._window(index).sets, self.sieve.ladders.get(index)
+        before, ladder = self._window(index).sets, self.rounds.ladders.get(index)
         if ladder is None or ladder.outline() == before.ladder.outline():
             return before
-        return Sets(ladder, self._revision, max(before.peak_stored, self.sieve.peak_stored[index]))
+        return Sets(ladder, self._revision, max(before.peak_stored, self.rounds.peak_stored[index]))
 
     def _window(self, index: int) -> Window:
         return self._base.windows.get(index) or Window(no_sets(self._base.settings, self._revision))

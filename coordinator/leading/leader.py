@@ -130,7 +130,7 @@ class Leader:
         if isinstance(answer, Sealed) and answer.worker not in self._sealed:
             self._sealed[answer.worker] = answer.spans
         elif isinstance(answer, Reply) and self._flush and answer.worker in question.awaited:
-            self._flush.sieve.record(answer)
+            self._flush.rounds.record(answer)
             self._effort.items_to_coordinator += len(answer.items.serials)
         else:
             return
@@ -149,13 +149,13 @@ class Leader:
             question.awaited -= lost  # their partitions wait for a later flush
             if not question.awaited:
                 self._flush = Flush(self.checkpoint, self._sealed)
-                self._effort.adaptive_rounds += bool(self._flush.sieve.ladders)  # the singletons
+                self._effort.adaptive_rounds += bool(self._flush.rounds.ladders)  # the singletons
                 self._next_round(self._flush, 1, now)
         elif lost:
             self.flushes_abandoned += 1
             self._give_up(now)
         elif not question.awaited:
-            self._effort += self._flush.sieve.finish_round()
+            self._effort += self._flush.rounds.finish_round()
             self._next_round(self._flush, question.round + 1, now)
 
     def _seal(self, now: float) -> None:
@@ -164,12 +164,12 @@ class Leader:
         self._ask(Seal(*self._header()), 0, set(self.workers), now)
 
     def _next_round(self, flush: Flush, number: int, now: float) -> None:
-        if not (orders := flush.sieve.orders()):
+        if not (orders := flush.rounds.orders()):
             return self._save(flush, number - 1, now)
         seed, refused = int(flush.rng.integers(2**32)), flush.refused if number == 1 else {}
         request = Round(*self._header(), number, seed, flush.update(), orders, refused)
         self._effort.items_to_workers += len(request.update.items.serials)
-        return self._ask(request, number, flush.sieve.workers_with_candidates(), now)
+        return self._ask(request, number, flush.rounds.workers_with_candidates(), now)
 
     def _save(self, flush: Flush, rounds: int, now: float) -> None:
         checkpoint = flush.checkpoint(self.partitions, self._effort + Counts(flushes=1))

@@ -2,6 +2,7 @@
 
 The progress part is small and new in every checkpoint. A window's sets are a part of their own,
 named by their revision, so a checkpoint in which they did not change does not write them again.
+The objective's data, if it has any, is a part that is written once in a term.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,16 +10,18 @@ from functools import partial
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from coordinator import wire
 from coordinator.checkpoint import Checkpoint, Position, Sets, Window, no_sets
 from coordinator.counts import Counts
 from coordinator.event_time import EventTime
-from coordinator.settings import Settings
-from coordinator.summary import Summary
+from coordinator.settings import Array, Settings
+from coordinator.summary import Acceptance, Summary
 from coordinator.wire import MalformedError, PackedItems
 
 VERSION = 1
+_DATA_NAME = "/objective"
 
 
 class _StoredWindow(Struct):
@@ -36,6 +39,7 @@ class _Progress(Struct):
     totals: Counts
     unattributed: Counts
     next_serial: int
+    acceptances: tuple[Acceptance, ...] = ()
 
 
 class _StoredSets(Struct):
@@ -49,34 +53,46 @@ class _StoredSets(Struct):
 
 
 _PROGRESS = msgspec.msgpack.Decoder(_Progress)
+_DATA = msgspec.msgpack.Decoder(dict[str, Array])
 _SETS = msgspec.msgpack.Decoder(_StoredSets)
 
 
 def parts_of(checkpoint: Checkpoint) -> dict[str, Callable[[], bytes]]:
     """The name of each part, and how to encode it if it is not stored yet."""
     parts: dict[str, Callable[[], bytes]] = {
-        _sets_name(index, window.sets.revision): partial(_encode_sets, window.sets)
+        _sets_name(index, window.sets.revision): partial(encode_sets, window.sets)
         for index, window in checkpoint.windows.items()
     }
+    if data := checkpoint.settings.objective_data:
+        parts[f"{checkpoint.term}{_DATA_NAME}"] = partial(wire.encode, VERSION, data)
     progress = _progress_name(checkpoint.term, checkpoint.sequence)
     return parts | {progress: partial(_encode_progress, checkpoint)}
 
 
 def settings_in(term: int, sequence: int, parts: Mapping[str, bytes]) -> Settings:
-    return wire.decode(VERSION, _part(parts, _progress_name(term, sequence)), _PROGRESS).settings
+    return _progress(term, sequence, parts).settings
 
 
 def checkpoint_from(term: int, sequence: int, parts: Mapping[str, bytes]) -> Checkpoint:
-    progress = wire.decode(VERSION, _part(parts, _progress_name(term, sequence)), _PROGRESS)
+    progress = _progress(term, sequence, parts)
     windows = {}
     for index, window in progress.windows.items():
         data = _part(parts, _sets_name(index, window.revision))
         windows[index] = Window(
-            _decode_sets(data, progress.settings, window.revision), window.counts
+            decode_sets(data, progress.settings, window.revision), window.counts
         )
     fields = msgspec.structs.asdict(progress)
     fields["windows"] = windows
     return Checkpoint(term=term, sequence=sequence, **fields)
+
+
+def _progress(term: int, sequence: int, parts: Mapping[str, bytes]) -> _Progress:
+    progress = wire.decode(VERSION, _part(parts, _progress_name(term, sequence)), _PROGRESS)
+    if data := parts.get(f"{term}{_DATA_NAME}"):
+        progress.settings = replace(
+            progress.settings, objective_data=wire.decode(VERSION, data, _DATA)
+        )
+    return progress
 
 
 def _progress_name(term: int, sequence: int) -> str:
@@ -99,10 +115,11 @@ def _encode_progress(checkpoint: Checkpoint) -> bytes:
         index: _StoredWindow(window.sets.revision, window.counts)
         for index, window in checkpoint.windows.items()
     }
+    fields["settings"] = replace(checkpoint.settings, objective_data={})
     return wire.encode(VERSION, _Progress(**fields))
 
 
-def _encode_sets(sets: Sets) -> bytes:
+def encode_sets(sets: Sets) -> bytes:
     ladder = sets.ladder
     items = PackedItems.of_items(ladder.items(), payloads=True)
     members = {rung: [item.serial for item in held.items] for rung, held in ladder.sets.items()}
@@ -110,7 +127,7 @@ def _encode_sets(sets: Sets) -> bytes:
     return wire.encode(VERSION, _StoredSets(*bounds, sets.peak_stored, items, members))
 
 
-def _decode_sets(data: bytes, settings: Settings, revision: tuple[int, int]) -> Sets:
+def decode_sets(data: bytes, settings: Settings, revision: tuple[int, int]) -> Sets:
     stored = wire.decode(VERSION, data, _SETS)
     items, ladder = stored.items.unpack(settings), no_sets(settings, revision).ladder
     ladder.raise_bounds(stored.best_singleton, stored.lower_bound)

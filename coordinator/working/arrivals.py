@@ -31,6 +31,14 @@ class Arrivals:
         record = np.array([[0, stop - 1, 0, 0, 0, 0, lost]], dtype=np.int64)
         return Arrivals([partition], record, NO_ITEMS, np.empty(0, dtype=np.int64))
 
+    @staticmethod
+    def of(items: Batch, first_offset: int) -> "Arrivals":
+        """One partition, with a record for each item."""
+        records = np.zeros((len(items), 7), dtype=np.int64)
+        records[:, FIRST_ROW] = rows = items.rows
+        records[:, STOP_ROW], records[:, OFFSET] = rows + 1, rows + first_offset
+        return Arrivals(["0"], records, items, np.zeros(len(items), dtype=np.int64))
+
     def __len__(self) -> int:
         return len(self.records)
 

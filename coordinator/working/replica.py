@@ -13,7 +13,6 @@ from coordinator.windows import is_closed, open_windows_of
 from coordinator.wire import MalformedError
 from sieves.arrays import Floats, Ints, Mask
 from sieves.batch import Batch, Item
-from sieves.streaming.ladder import threshold_of
 from sieves.streaming.threshold_set import ThresholdSet
 
 
@@ -26,7 +25,8 @@ class _OpenSets:
 class Replica:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.objective = settings.build_objective()
+        self._blank = settings.build_ladder()
+        self.objective = self._blank.objective
         self.event_time = EventTime()
         self._windows: dict[int, _OpenSets] = {}
         self._shared: set[ThresholdSet] = set()
@@ -89,11 +89,9 @@ class Replica:
         return wanted, queries
 
     def _changed(self, before: _OpenSets | None, change: LadderUpdate) -> _OpenSets:
-        known, epsilon = before.by_rung if before else {}, self.settings.epsilon
+        known = before.by_rung if before else {}
         sets = {
-            rung: known[rung]
-            if rung in known
-            else ThresholdSet(self.objective, threshold_of(rung, epsilon))
+            rung: known[rung] if rung in known else self._blank.empty_set(rung)
             for rung in sorted(change.open_rungs)
         }
         for rung, serials in change.additions.items():

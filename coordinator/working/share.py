@@ -8,7 +8,7 @@ from coordinator.messages import Order, Round
 from coordinator.wire import MalformedError, PackedItems
 from coordinator.working.candidates import Candidates
 from coordinator.working.replica import Replica
-from sieves.arrays import Ints
+from sieves.arrays import Ints, Mask
 
 
 class Share:
@@ -22,6 +22,7 @@ class Share:
         self.oracle_queries = 0
         self.last_answer: bytes | None = None
         self._worker = worker
+        self._passed: dict[tuple[int, int], Ints] = {}
         self._left: dict[tuple[int, int], Ints] = {}
         self._sent: set[int] = set()
 
@@ -34,11 +35,15 @@ class Share:
         results: list[int | list[int]] = []
         drawn: set[int] = set()
         for order in request.orders:
-            if order.draws is None:
-                results.append(self._filter(order))
+            if order.everything:
+                rows = np.flatnonzero(self._inside(order.window)).tolist()
+            elif order.draws is not None:
+                rows = self._draw(order, order.draws.get(self._worker, 0), rng)
             else:
-                results.append(rows := self._draw(order, order.draws.get(self._worker, 0), rng))
-                drawn.update(rows)
+                results.append(self._filter(order))
+                continue
+            results.append(rows)
+            drawn.update(rows)
         new = sorted(drawn - self._sent)
         self._sent |= drawn
         self.rounds = request.number
@@ -46,16 +51,18 @@ class Share:
 
     def _filter(self, order: Order) -> int:
         held, key = self.draft.open_set(order.window, order.rung), (order.window, order.rung)
-        rows = self._left.get(key)
+        # Those drawn since are filtered again too, as a lookahead may have left some unused.
+        rows = self._passed.get(key)
         if rows is None:
-            windows, panes = self.draft.settings.windows, self.candidates.panes
-            inside = (panes >= order.window) & (
-                panes < order.window + (windows.overlap if windows else 1)
-            )
-            rows = np.flatnonzero(inside & (self.candidates.own_values >= held.threshold))
+            reaching = self.candidates.own_values >= held.threshold
+            rows = np.flatnonzero(self._inside(order.window) & reaching)
         self.oracle_queries += len(rows)
-        self._left[key] = held.filter(self.candidates.items, rows)
+        self._passed[key] = self._left[key] = held.filter(self.candidates.items, rows)
         return len(self._left[key])
+
+    def _inside(self, window: int) -> Mask:
+        windows, panes = self.draft.settings.windows, self.candidates.panes
+        return (panes >= window) & (panes < window + (windows.overlap if windows else 1))
 
     def _draw(self, order: Order, count: int, rng: np.random.Generator) -> list[int]:
         if count == 0:

@@ -18,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_option_names: set[str] = set()
+_option_names: dict[str, str] = {}
 kafka_properties: dict[str, Any] = {}
 """The user's librdkafka properties, from the file and then the environment."""
 
@@ -79,7 +79,8 @@ def command(panel: str) -> Callable[[Callable[..., None]], None]:
 def _from_environment_too(parameter: inspect.Parameter) -> inspect.Parameter:
     kind, details = get_args(parameter.annotation)
     if isinstance(details, typer.models.OptionInfo):
-        details.envvar, details.show_envvar = f"SIEVECAST_{parameter.name.upper()}", False
+        name = parameter.name.rstrip("_")  # as in lambda_
+        details.envvar, details.show_envvar = f"SIEVECAST_{name.upper()}", False
         details.metavar = " " if kind is bool else details.metavar  # a flag takes no value
-        _option_names.add(parameter.name)
+        _option_names[name] = parameter.name
     return parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)

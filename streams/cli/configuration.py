@@ -4,7 +4,7 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,8 @@ _KAFKA_PREFIX = "SIEVECAST_KAFKA_"
 _SECRET = re.compile(r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private")
 
 
-def read_config(path: Path, options: Collection[str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The values of `options`, as the command line would give them, and the [kafka] table."""
+def read_config(path: Path, options: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Values by parameter, as the command line would give them, and the [kafka] table."""
     try:
         table = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
@@ -32,7 +32,7 @@ def read_config(path: Path, options: Collection[str]) -> tuple[dict[str, Any], d
             nearest = difflib.get_close_matches(option, options, n=1)
             hint = f"; did you mean {nearest[0].replace('_', '-')}?" if nearest else ""
             raise UsageError(f"{path}: there is no setting {key}{hint}")
-        values[option] = _as_typed(value)
+        values[options[option]] = _as_typed(value)
     return values, dict(_flattened(kafka))
 
 

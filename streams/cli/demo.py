@@ -28,7 +28,12 @@ _PARTITIONS_PER_WORKER = 4
 
 
 def run_demo(
-    entries: Iterable[Entry], wishes: Wishes, workers: int, keep: bool, as_json: bool
+    entries: Iterable[Entry],
+    wishes: Wishes,
+    flags: list[str],
+    workers: int,
+    keep: bool,
+    as_json: bool,
 ) -> None:
     settings, entries = fit(wishes, entries)
     warm_up()  # once here, and not in every process at the same time
@@ -36,7 +41,9 @@ def run_demo(
         broker = stack.enter_context(embedded_broker())
         connection, partitions = Connection(broker.address), workers * _PARTITIONS_PER_WORKER
         ensure_input_topic(connection.reach(), TOPIC, partitions)
-        pipeline = DemoPipeline(stack.enter_context(running()), broker.address, settings, workers)
+        pipeline = DemoPipeline(
+            stack.enter_context(running()), broker.address, settings, workers, flags
+        )
         pipeline.watched.append(broker.process)
         log.info("started a broker, a coordinator and %d workers", workers)
         tally = Tally()

@@ -1,7 +1,7 @@
 """What people see: results on standard output, and all else on standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +70,13 @@ def _table(items: list[dict[str, Any]]) -> Table:
 
 def _footing(summary: Summary) -> Text:
     stats, lines = summary.stats, []
-    if summary.upper_bound:
+    if isinstance(summary.utility, float):
+        utility, cost = _number(summary.utility), _number(summary.cost or 0.0)
+        terms = f"{summary.worth:g} × {utility} utility − {cost} cost"
+        lines.append(f"Value {_number(summary.value)}, which is {terms}.")
+        if summary.upper_bound:
+            lines.append(f"No choice is worth more than {_number(summary.upper_bound)}.")
+    elif summary.upper_bound:
         share = int(100 * summary.value / summary.upper_bound + 1e-9)
         lines.append(
             f"Value {_number(summary.value)}. No {summary.k} items are worth more than "
@@ -105,6 +111,24 @@ def show_metrics(scrapes: Mapping[str, "Scrape"], on_stderr: bool) -> None:
     _console(on_stderr).print("", table)
 
 
+def show_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Numbers go to the right, and all else stays text."""
+    numeric = [all(isinstance(row[n], int | float) for row in rows) for n in range(len(headings))]
+    sides: list[Any] = ["right" if is_number else "left" for is_number in numeric]
+    table = _plain_table(
+        *(Column(h, justify=s, overflow="fold") for h, s in zip(headings, sides, strict=True))
+    )
+    for row in rows:
+        table.add_row(*(Text(_cell(value)) for value in row))
+    _console().print(table)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, int | float):
+        return printable(str(value))
+    return f"{value:,.0f}" if value == round(value) and abs(value) < 1e15 else _number(value)
+
+
 def _plain_table(*columns: Column) -> Table:
     return Table(
         *columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
@@ -117,8 +141,8 @@ def _time(iso: object) -> str:
 
 def _number(value: float) -> str:
     return (
-        f"{value:,.{1 if value >= 100 else 2}f}"
-        if 0.01 <= value < 1e9 or not value
+        f"{value:,.{1 if abs(value) >= 100 else 2}f}"
+        if 0.01 <= abs(value) < 1e9 or not value
         else f"{value:.3g}"
     )
 

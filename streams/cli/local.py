@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from streams.cli.app import command
-from streams.cli.options import Json, Paths, Selecting
-from streams.errors import UsageError
+from streams.cli.options import Json, Paths, Reading
+from streams.cli.selecting import Choosing, Lookahead, Selecting
 
 log = logging.getLogger(__name__)
 
@@ -22,59 +22,69 @@ def demo(
         Argument(metavar="[FILE...]", help="The input.", show_default="a generated stream"),
     ] = None,
     workers: Annotated[int, Option(min=1, max=32, help="How many worker processes.")] = 2,
+    lookahead: Lookahead = 1,
     keep: Annotated[bool, Option("--keep", help="Keep running until Ctrl-C.")] = False,
     json: Json = False,
 ) -> None:
     """Run a broker, a coordinator and workers, feed them, and print the summary."""
     from streams.cli.demo import run_demo
     from streams.demo.stories import OUTLETS, STORIES, generated_posts
-    from streams.formats.files import Entry, Files
+    from streams.formats.files import Entry
 
-    wishes = selecting.wishes()
+    wishes = selecting.wishes("batch-sieve++", lookahead=lookahead)
     if not paths:
         log.info(
             "no file given, so this is a generated stream: %d made-up outlets cover %d stories",
             *(len(OUTLETS), len(STORIES)),
         )
     generated = (Entry(post.id, [post]) for post in generated_posts(selecting.seed))
-    run_demo(Files(paths) if paths else generated, wishes, workers, keep, json)
+    run_demo(
+        selecting.files(paths) if paths else generated,
+        wishes,
+        selecting.data_flags(),
+        workers,
+        keep,
+        json,
+    )
 
 
 @command(_PANEL)
 def summarize(
     paths: Paths,
-    selecting: Selecting,
+    choosing: Choosing,
     algorithm: Annotated[
-        str, Option(metavar="NAME", help="batch-sieve++, sieve++, sieve or greedy.")
+        str,
+        Option(
+            metavar="NAME",
+            help="One pass: batch-sieve++, sample-one, sieve++, sieve, preemption, three-sieves. "
+            "Offline: greedy, top-k, random. With costs: cslg, csg, streaming-csg, online-csg, "
+            "distorted, stochastic-distorted, unconstrained-distorted.",
+        ),
     ] = "batch-sieve++",
+    lookahead: Lookahead = 1,
     json: Json = False,
 ) -> None:
     """Summarise files in one process."""
-    from coordinator.local import ALGORITHMS
     from streams.cli import display
-    from streams.formats.files import Files
     from streams.summarizing import summarize_entries
 
-    if algorithm not in ALGORITHMS:
-        raise UsageError(f"--algorithm must be one of {', '.join(ALGORITHMS)}, not {algorithm}")
-    wishes, files = selecting.wishes(), Files(paths)
+    wishes = choosing.wishes(algorithm, lookahead=lookahead, **choosing.pricing([algorithm]))
     with display.progress("reading") as bar:
-        summaries = list(summarize_entries(bar.following(files), wishes, algorithm))
+        summaries = list(summarize_entries(bar.following(choosing.files(paths)), wishes))
     if not summaries:
         log.info("there are no items, and so no windows")
     display.show_summaries(summaries, json)
 
 
 @command(_PANEL)
-def inspect(paths: Paths) -> None:
+def inspect(paths: Paths, reading: Reading) -> None:
     """Print every item as it is understood, as plain records."""
     from streams.formats.batching import words_of
-    from streams.formats.files import Files
     from streams.formats.tally import Tally
     from streams.terminal import json_line
 
     tally = Tally(report_all=True)
-    for post in tally.posts(Files(paths)):
+    for post in tally.posts(reading.files(paths)):
         post.keywords = words_of(post) if post.has_words else None
         print(json_line(post.plain()))
     log.info("%s", tally)

@@ -1,8 +1,7 @@
 """The options that several commands share."""
 
-import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -11,11 +10,9 @@ from streams.cli.app import kafka_properties
 from streams.errors import UsageError
 
 if TYPE_CHECKING:
-    from coordinator.windows import Windows
+    from streams.formats.files import Files
     from streams.kafka.connection import Connection
-    from streams.wishes import Wishes
 
-log = logging.getLogger(__name__)
 
 Paths = Annotated[
     list[str],
@@ -37,101 +34,44 @@ _UNITS_MS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _LONGEST_MS = 3650 * _UNITS_MS["d"]
 
 
-def _in(panel: str) -> Any:
+def panel(title: str) -> Any:
+    """Makes options that help lists under one title."""
+
     def option(help: str, *names: str, **more: Any) -> Any:
-        return Option(*names, help=help, rich_help_panel=panel, **more)
+        return Option(*names, help=help, rich_help_panel=title, **more)
 
     return option
 
 
-_selection, _objective, _windows, _kafka = map(_in, ("Selection", "Objective", "Windows", "Kafka"))
+_windows, _kafka, _input = map(panel, ("Windows", "Kafka", "Input"))
+
+
+def _field(what: str) -> Any:
+    return _input(f"Where a record has {what}.", metavar="PATH")
 
 
 @dataclass(frozen=True)
-class Selecting:
-    k: Annotated[int, _selection("How many items to pick.", "-k")] = 20
-    epsilon: Annotated[float, _selection("Smaller is closer to the best, and stores more.")] = 0.1
-    buffer: Annotated[int, _selection("Candidates held for each source.")] = 100
-    fill: Annotated[float, _selection("The share of a buffer that starts a flush.")] = 0.8
-    seed: Annotated[int, _selection("Seeds the sampling.")] = 0
-    max_delay: Annotated[
-        str, _selection("The longest that an item waits for a flush.", metavar="TIME")
-    ] = "1s"
-    no_refine: Annotated[
-        bool, _selection("Give the best threshold set as it is.", "--no-refine")
-    ] = False
-    no_prefilter: Annotated[bool, _selection("Buffer every item.", "--no-prefilter")] = False
-    objective: Annotated[
-        str | None,
-        _objective("keywords or logdet.", metavar="NAME", show_default="what fits the data"),
-    ] = None
-    smoothing: Annotated[float, _objective("keywords: added to every weight.")] = 1.0
-    alpha: Annotated[float, _objective("logdet: the α of log det(I + αM).")] = 10.0
-    kernel: Annotated[str, _objective("logdet: exponential, rbf or cosine.", metavar="NAME")] = (
-        "exponential"
-    )
-    bandwidth: Annotated[str, _objective("logdet: the scale of distances.", metavar="X|auto")] = "1"
-    dimensions: Annotated[
-        int | None, _objective("logdet: the vectors' length.", show_default="the most common")
-    ] = None
-    window: Annotated[
-        str | None, _windows("Summarise by event time, such as 1h.", metavar="TIME")
-    ] = None
-    hop: Annotated[
-        str | None, _windows("How often a window starts.", metavar="TIME", show_default="--window")
-    ] = None
+class Reading:
+    text_field: Annotated[str | None, _field("its text, such as user.post.body")] = None
+    id_field: Annotated[str | None, _field("its id")] = None
+    source_field: Annotated[str | None, _field("its source")] = None
+    time_field: Annotated[str | None, _field("its time")] = None
+    weight_field: Annotated[str | None, _field("its weight")] = None
+    vector_field: Annotated[str | None, _field("its vector")] = None
+    cost_field: Annotated[str | None, _field("its cost")] = None
+    group_field: Annotated[str | None, _field("the group that a quota counts by")] = None
+    bare: Annotated[bool, _input("Records need only an id, as for influence.", "--bare")] = False
 
-    def wishes(self, live: "Live | None" = None) -> "Wishes":
-        from coordinator.settings import Settings
-        from streams.warming import announce_compiling
-        from streams.wishes import Wishes
+    def reading(self) -> dict[str, str]:
+        """Those that were given, as the settings carry them to the workers."""
+        given = {field.name: getattr(self, field.name) for field in fields(Reading)}
+        return {name.removesuffix("_field"): str(value) for name, value in given.items() if value}
 
-        announce_compiling()
-        try:
-            settings = Settings(
-                k=self.k,
-                epsilon=self.epsilon,
-                buffer=self.buffer,
-                fill=self.fill,
-                seed=self.seed,
-                refine=not self.no_refine,
-                prefilter=not self.no_prefilter,
-                max_delay=milliseconds("--max-delay", self.max_delay) / 1000,
-                windows=self._windows(live),
-                timeout=milliseconds("--timeout", (live or Live).timeout) / 1000,
-                topics=topic_list(live.topics) if live else (),
-            )
-            details = self.smoothing, self.alpha, self.kernel, self._bandwidth()
-            wishes = Wishes(settings, self.objective, self.dimensions, *details)
-        except ValueError as error:
-            raise UsageError(str(error) if str(error)[0] == "-" else f"--{error}") from None
-        if self.epsilon >= 1 / 3:
-            log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")
-        return wishes
+    def files(self, paths: list[str]) -> "Files":
+        from streams.formats.files import Files
+        from streams.formats.values import Parser
 
-    def _bandwidth(self) -> float | None:
-        try:
-            return None if self.bandwidth == "auto" else float(self.bandwidth)
-        except ValueError:
-            raise UsageError(
-                f"--bandwidth must be a number or auto, not {self.bandwidth}"
-            ) from None
-
-    def _windows(self, live: "Live | None") -> "Windows | None":
-        from coordinator.windows import Windows
-
-        if self.window is None:
-            if self.hop is not None:
-                raise UsageError("--hop needs --window")
-            return None
-        size, hop = (
-            milliseconds("--window", self.window),
-            milliseconds("--hop", self.hop or self.window),
-        )
-        if live is None:
-            return Windows(size, hop)
-        lateness = milliseconds("--lateness", live.lateness) if live.lateness else min(hop, 60_000)
-        return Windows(size, hop, lateness, milliseconds("--idle-after", live.idle_after))
+        return Files(paths, Parser(self.reading()))
 
 
 @dataclass(frozen=True)
@@ -161,11 +101,11 @@ class Kafka:
         str, _kafka("The pipeline's name, which prefixes its topics.", metavar="TEXT")
     ] = "sievecast"
 
-    def connection(self) -> "Connection":
+    def connection(self, suffix: str = "") -> "Connection":
         from streams.kafka.connection import Connection
 
         brokers = self.brokers or kafka_properties.get("bootstrap.servers", "127.0.0.1:9092")
-        return Connection(brokers, topic_name("--name", self.name), kafka_properties)
+        return Connection(brokers, topic_name("--name", self.name + suffix), kafka_properties)
 
 
 def milliseconds(flag: str, text: str) -> int:

@@ -3,9 +3,9 @@
 import logging
 from contextlib import ExitStack, suppress
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Literal
 
-from typer import Option
+from typer import Argument, Option
 
 from streams.cli import logs
 from streams.cli.app import command
@@ -15,15 +15,18 @@ from streams.cli.options import (
     Kafka,
     Live,
     Paths,
-    Selecting,
+    Reading,
     listen_address,
     topic_name,
 )
-from streams.errors import RunError, UsageError
+from streams.cli.selecting import Lookahead, Pricing, Selecting, explained
+from streams.errors import RunError
 
 log = logging.getLogger(__name__)
 
 _PANEL = "On Kafka"
+
+Agent = Literal["online-csg", "streaming-csg"]
 
 
 @command(_PANEL)
@@ -31,18 +34,18 @@ def produce(
     paths: Paths,
     topic: Annotated[str, Option(metavar="T", help="Where to send them.")],
     kafka: Kafka,
+    reading: Reading,
     partitions: Annotated[
         int | None, Option(min=1, max=10_000, help="For a new topic.", show_default="12")
     ] = None,
 ) -> None:
     """Send items to a topic in time order, keyed by source."""
     from streams.cli import display
-    from streams.formats.files import Files
     from streams.formats.ordering import in_time_order
     from streams.formats.tally import Tally
     from streams.kafka.feeding import ensure_input_topic, send_posts
 
-    files, connection, tally = Files(paths), kafka.connection(), Tally()
+    files, connection, tally = reading.files(paths), kafka.connection(), Tally()
     found = ensure_input_topic(connection.reach(), topic_name("--topic", topic), partitions)
     if partitions not in (None, found):
         log.warning("%s exists already, and keeps its %d partitions", topic, found)
@@ -54,37 +57,72 @@ def produce(
 
 
 @command(_PANEL)
-def coordinator(live: Live, kafka: Kafka, selecting: Selecting, http: Http = None) -> None:
+def coordinator(
+    live: Live, kafka: Kafka, selecting: Selecting, lookahead: Lookahead = 1, http: Http = None
+) -> None:
     """Hold the summary of some topics. A second coordinator stands by."""
-    from streams.kafka.topics import OwnTopics
     from streams.services.coordinator import CoordinatorService
+    from streams.services.host import host
 
-    wishes, address = selecting.wishes(live), listen_address(http)
-    if own := OwnTopics.of(kafka.name).configs().keys() & set(wishes.settings.topics):
-        raise UsageError(
-            f"{own.pop()} is one of the pipeline's own topics, and cannot be its input"
-        )
+    wishes, address = (
+        selecting.wishes("batch-sieve++", live, lookahead=lookahead),
+        listen_address(http),
+    )
     logs.start(timestamps=True)
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        CoordinatorService(kafka.connection(), resources, wishes).run(address)
+        host([CoordinatorService(kafka.connection(), resources, wishes)], address)
 
 
 @command(_PANEL)
-def worker(kafka: Kafka, http: Http = None) -> None:
+def worker(
+    kafka: Kafka,
+    objective: Annotated[
+        str | None,
+        Option(metavar="MODULE:NAME", help="An objective of your own, if the coordinator has one."),
+    ] = None,
+    http: Http = None,
+) -> None:
     """Buffer and filter a share of the partitions, with the coordinator's settings."""
+    from streams.objective_files import plug_in
+    from streams.services.host import host
     from streams.services.worker import WorkerService
     from streams.warming import announce_compiling
 
     address = listen_address(http)
+    with explained():
+        plug_in(objective or "keywords")
     logs.start(timestamps=True)
     announce_compiling()
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        WorkerService(kafka.connection(), resources).run(address)
+        host([WorkerService(kafka.connection(), resources)], address)
+
+
+@command(_PANEL)
+def agent(
+    algorithm: Annotated[Agent, Argument(help="What to run.")],
+    live: Live,
+    kafka: Kafka,
+    pricing: Pricing,
+    http: Http = None,
+) -> None:
+    """Choose by value minus cost, as a Faust agent. Several share the partitions."""
+    from streams.agents.service import run_agent
+
+    wishes, address = (
+        pricing.wishes(algorithm, live, **pricing.pricing([algorithm])),
+        listen_address(http),
+    )
+    logs.start(timestamps=True)
+    with suppress(KeyboardInterrupt):
+        run_agent(kafka.connection(f".{algorithm}"), wishes, address)
 
 
 @command(_PANEL)
 def summary(
     kafka: Kafka,
+    agent: Annotated[
+        Agent | None, Option(help="That of these agents, not the coordinator's.")
+    ] = None,
     follow: Annotated[bool, Option("--follow", help="Go on printing each new one.")] = False,
     json: Json = False,
 ) -> None:
@@ -92,7 +130,7 @@ def summary(
     from streams.cli import display
     from streams.kafka.summaries import RECENT, read_summaries
 
-    batches = read_summaries(kafka.connection(), RECENT, follow)
+    batches = read_summaries(kafka.connection(f".{agent}" if agent else ""), RECENT, follow)
     latest = next(batches)[-1:]
     if not latest and not follow:
         raise RunError(f"{kafka.name} has no summary yet, as it has read no item; --follow waits")

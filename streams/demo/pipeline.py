@@ -6,7 +6,7 @@ import sys
 import time
 import urllib.request
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -55,15 +55,28 @@ class Member:
 
 
 class DemoPipeline:
-    """`watched` are other processes whose end is the pipeline's end too."""
+    """`flags` tell the coordinator what the settings do not.
 
-    def __init__(self, children: Children, brokers: str, settings: Settings, workers: int) -> None:
+    `watched` are other processes whose end is the pipeline's end too.
+    """
+
+    def __init__(
+        self,
+        children: Children,
+        brokers: str,
+        settings: Settings,
+        workers: int,
+        flags: Sequence[str] = (),
+    ) -> None:
         self._children = children
         self._brokers = brokers
         self.watched: list[Child] = []
         self._max_delay = settings.max_delay
-        self.coordinator = self._start("coordinator", "coordinator", *_flags(settings))
-        self.workers = [self._start(f"worker {n + 1}", "worker") for n in range(workers)]
+        self.coordinator = self._start("coordinator", "coordinator", *_flags(settings), *flags)
+        self.workers = [
+            self._start(f"worker {n + 1}", "worker", f"--objective={settings.objective}")
+            for n in range(workers)
+        ]
 
     def wait_for_workers(self, partitions: int) -> None:
         def shares() -> tuple[bool, object]:
@@ -121,6 +134,7 @@ def _flags(settings: Settings) -> list[str]:
         "buffer": settings.buffer,
         "fill": settings.fill,
         "seed": settings.seed,
+        "lookahead": settings.lookahead,
         "max-delay": f"{settings.max_delay:f}s",
     }
     if windows := settings.windows:

@@ -1,12 +1,13 @@
 """From posts to the columns that a pipeline's objective reads."""
 
-from collections.abc import Sequence
-from typing import Any, overload
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from coordinator.settings import Settings
 from coordinator.summary import iso_time
+from coordinator.wire import MAX_NUMBER
 from coordinator.working.arrivals import Arrivals
 from sieves.batch import Batch, Payload
 from sieves.hashing import hash_strings
@@ -22,7 +23,7 @@ class Batcher:
         """With windows, a post dated after `latest_time` is rejected."""
         self._settings = settings
         self._latest_time = latest_time
-        features = settings.build_objective().features
+        features = self._features = settings.features
         self._needs_words, self._needs_vector = "keywords" in features, "vectors" in features
         self._partitions: dict[str, int] = {}
         self._records: list[tuple[int, ...]] = []
@@ -52,18 +53,26 @@ class Batcher:
 
     def arrivals(self) -> Arrivals:
         posts = self._posts
-        weights = keywords = vectors = None
+        weights = keywords = vectors = costs = groups = None
         if self._needs_words:
             weights = np.array([post.weight for post in posts], dtype=np.float64)
             keywords = KeywordRows.of([words_of(post) for post in posts])
         if self._needs_vector:
             vectors = np.array([post.vector for post in posts], dtype=np.float64)
             vectors = vectors.reshape(len(posts), self._settings.dimensions or 1)
+        if "costs" in self._features:
+            fixed = self._settings.cost
+            costs = np.array([post.cost if fixed is None else fixed for post in posts], np.float64)
+        if "groups" in self._features:
+            groups = hash_strings(
+                [post.source if post.group is None else post.group for post in posts]
+            )
+        payloads = LazyPayloads(len(posts), lambda row: posts[row].payload())
         keys = hash_strings([post.id for post in posts])
         return Arrivals(
             list(self._partitions),
             np.array(self._records, dtype=np.int64).reshape(-1, 7),
-            Batch(keys, weights, keywords, vectors, _Payloads(posts)),
+            Batch(keys, weights, keywords, vectors, payloads, costs, groups),
             np.array([post.time or 0 for post in posts], dtype=np.int64),
         )
 
@@ -79,6 +88,13 @@ class Batcher:
             if len(post.vector) != settings.dimensions:
                 found = f"the vector has {len(post.vector)} numbers"
                 return Broken("vector", f"{found}, and the others have {settings.dimensions}")
+        if "costs" in self._features and settings.cost is None:
+            if post.cost is None:
+                return Broken("cost", "the record has no cost")
+            if not 0 <= post.cost <= MAX_NUMBER:
+                return Broken(
+                    "cost", f"the cost is {post.cost:g}, not a number from 0 to {MAX_NUMBER:g}"
+                )
         if settings.windows:
             if post.time is None:
                 return Broken("time", "--window needs a time, and the record has none")
@@ -91,20 +107,15 @@ def words_of(post: Post) -> list[str]:
     return keywords_of(post.text or "") if post.keywords is None else post.keywords
 
 
-class _Payloads(Sequence[Payload]):
+class LazyPayloads(Sequence[Payload]):
     """Made on demand, since few items get past the filter."""
 
-    def __init__(self, posts: list[Post]) -> None:
-        self._posts = posts
+    def __init__(self, count: int, make: Callable[[int], Payload]) -> None:
+        self._rows, self._make = range(count), make
 
     def __len__(self) -> int:
-        return len(self._posts)
+        return len(self._rows)
 
-    @overload
-    def __getitem__(self, index: int) -> Payload: ...
-    @overload
-    def __getitem__(self, index: slice) -> Sequence[Payload]: ...
-    def __getitem__(self, index: int | slice) -> Any:
-        if isinstance(index, slice):
-            return _Payloads(self._posts[index])
-        return self._posts[index].payload()
+    def __getitem__(self, index: Any) -> Any:
+        rows = self._rows[index]
+        return list(map(self._make, rows)) if isinstance(rows, range) else self._make(rows)

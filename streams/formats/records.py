@@ -14,11 +14,13 @@ from streams.formats.times import LATEST_MS, parse_time
 
 MAX_RECORD_BYTES = 16 * 2**20
 
-Reason = Literal["unparsable", "too_large", "field", "no_content", "weight", "vector", "time"]
+Reason = Literal[
+    "unparsable", "too_large", "field", "no_content", "weight", "vector", "time", "cost"
+]
 """Why a record is rejected. These few values label a metric and a dead letter."""
 
 
-class Record(Struct, omit_defaults=True):
+class Record(Struct, omit_defaults=True, forbid_unknown_fields=True):
     """A plain record as it was written."""
 
     id: str | int | None = None
@@ -29,6 +31,11 @@ class Record(Struct, omit_defaults=True):
     keywords: list[str] | None = None
     vector: list[float] | None = None
     cost: float | None = None
+    group: str | int | None = None
+
+    @property
+    def has_content(self) -> bool:
+        return self.text is not None or self.keywords is not None or self.vector is not None
 
 
 class Post(Struct):
@@ -42,6 +49,7 @@ class Post(Struct):
     keywords: list[str] | None
     vector: list[float] | None
     cost: float | None
+    group: str | None = None
 
     @property
     def has_words(self) -> bool:
@@ -91,8 +99,6 @@ def complete(parsed: list[Parsed], position: str, source: str, time: int | None)
 
 
 def _post(record: Record, position: str, source: str, time: int | None) -> Post | Broken:
-    if record.text is None and record.keywords is None and record.vector is None:
-        return Broken("no_content", "the record has no text, keywords or vector")
     weight = record.weight or 0.0
     if not 0 <= weight <= MAX_NUMBER:
         return Broken("weight", f"the weight is {weight:g}, not a number from 0 to {MAX_NUMBER:g}")
@@ -114,6 +120,7 @@ def _post(record: Record, position: str, source: str, time: int | None) -> Post 
         record.keywords,
         record.vector,
         record.cost,
+        None if record.group is None else str(record.group),
     )
 
 

@@ -7,7 +7,7 @@ import msgpack
 
 from streams.formats.opening import Content
 from streams.formats.records import MAX_RECORD_BYTES, TOO_LARGE, Broken, Parsed
-from streams.formats.values import parse_json, parse_msgpack
+from streams.formats.values import Parser
 
 Numbered = Iterator[tuple[int, list[Parsed]]]
 """What a file holds, by line or by the number of the value."""
@@ -22,17 +22,17 @@ def bounded_lines(text: io.TextIOWrapper) -> Iterator[str]:
         yield line
 
 
-def read_json_lines(content: Content) -> Numbered:
+def read_json_lines(content: Content, parser: Parser) -> Numbered:
     for number, line in enumerate(bounded_lines(content.text()), start=1):
         if not line.isspace():
-            yield number, parse_json(line.removeprefix("\ufeff"))  # files joined with cat
+            yield number, parser.json(line.removeprefix("\ufeff"))  # files joined with cat
 
 
-def read_msgpack(content: Content) -> Numbered:
+def read_msgpack(content: Content, parser: Parser) -> Numbered:
     number = 0
     try:
         for number, value in enumerate(msgpack_values(content, MAX_RECORD_BYTES), start=1):
-            yield number, parse_msgpack(value)
+            yield number, parser.msgpack(value)
     except EOFError:
         yield number + 1, [Broken("unparsable", "the file ends in the middle of a value")]
     except OverflowError:

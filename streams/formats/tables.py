@@ -13,17 +13,17 @@ from streams.errors import UsageError
 from streams.formats.opening import Content
 from streams.formats.records import MAX_RECORD_BYTES, TOO_LARGE, Broken, Parsed, Record
 from streams.formats.sequences import Numbered, bounded_lines
-from streams.formats.values import NOT_UTF8, wrong_field
+from streams.formats.values import NOT_UTF8, Parser
 
 _CONTENT_FIELDS = {"text", "keywords", "vector"}
 _HEADER_WITHIN = 20
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def read_table(content: Content, name: str) -> Numbered:
+def read_table(content: Content, name: str, parser: Parser) -> Numbered:
     csv.field_size_limit(MAX_RECORD_BYTES)
     lines = _Lines(bounded_lines(content.text()))
-    if not (found := _find_header(lines, name)):
+    if not (found := _find_header(lines, name, parser.fields.bare)):
         return
     header, delimiter = found
     reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True)
@@ -39,7 +39,7 @@ def read_table(content: Content, name: str) -> Numbered:
             yield number, [TOO_LARGE if "limit" in str(error) else _BAD_QUOTE]
         else:
             if any(cell.strip() for cell in cells) and _names(cells) != header:
-                yield number, [_record(header, cells)]
+                yield number, [_record(header, cells, parser)]
 
 
 _BAD_QUOTE = Broken("unparsable", "a quoted cell is not closed, or text follows its closing quote")
@@ -70,14 +70,14 @@ class _Lines:
         del self._row[after:]
 
 
-def _find_header(lines: _Lines, name: str) -> tuple[list[str], str] | None:
+def _find_header(lines: _Lines, name: str, bare: bool) -> tuple[list[str], str] | None:
     """The first line that names a field with content, and its delimiter. A title may precede it."""
     first = ""
     for line in islice((line for line in lines if line.strip()), _HEADER_WITHIN):
         first = first or line.strip()
         readings = [(_split(line, delimiter), delimiter) for delimiter in ",\t;|"]
         header, delimiter = max(readings, key=lambda reading: len(reading[0]))
-        if _CONTENT_FIELDS.intersection(header):
+        if _CONTENT_FIELDS.intersection(header) or (bare and "id" in header):
             if twice := [f for f in Record.__struct_fields__ if header.count(f) > 1]:
                 raise UsageError(f"{name}: the header names {twice[0]} twice")
             return header, delimiter
@@ -100,11 +100,11 @@ def _names(cells: list[str]) -> list[str]:
     return [cell.strip("\ufeff").strip().lower() for cell in cells]
 
 
-def _record(header: list[str], cells: list[str]) -> Parsed:
+def _record(header: list[str], cells: list[str], parser: Parser) -> Parsed:
     unnamed = cells[len(header) :]
     if any(map(str.strip, unnamed)) or any(header[len(cells) :]):
         return Broken("unparsable", f"has {len(cells)} fields and the header names {len(header)}")
-    row = {f: cell for f, cell in zip(header, cells, strict=False) if f in Record.__struct_fields__}
+    row = dict(zip(header, cells, strict=False))
     if any(map(_SURROGATE.search, row.values())):
         return NOT_UTF8
     fields: dict[str, Any] = {f: cell.strip() for f, cell in row.items() if cell.strip()}
@@ -119,10 +119,7 @@ def _record(header: list[str], cells: list[str]) -> Parsed:
             fields[number] = float(fields[number])
         except ValueError:
             return Broken("field", f"{number}: {fields[number][:40]!r} is not a number")
-    try:
-        return msgspec.convert(fields, Record, strict=False)
-    except msgspec.ValidationError as error:
-        return wrong_field(error)
+    return parser.fields.record(fields)
 
 
 def _list(cell: str) -> Any:

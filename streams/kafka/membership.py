@@ -11,7 +11,7 @@ from streams.kafka.topics import named_partition, partition_name
 
 log = logging.getLogger(__name__)
 
-_DEFAULTS = {
+GROUP_DEFAULTS = {
     "session.timeout.ms": 6000,
     "heartbeat.interval.ms": 500,
     "topic.metadata.refresh.interval.ms": 5000,  # how soon new partitions are noticed
@@ -40,7 +40,7 @@ class Membership:
             "group.protocol": "classic",
             "partition.assignment.strategy": "roundrobin",
         }
-        self._consumer = connection.consumer(_DEFAULTS, rules)
+        self._consumer = connection.consumer(GROUP_DEFAULTS, rules)
 
     def subscribe(self, topics: tuple[str, ...]) -> None:
         if topics != self._topics:

@@ -8,7 +8,7 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Messag
 
 from streams.errors import RunError
 from streams.formats.records import Outcome
-from streams.formats.values import message_outcomes
+from streams.formats.values import Parser
 from streams.kafka.connection import PATIENCE, Connection, Properties
 from streams.kafka.topics import named_partition, partition_name
 
@@ -53,7 +53,7 @@ class Reader:
         if stopping := self.reading.intersection(partitions):
             self._consumer.incremental_unassign([named_partition(name) for name in stopping])
             self.reading -= stopping
-            self.astray -= stopping
+            self.astray.difference_update(stopping)
             self.ends = {name: end for name, end in self.ends.items() if name not in stopping}
 
     def offsets(self, partition: str) -> tuple[int, int]:
@@ -117,5 +117,7 @@ def timestamp_of(message: Message) -> int | None:
     return stamp if kind and stamp >= 0 else None
 
 
-def outcomes_of(message: Message, partition: str) -> list[Outcome]:
-    return message_outcomes(message.value(), partition, offset_of(message), timestamp_of(message))
+def outcomes_of(message: Message, partition: str, parser: Parser) -> list[Outcome]:
+    return parser.message_outcomes(
+        message.value(), partition, offset_of(message), timestamp_of(message)
+    )

@@ -1,14 +1,15 @@
 """The summary topic: one JSON object a message."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 
 import msgspec
 from confluent_kafka import Message
 from msgspec.structs import replace
 
-from coordinator.summary import Summary
+from coordinator.settings import MAX_K
+from coordinator.summary import Acceptance, Summary
 from streams.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, headers_of
@@ -27,15 +28,28 @@ def publish(writer: Writer, topic: str, summary: Summary, pipeline: str, sequenc
     """Compaction keeps every window's final summary, and the last provisional one."""
     key = f"final/{summary.window.start}" if summary.final and summary.window else "provisional"
     headers = {"pipeline": pipeline, "sequence": str(sequence)}
-    writer.send(topic, _fitted(summary), key=key, headers=headers, partition=0)
+    # Online-CSG's summary has no limit. Its newest items are kept, and all are on its own topic.
+    shown = replace(summary, items=summary.items[-MAX_K:])
+    data = _fitted(shown, lambda n: replace(shown, items=[_shortened(i, n) for i in shown.items]))
+    writer.send(topic, data, key=key, headers=headers, partition=0)
 
 
-def _fitted(summary: Summary) -> bytes:
-    """Shorten the longest strings until the summary fits in one message."""
-    data, longest = msgspec.json.encode(summary), 2**16
-    while len(data) > _LARGEST and longest:
-        items = [_shortened(item, longest) for item in summary.items]
-        data, longest = msgspec.json.encode(replace(summary, items=items)), longest // 2
+def announce(writer: Writer, topic: str, acceptance: Acceptance) -> None:
+    """A repeat has the same key and value, so compaction leaves each decision once."""
+    key = (
+        f"{acceptance.window.start}/{acceptance.number}"
+        if acceptance.window
+        else str(acceptance.number)
+    )
+    data = _fitted(acceptance, lambda n: replace(acceptance, item=_shortened(acceptance.item, n)))
+    writer.send(topic, data, key=key, partition=0)
+
+
+def _fitted(whole: object, shortened: Callable[[int], object]) -> bytes:
+    """Shorten the longest strings until it fits in one message."""
+    data, longest = msgspec.json.encode(whole), 2**16
+    while len(data) > _LARGEST and longest >= 32:
+        data, longest = msgspec.json.encode(shortened(longest)), longest // 2
     return data
 
 

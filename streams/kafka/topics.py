@@ -35,18 +35,21 @@ _DEAD_LETTERS = {
 
 @dataclass(frozen=True)
 class OwnTopics:
-    """Each has one partition, because its order matters."""
+    """Each has one partition, because its order matters. Only Online-CSG has `accepted`."""
 
     requests: str
     replies: str
     state: str
     summary: str
     dead_letters: str
+    accepted: str | None
 
     @staticmethod
     def of(name: str) -> "OwnTopics":
         roles = ("requests", "replies", "state", "summary", "dead-letters")
-        return OwnTopics(*(f"{name}.{role}" for role in roles))
+        topics = {role.replace("-", "_"): f"{name}.{role}" for role in roles}
+        accepted = f"{name}.accepted" if name.endswith(".online-csg") else None
+        return OwnTopics(**topics, accepted=accepted)
 
     def configs(self) -> dict[str, Mapping[str, object]]:
         return {
@@ -55,6 +58,7 @@ class OwnTopics:
             self.state: _COMPACTED,
             self.summary: _COMPACTED,
             self.dead_letters: _DEAD_LETTERS,
+            **({self.accepted: _COMPACTED} if self.accepted else {}),
         }
 
     def ensure(self, admin: AdminClient) -> None:

@@ -3,7 +3,7 @@
 import logging
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 import msgspec
@@ -22,13 +22,14 @@ from coordinator.wire import MalformedError
 from sieves.selection import Selection
 from streams import metrics
 from streams.errors import RunError, UsageError
+from streams.formats.values import Parser
 from streams.kafka import summaries
 from streams.kafka.connection import Connection
 from streams.kafka.ends import EndsWatcher, PartitionFinder
 from streams.kafka.reader import BULK, Reader, offset_of
 from streams.kafka.topics import partition_counts, partition_name
 from streams.services import readings
-from streams.services.http import Response
+from streams.services.http import Response, Routes
 from streams.services.service import IDLE_WAIT, Service
 from streams.services.survey import Survey
 from streams.wishes import Wishes
@@ -52,6 +53,8 @@ class CoordinatorService(Service):
         self._summary_order = summaries.SummaryOrder()
         self._summary: Summary = _nothing_yet(wishes)
         inputs = wishes.settings.topics
+        if own := self.topics.configs().keys() & set(inputs):
+            raise UsageError(f"{own.pop()} is the pipeline's own topic, and cannot be its input")
         if missing := [topic for topic in inputs if topic not in partition_counts(self.admin)]:
             log.warning("waiting for the topic %s to be created", ", ".join(missing))
         finder = PartitionFinder(self.admin, inputs)
@@ -67,11 +70,11 @@ class CoordinatorService(Service):
     def in_flush(self) -> bool:
         return self._leading is not None and self._leading.flushing
 
-    def routes(self) -> dict[str, Callable[[], Response]]:
+    def routes(self) -> Routes:
         def summary() -> Response:
             return Response(msgspec.json.encode(self._summary) + b"\n", 200, "application/json")
 
-        return {**super().routes(), "/summary": summary}
+        return {"/summary": summary}
 
     def turn(self) -> None:
         with self._explained():
@@ -98,7 +101,9 @@ class CoordinatorService(Service):
             metrics.LEADER: 1,
             **readings.of_leader(self._leading, self._published),
             metrics.VALUE: self._summary.value,
-            metrics.UPPER_BOUND: self._summary.upper_bound,
+            metrics.UPPER_BOUND: {}
+            if self._summary.upper_bound is None
+            else self._summary.upper_bound,
             metrics.LAG: readings.lag(self._ends.latest.offsets, self._published.positions),
         }
 
@@ -133,10 +138,12 @@ class CoordinatorService(Service):
 
     def _start(self) -> Coordinator | None:
         wishes, sample, now = self._wishes, [], time.monotonic()
-        if self._journal.head is None and wishes.needs_sample:
+        if self._journal.head is None and wishes.sample_wanted:
             if self._survey is None:
-                log.info("waiting for the first items, to see which objective fits them")
-                self._survey = Survey(self.connection, 50 if wishes.bandwidth is None else 1)
+                log.info("waiting for the first items, to settle what the options leave open")
+                self._survey = Survey(
+                    self.connection, wishes.sample_wanted, Parser(wishes.settings.reading)
+                )
             if not (sample := self._survey.sample(self._ends.latest.partitions, now) or []):
                 return None
         self._end_survey()
@@ -167,6 +174,8 @@ class CoordinatorService(Service):
                 self._publish(effect)
 
     def _publish(self, effect: Publish) -> None:
+        for acceptance in effect.acceptances:
+            summaries.announce(self.writer, self.topics.accepted or "", acceptance)
         for summary in effect.summaries:
             summaries.publish(
                 self.writer, self.topics.summary, summary, effect.pipeline, effect.sequence
@@ -207,5 +216,7 @@ def _describe(checkpoint: Checkpoint) -> str:
     options = ", ".join(f"{name} {value}" for name, value in settings.objective_options.items())
     return (
         f"in term {checkpoint.term}, {checkpoint.totals.items_seen:,} items in: "
-        f"{settings.objective} ({options}), k {settings.k}, epsilon {settings.epsilon}"
+        f"{settings.algorithm}, {settings.objective} ({options})"
+        + (f", k {settings.k}, epsilon {settings.epsilon}" if settings.traits.takes_k else "")
+        + ("" if settings.worth is None else f", lambda {settings.worth:g}")
     )

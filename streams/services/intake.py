@@ -12,6 +12,7 @@ from coordinator.working.worker import Worker
 from streams.errors import RunError
 from streams.formats.batching import Batcher
 from streams.formats.records import Broken
+from streams.formats.values import Parser
 from streams.kafka.ends import Ends
 from streams.kafka.reader import Reader, offset_of, outcomes_of, partition_of
 
@@ -66,10 +67,11 @@ class Intake:
 
     def _decoded(self, messages: list[Message]) -> Arrivals:
         batcher = Batcher(self._worker.settings, int(time.time() * 1000) + _CLOCK_SKEW_MS)
+        parser = Parser(self._worker.settings.reading)
         for message in messages:
             partition = partition_of(message)
             if broken := batcher.add(
-                partition, offset_of(message), outcomes_of(message, partition)
+                partition, offset_of(message), outcomes_of(message, partition, parser)
             ):
                 self._on_broken(message, broken)
         return batcher.arrivals()

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import signal
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -10,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from confluent_kafka import Message
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from coordinator.settings import Settings
 from coordinator.wire import MalformedError
@@ -20,10 +18,8 @@ from streams.kafka.connection import Connection
 from streams.kafka.reader import CONTROL, Reader
 from streams.kafka.topics import OwnTopics
 from streams.kafka.writer import PROMPT, StoppedError, Writer
-from streams.processes import ENDING_SIGNALS
-from streams.services.http import Response, serving
+from streams.services.http import Routes
 from streams.services.readiness import Readiness
-from streams.warming import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -70,28 +66,19 @@ class Service(ABC):
     @abstractmethod
     def readings(self) -> metrics.Readings: ...
 
-    def routes(self) -> dict[str, Callable[[], Response]]:
-        registry = metrics.registry(self.role, self._locked_readings)
-        return {
-            "/metrics": lambda: Response(generate_latest(registry), 200, CONTENT_TYPE_PLAIN_0_0_4),
-            "/healthz": lambda: Response(b"alive\n"),
-            "/readyz": self._ready,
-        }
+    def routes(self) -> Routes:
+        return {}
 
-    def run(self, address: tuple[str, int] | None) -> None:
-        """Until a signal. A flush under way then gets a few seconds to finish."""
-        with serving(address, self.routes()) as url, suppress(StoppedError):
-            warm_up()
-            for number in ENDING_SIGNALS:
-                if signal.getsignal(number) != signal.SIG_IGN:
-                    signal.signal(number, self._on_signal)
-            log.info("%s of %s serves %s", self.role, self.connection.name, url)
-            with self.lock:
-                while self._stop_by == math.inf or (self.in_flush and not self._out_of_time()):
-                    self.turn()
-                    self.writer.check()
-                self.say_goodbye()
-        log.info("stopped")
+    def run(self) -> None:
+        """Until `stop`. A flush under way then gets a few seconds to finish."""
+        with self.lock, suppress(StoppedError):
+            while self._stop_by == math.inf or (self.in_flush and not self._out_of_time()):
+                self.turn()
+                self.writer.check()
+            self.say_goodbye()
+
+    def stop(self) -> None:
+        self._stop_by = min(self._stop_by, time.monotonic() + _GRACE)
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
@@ -119,16 +106,13 @@ class Service(ABC):
             self._warned_at[kind] = time.monotonic()
             log.warning("%s", text)
 
-    def _locked_readings(self) -> metrics.Readings:
+    def locked_readings(self) -> metrics.Readings:
         with self.lock:
             return {**self.readings(), metrics.MALFORMED_MESSAGES: self._malformed}
 
-    def _ready(self) -> Response:
-        problem = self.readiness.problem(self.settings, time.monotonic())
-        return Response(f"{problem}\n".encode(), 503) if problem else Response(b"ready\n")
-
-    def _on_signal(self, *_: object) -> None:
-        self._stop_by = min(self._stop_by, time.monotonic() + _GRACE)
+    def problem(self) -> str | None:
+        """Why the service is not ready, if it is not."""
+        return self.readiness.problem(self.settings, time.monotonic())
 
     def _out_of_time(self) -> bool:
         return time.monotonic() > self._stop_by

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 from streams.formats.records import Post
+from streams.formats.values import Parser
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
 from streams.wishes import SAMPLE_SIZE
@@ -14,10 +15,11 @@ _SETTLE = 1.0
 class Survey:
     """Takes an equal share from each partition, and keeps none of it."""
 
-    def __init__(self, connection: Connection, enough: int) -> None:
+    def __init__(self, connection: Connection, enough: int, parser: Parser) -> None:
         """With fewer than `enough` posts, it waits a little longer for more."""
         self._reader = Reader(connection, {**BULK, "queued.min.messages": SAMPLE_SIZE})
         self._posts: dict[str, list[Post]] = {}
+        self._parser = parser
         self._enough = enough
         self._first_at = math.inf
 
@@ -27,7 +29,7 @@ class Survey:
             self._reader.start(dict.fromkeys(new))
             self._posts |= {partition: [] for partition in new}
         for message in self._reader.poll():
-            outcomes = outcomes_of(message, partition := partition_of(message))
+            outcomes = outcomes_of(message, partition := partition_of(message), self._parser)
             self._posts[partition] += [outcome for outcome in outcomes if isinstance(outcome, Post)]
         share = math.ceil(SAMPLE_SIZE / max(1, len(self._posts)))
         self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])

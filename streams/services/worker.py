@@ -2,7 +2,9 @@
 
 import secrets
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
+from typing import Protocol
 
 from confluent_kafka import Message
 
@@ -22,15 +24,26 @@ from streams.services.intake import Intake
 from streams.services.service import IDLE_WAIT, Service
 
 
+class Group(Protocol):
+    """A seat in a consumer group. It tells the worker of its partitions when polled."""
+
+    partitions: set[str]
+
+    def subscribe(self, topics: tuple[str, ...]) -> None: ...
+
+    def poll(self) -> None: ...
+
+    def commit(self, offsets: Mapping[str, int | None]) -> None: ...
+
+
 class WorkerService(Service):
     role = "worker"
 
     def __init__(self, connection: Connection, resources: ExitStack) -> None:
         super().__init__(connection, resources)
         self._worker = worker = Worker(secrets.token_hex(6))
-        self._membership = membership = Membership(connection, worker.assign, worker.revoke)
-        resources.callback(membership.close)
-        reader = resources.enter_context(closing(Reader(connection, BULK, strict=True)))
+        membership, reader = self._join(resources)
+        self._membership = membership
         self._intake = Intake(worker, reader, self._reject)
         self._ends = EndsWatcher(
             self.admin, lambda: membership.partitions, lambda: worker.settings.heartbeat
@@ -74,6 +87,11 @@ class WorkerService(Service):
             **readings.of_worker(self._worker),
             metrics.DEAD_LETTERS: dict(self._dead_letters.by_reason),
         }
+
+    def _join(self, resources: ExitStack) -> tuple[Group, Reader]:
+        group = Membership(self.connection, self._worker.assign, self._worker.revoke)
+        resources.callback(group.close)
+        return group, resources.enter_context(closing(Reader(self.connection, BULK, strict=True)))
 
     def _carry_out(self) -> None:
         for effect in self._worker.step(time.monotonic()):

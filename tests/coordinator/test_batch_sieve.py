@@ -24,6 +24,7 @@ def test_the_guarantee_and_the_upper_bound_hold_against_brute_force(seed):
     example, rng = random_example(seed, 12), np.random.default_rng(seed)
     k, epsilon = 1 + seed % 5, float(rng.choice([0.05, 0.1, 0.3]))
     options = {"buffer": int(rng.integers(1, 8)), "prefilter": seed % 3 > 0, "refine": False}
+    options |= [{}, {"lookahead": 3}, {"algorithm": "sample-one"}, {}][seed // 2 % 4]
     cluster = Cluster(example.settings(k=k, epsilon=epsilon, seed=seed, **options), "abc")
     spread(cluster, example.records, rng)
     summary, best = cluster.summary, example.optimum(k)
@@ -39,7 +40,10 @@ def test_an_open_set_has_refused_only_items_below_its_threshold():
     open_sets = 0
     for seed in range(12):
         example = random_example(seed, 300)
-        cluster = Cluster(example.settings(k=25, epsilon=0.25, buffer=20, seed=seed), "abc")
+        cluster = Cluster(
+            example.settings(k=25, epsilon=0.25, buffer=20, seed=seed, lookahead=1 + seed % 3 * 4),
+            "abc",
+        )
         spread(cluster, example.records, np.random.default_rng(seed))
         for held in cluster.checkpoint.windows[0].sets.ladder.sets.values():
             members = [item.payload for item in held.items]
@@ -67,19 +71,21 @@ def test_filtering_on_arrival_drops_nothing_that_a_set_could_take(seed):
     assert len(dropped) > len(future) / 2
     # Go on from the checkpoint with everything, in both orders: no dropped item is ever taken.
     for order in (future, future[::-1]):
-        sieve = SieveStreamingPlusPlus(example.objective, 6, 0.1)
-        sieve.ladder = cluster.checkpoint.windows[0].sets.ladder.copy()
+        sieve = SieveStreamingPlusPlus(cluster.checkpoint.windows[0].sets.ladder.copy())
         for record in order:
             before = sieve.ladder.outline()
             sieve.feed(batch_of([record]))
             assert record["id"] in kept or sieve.ladder.outline() == before
 
 
-def test_sampling_is_uniform_over_unequal_workers():
+@pytest.mark.parametrize("lookahead", [1, 4])
+def test_sampling_is_uniform_over_unequal_workers(lookahead):
     sizes = {"a": 1, "b": 3, "c": 12}
     picks = Counter()
     for seed in range(640):
-        cluster = Cluster(Settings(k=1, epsilon=0.9, seed=seed, refine=False), sizes)
+        cluster = Cluster(
+            Settings(k=lookahead, epsilon=0.9, seed=seed, refine=False, lookahead=lookahead), sizes
+        )
         for name, size in sizes.items():
             ids = [f"{name}{n}" for n in range(size)]
             cluster.offer(name, [{"id": id, "weight": 1, "keywords": [id]} for id in ids])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from coordinator.local import ALGORITHMS, start_run
+from coordinator.local import start_run
 from coordinator.settings import Settings
 from coordinator.summary import iso_time
 from coordinator.windows import Windows
@@ -135,11 +135,13 @@ def test_old_data_poured_into_a_live_stream_is_late_and_opens_no_window():
     assert (finals(cluster), most_open(cluster)) == ({833: 2}, 1)
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", ["batch-sieve++", "sieve++", "greedy"])
 def test_on_files_every_item_lands_in_its_windows_whatever_the_order(algorithm):
     seconds = np.random.default_rng(0).permutation(600).tolist()
     run = start_run(
-        algorithm, Settings(k=200, buffer=7, epsilon=0.3, windows=Windows(2 * MINUTE, MINUTE))
+        Settings(
+            algorithm=algorithm, k=200, buffer=7, epsilon=0.3, windows=Windows(2 * MINUTE, MINUTE)
+        )
     )
     run.feed(arrivals_of(posts(*seconds), ["a"] * 600))
     summaries = list(run.finish())

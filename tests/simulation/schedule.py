@@ -10,7 +10,7 @@ from coordinator.windows import Windows
 from coordinator.working.arrivals import OFFSET, Arrivals
 from tests.simulation.world import World
 from tests.support import formulas
-from tests.support.examples import batch_of, random_example
+from tests.support.examples import Example, batch_of, priced, random_example
 
 ITEMS = 18
 STORM_TURNS = 250
@@ -59,7 +59,13 @@ def run_schedule(seed):
     windows = rng.choice([None, Windows(400, 400, 100, 500), Windows(400, 200, 0, 500)])
     for record, at in zip(example.records, sorted(rng.choices(range(4000), k=ITEMS)), strict=True):
         record["at"] = at
+    choice = rng.choice(
+        [{}, {}, {"lookahead": 3}, {"algorithm": "online-csg"}, {"algorithm": "streaming-csg"}]
+    )
+    if "algorithm" in choice:
+        example, choice["worth"] = priced(example, seed), 1.0
     settings = example.settings(
+        **choice,
         k=rng.randint(1, 3),
         epsilon=rng.choice([0.2, 0.3]),
         buffer=rng.randint(1, 4),
@@ -104,6 +110,7 @@ def run_schedule(seed):
         _check_windows(world.published, example, settings)
     else:
         _check_summary(chain[-1].provisional(0), example.records, example, settings)
+    _check_acceptances(world, chain[-1], settings)
     return world.events
 
 
@@ -121,7 +128,35 @@ def _check_windows(published, example, settings):
         _check_summary(finals[start], records, example, settings)
 
 
+def _check_acceptances(world, last, settings):
+    """Every decision is published, never changes, and is in the summary that it ends in."""
+    decisions, summaries = (
+        {},
+        [s for s in world.published if s.final] + list(map(last.provisional, last.windows)),
+    )
+    for event in world.accepted:
+        assert decisions.setdefault((event.window, event.number), event.item) == event.item
+    taken = {(s.window, n): item for s in summaries for n, item in enumerate(s.items, start=1)}
+    assert decisions == (taken if settings.algorithm == "online-csg" else {})
+
+
+def _check_priced(summary, records, example, settings):
+    online = settings.algorithm == "online-csg"
+    share = 0.5 if online else (3 - 5**0.5) / 2 - settings.epsilon
+    # With no limit, sets of up to three stand in for the optimum: the bound holds against any set.
+    bound = Example(example.name, example.options, records).best_net(
+        3 if online else settings.k, share
+    )
+    assert summary.stats.items_seen == len(records)
+    assert abs(summary.value - example.net(summary.items)) < 1e-8
+    assert summary.value >= bound - 1e-9
+
+
 def _check_summary(summary, records, example, settings):
+    (_check_priced if settings.worth else _check_plain)(summary, records, example, settings)
+
+
+def _check_plain(summary, records, example, settings):
     best = formulas.optimum(records, settings.k, example.name, **example.options)
     ids = [item["id"] for item in summary.items]
     assert summary.stats.items_seen == len(records)

@@ -110,6 +110,7 @@ class CoordinatorProcess(Process):
             self.unwritten.extend(effect.records)
         elif isinstance(effect, Publish):
             world.published += effect.summaries
+            world.accepted += effect.acceptances
         else:
             world.post(effect.data, world.workers)
             world.post(None, [other for other in world.coordinators if other is not self])
@@ -124,7 +125,7 @@ class World:
         self.events = Counter()
         self.log, self.log_end = {}, 0
         self.producers = []
-        self.published = []
+        self.published, self.accepted = [], []
         self.observer = Journal()
         self._on_checkpoint = on_checkpoint
         self.workers = [WorkerProcess(self) for _ in range(3)]

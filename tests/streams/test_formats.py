@@ -12,7 +12,7 @@ from streams.formats.files import Files
 from streams.formats.ordering import in_time_order
 from streams.formats.records import MAX_RECORD_BYTES, Broken, Post, Skipped
 from streams.formats.times import parse_time
-from streams.formats.values import parse_message
+from streams.formats.values import Parser
 from streams.formats.words import keywords_of
 
 NINE = 1_709_629_200_000
@@ -171,6 +171,7 @@ def test_damaged_files_never_crash_a_reader(read, form):
 
 
 def test_a_message_is_json_or_msgpack_and_a_tombstone_is_skipped():
+    parse_message = Parser().message
     assert parse_message(msgpack.packb(RECORDS)) == parse_message(json.dumps(RECORDS).encode())
     assert parse_message(None) == parse_message(b"null") == parse_message(b"[]") == [Skipped()]
 

@@ -110,6 +110,16 @@ def test_a_pipeline_runs_with_the_documented_acls_and_shows_no_secret(pipeline):
         assert PASSWORD.encode() not in b"".join(values)
 
 
+def test_an_agent_runs_with_the_same_settings_and_acls(pipeline):
+    grant_documented_acls(pipeline)
+    pipeline.create(1)
+    agent = pipeline.agent("online-csg", "--cost", 0.1, "--objective", "keywords")
+    agent.logged("reading")  # only Faust, with its own login, gets it this far
+    pipeline.send([{"text": "storm"}, {"text": "bridge"}])
+    counted(agent, 2)
+    assert PASSWORD not in agent.log + fetch(f"{agent.url}/metrics")[1]
+
+
 def test_without_the_right_to_create_topics_it_says_which_are_needed(pipeline):
     [line] = pipeline.run("coordinator", "--topics", pipeline.topic, code=1).stderr.splitlines()
     assert "Ask an administrator" in line

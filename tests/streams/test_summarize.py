@@ -5,9 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from coordinator.local import ALGORITHMS
 from coordinator.settings import Settings
-from coordinator.summary import BATCH_SIEVE
+from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
 from streams import summarizing
 from streams.demo.stories import STORIES, generated_posts
 from streams.formats.files import Entry
@@ -81,8 +80,11 @@ def test_the_summary_format():
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_empty_input_gives_a_valid_summary(algorithm):
-    [summary] = summarizing.summarize_entries([], Wishes(Settings()), algorithm)
-    assert (summary.items, summary.value, summary.upper_bound) == ([], 0, 0)
+    worth = 1.0 if ALGORITHMS[algorithm].costs == "always" else None
+    [summary] = summarizing.summarize_entries(
+        [], Wishes(Settings(algorithm=algorithm, worth=worth))
+    )
+    assert (summary.items, summary.value, summary.upper_bound or 0) == ([], 0, 0)
 
 
 @pytest.mark.parametrize("algorithm", [BATCH_SIEVE, "sieve++"])
@@ -113,7 +115,7 @@ def test_many_sources_share_a_bounded_number_of_buffers():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_generated_stream_gives_one_pick_a_story(seed):
     entries = [Entry(post.id, [post]) for post in generated_posts(seed)]
-    [summary] = summarizing.summarize_entries(entries, Wishes(Settings(seed=seed)), BATCH_SIEVE)
+    [summary] = summarizing.summarize_entries(entries, Wishes(Settings(seed=seed)))
     endings = [story.rpartition("} ")[2] for story in STORIES]
     assert [sum(item["text"].endswith(end) for item in summary.items) for end in endings] == [
         1
@@ -179,6 +181,13 @@ def test_flags_beat_the_environment_which_beats_the_file(posts, tmp_path):
         (["--algorithm", "best"], "sieve++"),
         (["--objective", "logdet"], "needs vectors"),
         (["--window", "1h", "--hop", "25m"], "multiple of --hop"),
+        (["--cost", "3"], "not for batch-sieve++"),
+        (["--algorithm", "cslg"], "give --cost"),
+        (["--algorithm", "sieve", "--lookahead", "2"], "--lookahead is only"),
+        (["--quota", "2"], "--quota is only"),
+        (["--objective", "influence"], "needs --graph"),
+        (["--objective", "nowhere:Thing"], "cannot load the objective nowhere:Thing"),
+        (["--objective", "keywords+"], "--objective must be"),
         (["--colour"], "--colour"),
     ],
     ids=lambda value: " ".join(value) if isinstance(value, list) else "",

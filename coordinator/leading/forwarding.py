@@ -1,0 +1,42 @@
+"""One flush of an algorithm that decides item by item, such as Online-CSG.
+
+Workers have dropped what their copy of the sets refuses, which the sets would refuse now too. The
+leader decides on the rest in turn. So the result is that of one pass over all partitions, merged
+in some order, and the algorithm's guarantee holds for them all together.
+"""
+
+from collections.abc import Mapping
+
+from coordinator.counts import Counts
+from coordinator.leading.rounds import Rounds, rows_in
+from coordinator.messages import Order
+from sieves.batch import join_items
+from sieves.streaming.sieve import ThresholdPass
+
+
+class Forwarding(Rounds):
+    def begin(self, best_singletons: Mapping[str, Mapping[int, float]]) -> None:
+        self._senders = {worker for worker, best in best_singletons.items() if best}
+        self._undecided = list(self.ladders)
+
+    def workers_with_candidates(self) -> set[str]:
+        return set(self._senders)
+
+    def finish_round(self) -> Counts:
+        effort = Counts()
+        for place, window in enumerate(self._undecided):
+            forwarded = [
+                self._items[worker][row]
+                for worker, results in sorted(self._results.items())
+                for row in rows_in(results[place])
+            ]
+            deciding = ThresholdPass(self.ladders[window], seen=self.next_serial)
+            deciding.feed(join_items(forwarded))
+            self.next_serial, self.peak_stored[window] = deciding.seen, deciding.effort.peak_stored
+            effort.oracle_queries += deciding.effort.oracle_queries
+            effort.adaptive_rounds = max(effort.adaptive_rounds, deciding.effort.adaptive_rounds)
+        self._undecided = []
+        return effort
+
+    def _next_orders(self) -> list[Order]:
+        return [Order(window, 0, None, everything=True) for window in self._undecided]

@@ -1,0 +1,1 @@
+"""Online-CSG and Streaming-CSG as Faust agents."""

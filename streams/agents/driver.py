@@ -1,0 +1,68 @@
+"""Faust's Kafka driver, with what it offers no setting or safe call for."""
+
+import asyncio
+import logging
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any
+
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+from faust.transport.drivers import aiokafka as base
+
+from streams.kafka.reader import BULK
+
+FAUST_LOG = logging.getLogger("faust")
+"""Or our subclasses would log as us."""
+
+_PATIENCE = 2.0
+
+
+class _Thread(base.AIOKafkaConsumerThread):
+    logger = FAUST_LOG
+
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        consumer._isolation_level = "read_committed"  # or aborted transactions would count
+        consumer._fetch_max_wait_ms = BULK["fetch.wait.max.ms"]
+        return consumer
+
+
+class Consumer(base.Consumer):
+    logger = FAUST_LOG
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def positions(self, partitions: Collection[str]) -> dict[str, int]:
+        """How far each has been fetched, as far as that is known."""
+        found = {}
+        for name in partitions:
+            if (offset := await self._ask("position", _place(name))) is not None:
+                found[name] = offset
+        return found
+
+    async def store(self, offsets: Mapping[str, int]) -> None:
+        """Commit group offsets. Faust's own call would end the application if that failed."""
+        if offsets:
+            await self._ask("commit", {_place(name): offset for name, offset in offsets.items()})
+
+    async def _ask(self, method: str, argument: object) -> Any:
+        thread: Any = self._thread
+
+        async def attempt() -> Any:
+            with suppress(KafkaError, TimeoutError, AssertionError):
+                call = getattr(thread._ensure_consumer(), method)
+                return await asyncio.wait_for(call(argument), _PATIENCE)
+            return None
+
+        return await thread.call_thread(attempt)
+
+
+class Transport(base.Transport):
+    Consumer = Consumer
+
+
+def _place(name: str) -> TopicPartition:
+    topic, _, partition = name.rpartition(":")
+    return TopicPartition(topic, int(partition))

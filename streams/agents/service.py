@@ -1,0 +1,38 @@
+"""An agent process: a Faust agent that filters its partitions, and a decider.
+
+Every process has both. One decider leads, as a coordinator does, and the others stand by.
+"""
+
+from contextlib import ExitStack, closing
+
+from streams import metrics
+from streams.agents.application import FaustGroup
+from streams.agents.feed import FaustFeed
+from streams.kafka.connection import Connection
+from streams.kafka.reader import Reader
+from streams.services.coordinator import CoordinatorService
+from streams.services.host import host
+from streams.services.worker import Group, WorkerService
+from streams.wishes import Wishes
+
+
+class _Decider(CoordinatorService):
+    role = "decider"
+
+
+class _Agent(WorkerService):
+    role = "agent"
+
+    def _join(self, resources: ExitStack) -> tuple[Group, Reader]:
+        group = FaustGroup(self.connection, self._worker.assign, self._worker.revoke)
+        resources.callback(group.close)
+        self._feed = resources.enter_context(closing(FaustFeed(self.connection, group)))
+        return group, self._feed
+
+    def readings(self) -> metrics.Readings:
+        return super().readings() | {metrics.REFETCHED: self._feed.refetched}
+
+
+def run_agent(connection: Connection, wishes: Wishes, address: tuple[str, int] | None) -> None:
+    with ExitStack() as resources:
+        host([_Agent(connection, resources), _Decider(connection, resources, wishes)], address)

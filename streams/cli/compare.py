@@ -1,0 +1,101 @@
+"""The command that compares algorithms."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from streams.cli.app import command
+from streams.cli.options import Json, Paths
+from streams.cli.selecting import Choosing, Lookahead, explained
+from streams.errors import UsageError
+
+if TYPE_CHECKING:
+    from streams.comparing import Result
+
+_PLAIN = "batch-sieve++,sample-one,sieve++,sieve,greedy"
+_PRICED = "cslg,streaming-csg,distorted,greedy,top-k"
+
+
+@command("On this machine")
+def compare(
+    paths: Paths,
+    choosing: Choosing,
+    algorithms: Annotated[
+        str | None,
+        Option(
+            metavar="A,...", help="As for summarize.", show_default="five, by whether costs count"
+        ),
+    ] = None,
+    over: Annotated[
+        str | None,
+        Option(metavar="NAME=X,...", help="Vary k, epsilon, buffer or lookahead: k=10,20,50."),
+    ] = None,
+    lookahead: Lookahead = 1,
+    seeds: Annotated[int, Option(min=1, help="Average over this many seeds.")] = 1,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it as PNG, SVG or PDF.")] = None,
+    json: Json = False,
+) -> None:
+    """Run several algorithms on the same input: value, memory, rounds, communication and time."""
+    from streams import comparing, plots
+    from streams.cli import display
+    from streams.summarizing import batches_of, fit
+
+    name, values = _sweep(over or f"k={choosing.k}")
+    usual = _PRICED if choosing.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
+    names = [algorithm.strip() for algorithm in (algorithms or usual).split(",")]
+    if choosing.window:
+        raise UsageError("compare runs on the whole input, and takes no --window")
+    # Greedy runs with costs and without, and its sample is the whole input.
+    wishes = choosing.wishes("greedy", **choosing.pricing(names))
+    with explained():
+        comparing.trials(wishes.settings, names, name, values, lookahead)
+    for path, check in ((csv, plots.check_writable), (plot, plots.check_drawable)):
+        if path:
+            check(path)
+    results: list[Result] = []
+    with display.progress("reading") as bar:
+        settings, entries = fit(wishes, bar.following(choosing.files(paths)))
+        batches = list(batches_of(entries, settings))
+        all_trials = comparing.trials(settings, names, name, values, lookahead)
+        bar.describe("comparing")
+        for result in comparing.compare(all_trials, batches, seeds):
+            results.append(result)
+            bar.set(len(results), len(all_trials))
+    _report(results, name, csv, json)
+    if plot:
+        plots.draw(
+            plot, ", ".join(Path(path).name for path in paths), comparing.panels(results, name)
+        )
+
+
+def _sweep(text: str) -> tuple[str, list[float]]:
+    from streams.comparing import SWEEPS
+
+    name, _, values = text.partition("=")
+    try:
+        return name, [SWEEPS[name](value) for value in values.split(",")]
+    except (KeyError, ValueError):
+        raise UsageError(
+            f"--over takes one of {', '.join(SWEEPS)} and its values, as in k=10,20"
+        ) from None
+
+
+def _report(results: "list[Result]", over: str, path: Path | None, as_json: bool) -> None:
+    import csv
+
+    from msgspec.structs import astuple
+
+    from streams.cli import display
+    from streams.comparing import MEASURES, Result
+    from streams.terminal import json_line
+
+    if as_json:
+        print(*map(json_line, results), sep="\n")
+    else:
+        rows = [[r.algorithm, *(getattr(r, name) for name in (over, *MEASURES))] for r in results]
+        display.show_table(["algorithm", over, *MEASURES.values()], rows)
+    if path:
+        with path.open("w", newline="") as file:
+            csv.writer(file).writerows([Result.__struct_fields__, *map(astuple, results)])

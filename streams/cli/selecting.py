@@ -1,0 +1,241 @@
+"""The options that say what is selected, and how. Each group adds to the one before."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from streams.cli.options import Live, Reading, milliseconds, panel, topic_list
+from streams.errors import UsageError
+
+if TYPE_CHECKING:
+    from coordinator.settings import Array
+    from coordinator.windows import Windows
+    from streams.wishes import Wishes
+
+log = logging.getLogger(__name__)
+
+_selection, _objective, _windows, _costs = map(
+    panel, ("Selection", "Objective", "Windows", "Costs")
+)
+
+Lookahead = Annotated[
+    int,
+    _selection("Sampling steps fetched in one round: fewer rounds, more items sent.", metavar="R"),
+]
+
+
+@dataclass(frozen=True)
+class Selecting(Reading):
+    k: Annotated[int, _selection("How many items to pick.", "-k")] = 20
+    epsilon: Annotated[float, _selection("Smaller is closer to the best, and stores more.")] = 0.1
+    buffer: Annotated[int, _selection("Candidates held for each source.")] = 100
+    fill: Annotated[float, _selection("The share of a buffer that starts a flush.")] = 0.8
+    seed: Annotated[int, _selection("Seeds the sampling.")] = 0
+    max_delay: Annotated[
+        str, _selection("The longest that an item waits for a flush.", metavar="TIME")
+    ] = "1s"
+    no_refine: Annotated[bool, _selection("Give the paper's answer as it is.", "--no-refine")] = (
+        False
+    )
+    no_prefilter: Annotated[bool, _selection("Buffer every item.", "--no-prefilter")] = False
+    objective: Annotated[
+        str | None,
+        _objective(
+            "keywords, logdet, coverage, facility, influence, module:name, or a sum: a+0.5*b.",
+            metavar="NAME",
+            show_default="keywords for text, logdet for vectors",
+        ),
+    ] = None
+    smoothing: Annotated[float, _objective("keywords: added to every weight.")] = 1.0
+    alpha: Annotated[float, _objective("logdet: the α of log det(I + αM).")] = 10.0
+    kernel: Annotated[str, _objective("Vectors: exponential, rbf or cosine.", metavar="NAME")] = (
+        "exponential"
+    )
+    bandwidth: Annotated[str, _objective("Vectors: the scale of distances.", metavar="X|auto")] = (
+        "1"
+    )
+    dimensions: Annotated[
+        int | None, _objective("Vectors: their length.", show_default="the most common")
+    ] = None
+    skills: Annotated[
+        str | None, _objective("coverage: the words that count, and their weights.", metavar="FILE")
+    ] = None
+    reference: Annotated[
+        str | None,
+        _objective("facility: the vectors to stand for.", metavar="FILE", show_default="the input"),
+    ] = None
+    graph: Annotated[
+        str | None, _objective("influence: the edges, a pair of ids a line.", metavar="FILE")
+    ] = None
+    directed: Annotated[
+        bool, _objective("influence: it flows from first to second.", "--directed")
+    ] = False
+    model: Annotated[str, _objective("influence: cascade or threshold.", metavar="NAME")] = (
+        "cascade"
+    )
+    probability: Annotated[float, _objective("influence: that an edge passes a cascade on.")] = 0.01
+    samples: Annotated[int, _objective("influence: spreads to simulate.", min=1, max=5_000_000)] = (
+        100_000
+    )
+    window: Annotated[
+        str | None, _windows("Summarise by event time, such as 1h.", metavar="TIME")
+    ] = None
+    hop: Annotated[
+        str | None, _windows("How often a window starts.", metavar="TIME", show_default="--window")
+    ] = None
+
+    def reading(self) -> dict[str, str]:
+        needs_only_ids = self.objective == "influence"
+        return super().reading() | ({"bare": "true"} if needs_only_ids else {})
+
+    def wishes(self, algorithm: str, live: Live | None = None, **more: Any) -> "Wishes":
+        """`more` are further fields of the settings."""
+        from coordinator.settings import Settings
+        from streams.objective_files import plug_in
+        from streams.warming import announce_compiling
+        from streams.wishes import Wishes
+
+        announce_compiling()
+        auto_worth = more.pop("auto_worth", False)
+        with explained():
+            plug_in(self.objective or "keywords")
+            settings = Settings(
+                algorithm=algorithm,
+                k=self.k,
+                epsilon=self.epsilon,
+                buffer=self.buffer,
+                fill=self.fill,
+                seed=self.seed,
+                refine=not self.no_refine,
+                prefilter=not self.no_prefilter,
+                max_delay=milliseconds("--max-delay", self.max_delay) / 1000,
+                windows=self._windows(live),
+                timeout=milliseconds("--timeout", (live or Live).timeout) / 1000,
+                topics=topic_list(live.topics) if live else (),
+                reading=self.reading(),
+                **more,
+            )
+            bandwidth = number_or_auto("--bandwidth", self.bandwidth)
+            options = {"smoothing": self.smoothing, "alpha": self.alpha, "kernel": self.kernel}
+            options["bandwidth"] = 1.0 if bandwidth is None else bandwidth
+            given = self.objective, self.dimensions, options, self._data()
+            wishes = Wishes(settings, *given, bandwidth is None, auto_worth)  # type: ignore[arg-type]
+        if self.epsilon >= 1 / 3 and algorithm == "batch-sieve++":
+            log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")
+        return wishes
+
+    def data_flags(self) -> list[str]:
+        """The options from which another process can make the objective's data."""
+        names = ("skills", "reference", "graph", "model", "probability", "samples")
+        given = [
+            f"--{name}={value}" for name in names if (value := getattr(self, name)) is not None
+        ]
+        return given + ["--directed"] * self.directed
+
+    def _data(self) -> "dict[str, Array]":
+        from sieves.objectives import terms_of
+        from streams import objective_files as files
+
+        names = {name for _, name in terms_of(self.objective or "keywords")}
+        data: dict[str, Array] = {}
+        for option, name in (
+            ("skills", "coverage"),
+            ("reference", "facility"),
+            ("graph", "influence"),
+        ):
+            if getattr(self, option) and name not in names:
+                raise UsageError(f"--{option} is for --objective {name}")
+        if "influence" in names:
+            if self.graph is None:
+                raise UsageError("--objective influence needs --graph")
+            spread = self.model, self.probability, self.samples, self.seed
+            data |= files.graph_data(self.graph, self.directed, *spread)
+        data |= files.skills_data(self.skills) if self.skills else {}
+        return data | (files.reference_data(self.reference) if self.reference else {})
+
+    def _windows(self, live: Live | None) -> "Windows | None":
+        from coordinator.windows import Windows
+
+        if self.window is None:
+            if self.hop is not None:
+                raise UsageError("--hop needs --window")
+            return None
+        size, hop = (
+            milliseconds("--window", self.window),
+            milliseconds("--hop", self.hop or self.window),
+        )
+        if live is None:
+            return Windows(size, hop)
+        lateness = milliseconds("--lateness", live.lateness) if live.lateness else min(hop, 60_000)
+        return Windows(size, hop, lateness, milliseconds("--idle-after", live.idle_after))
+
+
+@dataclass(frozen=True)
+class Pricing(Selecting):
+    cost: Annotated[
+        str | None,
+        _costs(
+            "Every item's cost, or the field that holds it.", metavar="X|FIELD", show_default="cost"
+        ),
+    ] = None
+    lambda_: Annotated[
+        str | None,
+        _costs(
+            "What a unit of value is worth in cost.", "--lambda", metavar="X|auto", show_default="1"
+        ),
+    ] = None
+
+    def reading(self) -> dict[str, str]:
+        names_field = self.cost is not None and self._constant_cost() is None
+        return super().reading() | ({"cost": str(self.cost)} if names_field else {})
+
+    def pricing(self, algorithms: Sequence[str]) -> dict[str, Any]:
+        """Costs count if the user gave any, or if one of the algorithms needs them."""
+        from sieves.algorithms import ALGORITHMS
+
+        needed = any(
+            ALGORITHMS[name].costs == "always" for name in algorithms if name in ALGORITHMS
+        )
+        if not (needed or self.cost or self.lambda_):
+            return {}
+        worth = number_or_auto("--lambda", self.lambda_ or "1")
+        return {
+            "worth": 1.0 if worth is None else worth,
+            "auto_worth": worth is None,
+            "cost": self._constant_cost(),
+        }
+
+    def _constant_cost(self) -> float | None:
+        try:
+            return float(self.cost or "")
+        except ValueError:
+            return None
+
+
+@dataclass(frozen=True)
+class Choosing(Pricing):
+    quota: Annotated[int | None, _selection("The most from one source, or one --group-field.")] = (
+        None
+    )
+    patience: Annotated[int, _selection("three-sieves: refusals before its guess falls.")] = 500
+
+    def wishes(self, algorithm: str, live: Live | None = None, **more: Any) -> "Wishes":
+        return super().wishes(algorithm, live, quota=self.quota, patience=self.patience, **more)
+
+
+def number_or_auto(flag: str, text: str) -> float | None:
+    try:
+        return None if text == "auto" else float(text)
+    except ValueError:
+        raise UsageError(f"{flag} must be a number or auto, not {text}") from None
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """The lower layers refuse a setting with a ValueError that starts with its name."""
+    try:
+        yield
+    except ValueError as error:
+        raise UsageError(str(error) if str(error)[0] == "-" else f"--{error}") from None

@@ -1,0 +1,53 @@
+"""Running services as a process: their routes, their threads and the signals that end them."""
+
+import logging
+import signal
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+
+from streams import metrics
+from streams.processes import ENDING_SIGNALS
+from streams.services.http import Response, Routes, serving
+from streams.services.service import Service
+from streams.warming import warm_up
+
+log = logging.getLogger(__name__)
+
+
+def host(services: Sequence[Service], address: tuple[str, int] | None) -> None:
+    """Until a signal, or until one of them fails."""
+
+    def stop(*_: object) -> None:
+        for service in services:
+            service.stop()
+
+    with serving(address, _routes(services)) as url, ThreadPoolExecutor() as threads:
+        warm_up()
+        for number in ENDING_SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, stop)
+        log.info("%s of %s serves %s", services[0].role, services[0].connection.name, url)
+        runs = [threads.submit(service.run) for service in services]
+        while not wait(runs, 0.2, FIRST_COMPLETED).done:
+            pass  # only this thread runs signal handlers, and another may have got the signal
+        stop()
+        for run in runs:
+            run.result()
+    log.info("stopped")
+
+
+def _routes(services: Sequence[Service]) -> Routes:
+    registry = metrics.registry({service.role: service.locked_readings for service in services})
+
+    def ready() -> Response:
+        problem = next(filter(None, (service.problem() for service in services)), None)
+        return Response(f"{problem}\n".encode(), 503) if problem else Response(b"ready\n")
+
+    return {
+        "/metrics": lambda: Response(generate_latest(registry), 200, CONTENT_TYPE_PLAIN_0_0_4),
+        "/healthz": lambda: Response(b"alive\n"),
+        "/readyz": ready,
+        **{path: route for service in services for path, route in service.routes().items()},
+    }
