@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint kafka kafka-jars simulate soak constraints
+.PHONY: install demo test lint kafka kafka-jars simulate soak findings constraints
 
 install: .venv/installed
 
@@ -23,6 +23,9 @@ simulate: install
 
 soak: install kafka-jars
 	$(BIN)/python -m benchmarks.soak
+
+findings: install
+	$(BIN)/python -m benchmarks.findings
 
 kafka: install kafka-jars
 	$(BIN)/python -m deploy.kafka.local_kafka

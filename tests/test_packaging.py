@@ -14,7 +14,12 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     [wheel] = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as contents:
         folders = {name.split("/")[0] for name in contents.namelist()}
-    assert {f for f in folders if "dist-info" not in f} == {"sieves", "coordinator", "streams"}
+    assert {f for f in folders if "dist-info" not in f} == {
+        "sievecast",
+        "sieves",
+        "coordinator",
+        "streams",
+    }
 
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
     pip = [sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python"]

@@ -1,0 +1,126 @@
+"""From the caller's texts, arrays and sparse matrices to a batch."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from coordinator.settings import MAX_DIMENSIONS
+from coordinator.wire import MAX_NUMBER
+from sieves.arrays import Floats
+from sieves.batch import Batch
+from sieves.hashing import hash_strings, mix
+from sieves.keyword_rows import KeywordRows
+from streams.formats.batching import LazyPayloads
+from streams.formats.words import keywords_of
+
+Id = str | int
+
+
+def to_batch(
+    data: Any,
+    ids: Iterable[Id] | None = None,
+    weights: Any = None,
+    costs: Any = None,
+    groups: Iterable[Id] | None = None,
+    first_row: int = 0,
+) -> Batch:
+    """Raises ValueError or TypeError, naming the row at fault."""
+    texts = keywords = vectors = None
+    if hasattr(data, "tocsr"):
+        keywords = _sparse_rows(data)
+    elif isinstance(data, str | bytes):
+        raise TypeError("give a list of texts, not one text")
+    else:
+        data = data if hasattr(data, "__array__") else list(data)
+        if len(data) and isinstance(next(iter(np.asarray(data[:1], dtype=object))), str):
+            texts = [_text(text, row) for row, text in enumerate(data)]
+            keywords = KeywordRows.of([keywords_of(text) for text in texts])
+        elif len(data):
+            vectors = _vectors(data)
+    count = len(keywords.starts) - 1 if keywords else len(data)
+    names = range(first_row, first_row + count) if ids is None else _ids("ids", ids, count)
+
+    def payload(row: int) -> dict[str, Any]:
+        return {"id": names[row], "row": first_row + row, **({"text": texts[row]} if texts else {})}
+
+    return Batch(
+        mix(np.arange(count, dtype=np.uint64) + np.uint64(first_row))
+        if ids is None
+        else _hashes(names),
+        np.zeros(count) if weights is None else _column("weights", weights, count),
+        keywords,
+        vectors,
+        LazyPayloads(count, payload),
+        None if costs is None else _column("costs", costs, count),
+        None if groups is None else _hashes(_ids("groups", groups, count)),
+    )
+
+
+def _text(text: object, row: int) -> str:
+    if not isinstance(text, str):
+        raise TypeError(f"row {row} is a {type(text).__name__}, among texts")
+    return text.encode(errors="replace").decode()  # half an emoji could not be saved
+
+
+def _sparse_rows(data: Any) -> KeywordRows:
+    matrix = data.tocsr()
+    if matrix.ndim != 2:
+        raise ValueError("a sparse array needs one row for each item")
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    starts, scores = matrix.indptr.astype(np.int64), np.array(matrix.data, dtype=np.float64)
+    if len(bad := np.flatnonzero(~((scores >= 0) & (scores <= MAX_NUMBER)))):
+        row = starts.searchsorted(bad[0], side="right") - 1
+        raise ValueError(
+            f"row {row} holds {scores[bad[0]]}; entries must be finite and not negative"
+        )
+    if not scores.all():  # a stored zero is no word
+        matrix = matrix.copy()
+        matrix.eliminate_zeros()
+        return _sparse_rows(matrix)
+    return KeywordRows(starts, mix(matrix.indices.astype(np.uint64)), scores)
+
+
+def _vectors(data: Any) -> Floats:
+    vectors = np.array(data, dtype=np.float64, order="C")
+    if vectors.ndim != 2 or not 0 < vectors.shape[1] <= MAX_DIMENSIONS:
+        raise ValueError(
+            f"vectors need the shape (items, 1 to {MAX_DIMENSIONS}), not {vectors.shape}"
+        )
+    if not -MAX_NUMBER <= vectors.min() <= vectors.max() <= MAX_NUMBER:
+        row = (np.abs(vectors) <= MAX_NUMBER).all(axis=1).argmin()
+        raise ValueError(f"row {row} holds NaN, an infinity or a number beyond {MAX_NUMBER:g}")
+    return vectors
+
+
+def _column(name: str, values: Any, count: int) -> Floats:
+    column = (
+        np.full(count, values, np.float64) if np.ndim(values) == 0 else np.array(values, np.float64)
+    )
+    if column.shape != (count,):
+        raise ValueError(f"there are {count} items, and {name} has the shape {column.shape}")
+    if len(bad := np.flatnonzero(~((column >= 0) & (column <= MAX_NUMBER)))):
+        raise ValueError(
+            f"{name}[{bad[0]}] is {column[bad[0]]}; it must be finite and not negative"
+        )
+    return column
+
+
+def _ids(name: str, values: Iterable[Id], count: int) -> list[Id]:
+    ids: list[Id] = []
+    for row, value in enumerate(values):
+        if not isinstance(value, str | numbers.Integral):
+            raise TypeError(
+                f"{name}[{row}] is a {type(value).__name__}, not a string or an integer"
+            )
+        ids.append(str(value) if isinstance(value, str) else int(value))
+    if len(ids) != count:
+        raise ValueError(f"there are {count} items, and {len(ids)} {name}")
+    return ids
+
+
+def _hashes(names: Sequence[Id]) -> Any:
+    return hash_strings(list(map(str, names)))

@@ -1,0 +1,229 @@
+"""Summaries of data that a program already holds."""
+
+import itertools
+import operator
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from coordinator.local import Run, start_run
+from coordinator.settings import Settings
+from coordinator.working.arrivals import Arrivals
+from sieves.algorithms import ALGORITHMS
+from sieves.batch import Batch
+from sieves.objectives import conformance, plugged_in
+from sieves.objectives.base import Objective
+from streams.library import saving
+from streams.library.inputs import Id, to_batch
+from streams.wishes import SAMPLE_SIZE, Wishes
+
+_numbers = itertools.count()
+_COLUMNS = {
+    "keywords": "texts or a sparse matrix",
+    "vectors": "a dense array",
+    "costs": "costs=",
+    "groups": "groups=",
+}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The items in the order chosen. `rows` count through all that was fed.
+
+    `as_json` is the summary format that the commands print.
+    """
+
+    ids: list[Id]
+    rows: list[int]
+    gains: list[float]
+    value: float
+    upper_bound: float | None
+    as_json: dict[str, Any] = field(repr=False)
+
+
+class Summarizer:
+    """Takes data in batches. The result does not depend on where the batches are cut.
+
+    The arguments are the options of `sievecast summarize`; `lambda_` is `--lambda`. With
+    `objective=None`, texts and sparse matrices get `keywords`, and dense arrays `logdet`.
+    """
+
+    def __init__(
+        self,
+        k: int = 20,
+        *,
+        algorithm: str = "sieve++",
+        objective: str | Objective | None = None,
+        epsilon: float = 0.1,
+        refine: bool = True,
+        seed: int = 0,
+        lambda_: float | Literal["auto"] | None = None,
+        quota: int | None = None,
+        smoothing: float = 1.0,
+        alpha: float = 10.0,
+        kernel: str = "exponential",
+        bandwidth: float | Literal["auto"] = 1.0,
+    ) -> None:
+        if lambda_ is None and algorithm in ALGORITHMS and ALGORITHMS[algorithm].costs == "always":
+            lambda_ = 1.0
+        self._objective = objective  # the registry holds it only weakly
+        options = {"smoothing": float(smoothing), "alpha": float(alpha), "kernel": kernel}
+        options["bandwidth"] = 1.0 if bandwidth == "auto" else float(bandwidth)
+        with _in_python_terms():
+            settings = Settings(
+                algorithm=algorithm,
+                k=operator.index(k),
+                epsilon=float(epsilon),
+                refine=bool(refine),
+                seed=operator.index(seed),
+                worth=None if lambda_ is None else 1.0 if lambda_ == "auto" else float(lambda_),
+                quota=quota,
+            )
+            auto = {"auto_bandwidth": bandwidth == "auto", "auto_worth": lambda_ == "auto"}
+            self._wishes = Wishes(settings, _name_of(objective), options=options, **auto)  # type: ignore[arg-type]
+        self._first: list[Batch] = []
+        self._shape: Settings | None = None
+        self._kind: str | None = None
+        self._run: Run | None = None
+        self._rows = 0
+
+    def feed(
+        self,
+        data: Any,
+        ids: Iterable[Id] | None = None,
+        *,
+        weights: Any = None,
+        costs: Any = None,
+        groups: Iterable[Id] | None = None,
+    ) -> None:
+        """`data` is texts, a NumPy array of vectors, or a SciPy sparse matrix of word scores.
+
+        Without `ids`, an item's id is its row. A batch with a fault is refused whole.
+        """
+        batch = to_batch(data, ids, weights, costs, groups, self._rows)
+        if not len(batch):
+            return
+        self._check(batch)
+        if self._run:
+            self._run.feed(Arrivals.of(batch, self._rows))
+        else:
+            self._first.append(batch)
+        self._rows += len(batch)
+        waits = self._wishes.settings.traits.offline or (
+            self._wishes.sample_wanted > 1 and self._rows < SAMPLE_SIZE
+        )
+        if not (self._run or waits):
+            self._run, self._first = self._started(), []
+
+    def summary(self) -> Summary:
+        """Of all fed so far. Feeding can go on; to the buffered algorithms this is a flush."""
+        [result] = (self._run or self._started()).finish()
+        ids, rows, gains = ([item[name] for item in result.items] for name in ("id", "row", "gain"))
+        return Summary(
+            ids, rows, gains, result.value, result.upper_bound, msgspec.to_builtins(result)
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """For `sieve++`, `sieve`, `online-csg` and `streaming-csg`. The file is replaced whole.
+
+        What was left to the data is fixed now, even if fewer than 1,000 items have been fed.
+        """
+        if self._shape is None:
+            raise ValueError("nothing has been fed, so there is nothing to save")
+        run = self._run or self._started()
+        saving.save(
+            Path(path), run, self._kind, own_objective=isinstance(self._objective, Objective)
+        )
+        self._run, self._first = run, []
+
+    @staticmethod
+    def load(path: str | os.PathLike[str], objective: Objective | None = None) -> "Summarizer":
+        """Go on from a saved state. An objective of your own must be given again."""
+        resumed = Summarizer(objective=objective)
+        run, resumed._kind, resumed._rows = saving.load(Path(path), resumed._wishes.objective)
+        resumed._run, resumed._shape = run, run.settings
+        return resumed
+
+    def _check(self, batch: Batch) -> None:
+        vectors, keywords = batch.vectors, batch.keywords
+        kind = (
+            "vectors"
+            if keywords is None
+            else "texts"
+            if keywords.scores is None
+            else "a sparse matrix"
+        )
+        if self._kind not in (None, kind):
+            raise ValueError(f"this is {kind}, and what was fed before was {self._kind}")
+        objective = self._wishes.objective or ("keywords" if vectors is None else "logdet")
+        shape = self._shape or self._wishes.shaped(
+            objective, None if vectors is None else vectors.shape[1]
+        )
+        for feature in shape.features:
+            if getattr(batch, feature) is None:
+                raise ValueError(f"{shape.algorithm} with this objective needs {_COLUMNS[feature]}")
+        if batch.costs is not None and "costs" not in shape.features:
+            raise ValueError("costs count only with lambda_=, or with an algorithm such as cslg")
+        if shape.dimensions:
+            batch.vectors_of_length(shape.dimensions)
+        self._shape, self._kind = shape, kind
+
+    def _started(self) -> Run:
+        first, settings = Batch.join(self._first), self._shape
+        sample = (
+            first
+            if len(first) <= SAMPLE_SIZE or self._wishes.settings.traits.offline
+            else first.take(np.arange(SAMPLE_SIZE))
+        )
+        settings = settings or self._wishes.shaped(self._wishes.objective or "keywords", None)
+        run = start_run(self._wishes.tuned(settings, sample))
+        run.feed(Arrivals.of(first, 0))
+        return run
+
+
+def summarize(
+    data: Any,
+    k: int = 20,
+    *,
+    ids: Iterable[Id] | None = None,
+    weights: Any = None,
+    costs: Any = None,
+    groups: Iterable[Id] | None = None,
+    algorithm: str = "greedy",
+    **options: Any,
+) -> Summary:
+    """The k items that together say the most. `options` are those of `Summarizer`.
+
+    All the data is at hand here, so the default algorithm is the offline one, which does best.
+    """
+    summarizer = Summarizer(k, algorithm=algorithm, **options)
+    summarizer.feed(data, ids, weights=weights, costs=costs, groups=groups)
+    return summarizer.summary()
+
+
+def check_objective(objective: Objective, data: Any, **columns: Any) -> None:
+    """Raise ObjectiveError unless it is monotone, submodular and consistent on some data."""
+    conformance.check_objective(objective, to_batch(data, **columns))
+
+
+def _name_of(objective: str | Objective | None) -> str | None:
+    if not isinstance(objective, Objective):
+        return objective
+    name = f"python:{type(objective).__name__}.{next(_numbers)}"
+    plugged_in[name] = objective
+    return name
+
+
+@contextmanager
+def _in_python_terms() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(re.sub(r"(?<!\S)--?(?=[a-z])", "", str(error))) from None
