@@ -24,7 +24,12 @@ class KeywordRows:
     @staticmethod
     def of(rows: Sequence[Sequence[str]]) -> "KeywordRows":
         starts = running_starts(np.fromiter(map(len, rows), np.int64, len(rows)))
-        return KeywordRows(*_distinct(starts, hash_strings(list(chain.from_iterable(rows)))))
+        return KeywordRows.of_hashes(starts, hash_strings(list(chain.from_iterable(rows))))
+
+    @staticmethod
+    def of_hashes(starts: Ints, words: Hashes) -> "KeywordRows":
+        """Rows that may hold repeats. `words` is overwritten."""
+        return KeywordRows(*_distinct(starts, words))
 
     @staticmethod
     def join(parts: Sequence["KeywordRows"]) -> "KeywordRows":
@@ -52,14 +57,18 @@ class KeywordRows:
 
 @compiled
 def _distinct(starts: Ints, words: Hashes) -> tuple[Ints, Hashes]:
-    """Sort each row in place and close the gaps that its repeats leave."""
+    """Close the gaps that each row's repeats leave."""
     new_starts = np.zeros_like(starts)
     filled = 0
     for row in range(len(starts) - 1):
-        words[starts[row] : starts[row + 1]].sort()
+        is_long = starts[row + 1] - starts[row] > 64
+        if is_long:  # sorted, only the last word kept can be a repeat
+            words[starts[row] : starts[row + 1]].sort()
         for at in range(starts[row], starts[row + 1]):
-            if filled == new_starts[row] or words[at] != words[filled - 1]:
-                words[filled] = words[at]
-                filled += 1
+            word, is_repeat = words[at], False
+            for kept in range(max(new_starts[row], filled - 1 if is_long else 0), filled):
+                is_repeat |= words[kept] == word
+            words[filled] = word
+            filled += not is_repeat
         new_starts[row + 1] = filled
     return new_starts, words[:filled]

@@ -13,7 +13,7 @@ from sieves.batch import Batch, Payload
 from sieves.hashing import hash_strings
 from sieves.keyword_rows import KeywordRows
 from streams.formats.records import Broken, Outcome, Post
-from streams.formats.words import keywords_of
+from streams.formats.words import keyword_rows
 
 
 class Batcher:
@@ -55,8 +55,8 @@ class Batcher:
         posts = self._posts
         weights = keywords = vectors = costs = groups = None
         if self._needs_words:
-            weights = np.array([post.weight for post in posts], dtype=np.float64)
-            keywords = KeywordRows.of([words_of(post) for post in posts])
+            weights = np.array([post.weight or 0.0 for post in posts], dtype=np.float64)
+            keywords = self._keywords()
         if self._needs_vector:
             vectors = np.array([post.vector for post in posts], dtype=np.float64)
             vectors = vectors.reshape(len(posts), self._settings.dimensions or 1)
@@ -75,6 +75,20 @@ class Batcher:
             Batch(keys, weights, keywords, vectors, payloads, costs, groups),
             np.array([post.time or 0 for post in posts], dtype=np.int64),
         )
+
+    def _keywords(self) -> KeywordRows:
+        given = np.array([post.keywords is not None for post in self._posts], dtype=np.bool_)
+        texts = [post for post in self._posts if post.keywords is None]
+        language = self._settings.reading.get("language")
+        found = keyword_rows(
+            [post.text or "" for post in texts], [language or post.lang for post in texts]
+        )
+        if not given.any():
+            return found
+        listed = KeywordRows.of(
+            [post.keywords for post in self._posts if post.keywords is not None]
+        )
+        return KeywordRows.join([found, listed]).take(given.argsort(kind="stable").argsort())
 
     def _misfit(self, post: Post) -> Broken | None:
         settings = self._settings
@@ -101,10 +115,6 @@ class Batcher:
             if self._latest_time is not None and post.time > self._latest_time:
                 return Broken("time", f"the time {iso_time(post.time)} is in the future")
         return None
-
-
-def words_of(post: Post) -> list[str]:
-    return keywords_of(post.text or "") if post.keywords is None else post.keywords
 
 
 class LazyPayloads(Sequence[Payload]):

@@ -1,45 +1,226 @@
 """Finding the plain record's fields in a record of any layout."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import Any
 
 import msgspec
 
+from coordinator.summary import iso_time
+from streams.formats import cells
+from streams.formats.aliases import Layout, layout_of, simplified
+from streams.formats.cells import at_path
+from streams.formats.notes import warn_once
+from streams.formats.numbers import parse_number
 from streams.formats.records import Broken, Record
+from streams.formats.times import parse_time
 
-NAMES = Record.__struct_fields__
+_WITH_OPTION = ("text", "id", "source", "time", "weight", "vector", "cost", "group")
+_CLIENT = re.compile(r"<a |Twitter (for|Web|Ads|Media|Lite)|TweetDeck")
+_REPOST = re.compile(r"RT @(\w{1,20}): ")
+_EXCEL_EPOCH_DAYS = 25_569
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How one file writes its values. In a `table` every value is text."""
+
+    decimal: str | None = "."
+    date_order: str | None = None
+    table: bool = False
+    serial_dates: bool = False
 
 
 class Fields:
     """`paths` gives, for some fields, where the user says they are. `bare` allows an id alone."""
 
     def __init__(self, reading: Mapping[str, str]) -> None:
-        self.paths = {name: reading[name] for name in NAMES if name in reading}
+        self.paths = {name: reading[name] for name in _WITH_OPTION if name in reading}
         self.bare = "bare" in reading
+        self.habits = Habits(reading.get("decimal", "."), reading.get("date_order"))
 
-    def record(self, value: Mapping[str, Any]) -> Record | Broken:
-        found = {name: value[name] for name in NAMES if name in value}
-        found |= {name: at_path(value, path) for name, path in self.paths.items()}
+    def has_content(self, value: Mapping[str, Any]) -> bool:
+        """Whether a record has a place for something to summarise, even an empty one."""
+        if given := [name for name in ("text", "vector") if name in self.paths]:
+            return any(self._given(name, value) is not None for name in given)
+        layout = layout_of(tuple(value))
+        meanings = {"text", "keywords", "vector", *["id"] * self.bare}
+        return bool(
+            layout.numbered or meanings & layout.places.keys() or (self.bare and "id" in self.paths)
+        )
+
+    def record(
+        self,
+        value: Mapping[str, Any],
+        known: Mapping[str, Any] | None = None,
+        habits: Habits | None = None,
+    ) -> Record | Broken:
+        """`known` is what the record's shape has already told."""
+        habits, layout = habits or self.habits, layout_of(tuple(value))
+        found = _by_alias(value, layout, habits) | dict(known or {})
+        for name in self.paths:
+            found[name] = self._given(name, value)
+            if name == "weight":
+                found["is_count"] = False
+        if "vector" in self.paths and "text" not in self.paths:
+            found.pop("keywords", None)
         try:
-            record = msgspec.convert(found, Record, strict=False)
+            record = msgspec.convert(_typed(found, habits), Record, strict=False)
         except msgspec.ValidationError as error:
             cause, _, path = str(error).replace("`", "").partition(" - at $.")
             return Broken("field", f"{path}: {cause.lower().replace(' | null', '')}")
+        except _FaultError as error:
+            return error.broken
         if self.bare and not record.has_content and record.id is not None:
             record.keywords = []
-        if not record.has_content:
-            return Broken("no_content", "the record has no text, keywords or vector")
-        return record
+        return record if record.has_content else Broken("no_content", nothing_found(value))
+
+    def _given(self, name: str, value: Mapping[str, Any]) -> Any:
+        path = self.paths[name]
+        if name == "vector" and ("," in path or "*" in path):
+            columns = [c for part in path.split(",") for c in _matching(part.strip(), value)]
+            entries = [_at_any_spelling(value, column) for column in columns]
+            return entries if any(entry is not None for entry in entries) else None
+        return _at_any_spelling(value, path)
 
 
-def at_path(value: Any, path: str) -> Any:
-    """What a dotted path leads to, or None. A number picks from an array."""
-    while path and value is not None:
-        if isinstance(value, Mapping) and path in value:  # a key may hold dots itself
-            return value[path]
-        step, _, path = path.partition(".")
-        if isinstance(value, list) and step.isdecimal() and int(step) < len(value):
-            value = value[int(step)]
+def nothing_found(value: Mapping[str, Any]) -> str:
+    seen = [path for path, _ in zip(_paths(value), range(30), strict=False)]
+    return (
+        f"no text or vector among the fields {', '.join(seen) or '(none)'}; "
+        "name one with --text-field or --vector-field"
+    )
+
+
+class _FaultError(Exception):
+    def __init__(self, broken: Broken) -> None:
+        self.broken = broken
+
+
+def _by_alias(value: Mapping[str, Any], layout: Layout, habits: Habits) -> dict[str, Any]:
+    def first(meaning: str) -> Any:
+        """Under the field's own name a value of the wrong type is an error. Elsewhere it is
+        something else's.
+        """
+        for key, path in layout.places.get(meaning, ()):
+            found = at_path(value[key], path)
+            is_absent = found is None or (habits.table and found in ("", "NA"))
+            if not is_absent and (
+                key == meaning
+                or (not isinstance(found, dict | bool) and found not in ("True", "False"))
+            ):
+                return found
+        return None
+
+    found = {name: first(name) for name in ("text", "keywords", "vector", "id", "cost", "group")}
+    if habits.table and found["text"] is None:  # an empty cell is an empty post
+        if "text" in layout.places:
+            found["text"] = ""
+        elif "keywords" in layout.places and found["keywords"] is None:
+            found["keywords"] = []
+    if layout.numbered and not any(layout.places.get(m) for m in ("text", "keywords", "vector")):
+        found["vector"] = [value[column] for column in layout.numbered]
+    source = first("source")
+    if "tweet_mark" in layout.places or isinstance(source, dict) or _CLIENT.match(str(source)):
+        source = None  # there it is the app that sent the post
+    found["source"] = next(
+        (s for s in (first("author"), source, first("other_source")) if s is not None), None
+    )
+    found["weight"], found["is_count"] = first("weight"), False
+    if found["weight"] is None:
+        found["weight"], found["is_count"] = first("count"), True
+    time, date = first("time"), first("date")
+    if (
+        isinstance(time, str)
+        and date
+        and re.fullmatch(r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?", time)
+    ):
+        time = f"{date} {time}"
+    found |= {"time": time, "zone": first("zone"), "link": first("link")}
+    found["lang"] = lang if isinstance(lang := first("lang"), str) else None
+    if found["vector"] is not None and not habits.table:
+        found |= {"frame": first("frame"), "thumbnail": first("thumbnail")}
+    if isinstance(found["text"], str) and (habits.table or not layout.is_plain):
+        found["text"] = cells.unescaped(found["text"])
+        if repost := _REPOST.match(found["text"]):
+            found |= {"source": repost[1], "text": found["text"][repost.end() :]}
+    if (original := first("original_id")) is not None:
+        text, count = first("original_text"), first("original_count")
+        found["text"] = cells.unescaped(text) if isinstance(text, str) else found["text"]
+        found |= {
+            "id": original,
+            "link": None,
+            "source": first("original_author") or found["source"],
+        }
+        found["weight"] = found["weight"] if count is None else count
+    return found
+
+
+def _typed(found: dict[str, Any], habits: Habits) -> dict[str, Any]:
+    """Read the values that came as text."""
+    zone, link, is_count = found.pop("zone"), found.pop("link"), found.pop("is_count")
+    for name in ("id", "source", "time", "weight", "cost", "group", "vector", "keywords"):
+        if habits.table and found.get(name) in ("", "NA"):
+            found[name] = None
+    if (given := found["id"]) is not None and (cleaned := cells.clean_id(given)) != given:
+        in_link = re.search(r"/status(?:es)?/(\d+)", str(link))
+        found["id"] = cleaned if cleaned is not None else in_link and in_link[1]
+        if found["id"] is None:
+            warn_once(
+                "some ids were saved as floats and lost digits, so their positions stand for them"
+            )
+    if isinstance(found.get("keywords"), str):
+        found["keywords"] = cells.listed(found["keywords"])
+    if isinstance(found.get("vector"), str):
+        found["vector"] = cells.listed(found["vector"], habits.decimal)
+    name = "vector"
+    try:
+        if isinstance(entries := found.get(name), list):
+            mark = habits.decimal or "."
+            found[name] = [
+                parse_number(e, mark) if isinstance(e, str) else cells.unwrapped(e) for e in entries
+            ]
+        for name in ("weight", "cost"):
+            if isinstance(found[name], str):
+                found[name] = parse_number(
+                    found[name], habits.decimal, is_count and name == "weight"
+                )
+    except ValueError as error:
+        raise _FaultError(Broken("field", f"{name}: {error}")) from None
+    if (time := found["time"]) not in (None, ""):
+        try:
+            if habits.serial_dates:
+                time = round(
+                    (parse_number(time, habits.decimal or ".") - _EXCEL_EPOCH_DAYS) * 86_400
+                )
+            found["time"] = iso_time(
+                parse_time(time, zone if isinstance(zone, str) else None, habits.date_order)
+            )
+        except (ValueError, OverflowError) as error:
+            raise _FaultError(Broken("time", str(error))) from None
+    return found
+
+
+def _at_any_spelling(value: Mapping[str, Any], path: str) -> Any:
+    if (found := at_path(value, path)) is not None:
+        return found
+    wanted = simplified(path)
+    return next(
+        (cells.unwrapped(v) for k, v in value.items() if simplified(str(k)) == wanted), None
+    )
+
+
+def _matching(pattern: str, value: Mapping[str, Any]) -> list[str]:
+    if "*" not in pattern:
+        return [pattern]
+    return [key for key in value if fnmatchcase(str(key).lower(), pattern.lower())]
+
+
+def _paths(value: Mapping[str, Any], depth: int = 4) -> Iterator[str]:
+    for key, inner in value.items():
+        if isinstance(inner, dict) and inner and depth:
+            yield from (f"{key!s:.40}.{path}" for path in _paths(inner, depth - 1))
         else:
-            value = value.get(step) if isinstance(value, Mapping) else None
-    return value
+            yield f"{key!s:.40}"

@@ -1,33 +1,43 @@
 """Reading files of any format that we know, as one stream of entries."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import PurePath
-from typing import NamedTuple
 
+from streams.errors import UsageError
+from streams.formats import arrays
+from streams.formats.decoding import marked_encoding, text_lines
+from streams.formats.documents import ARCHIVE_PREFIX
 from streams.formats.opening import STANDARD_INPUT, Content, check_readable, opened
 from streams.formats.recording import Recording, is_recording
-from streams.formats.records import Broken, Outcome, complete
-from streams.formats.sequences import Numbered, read_json_lines, read_msgpack
+from streams.formats.records import Broken, Entry, Post, complete
+from streams.formats.sequences import Numbered, read_json, read_msgpack
 from streams.formats.tables import read_table
 from streams.formats.values import Parser, looks_like_msgpack
+from streams.video.feeds import VideoReader, is_video
 
-
-class Entry(NamedTuple):
-    """What one line, value or message held, and a `position` by which a person can find it."""
-
-    position: str
-    outcomes: list[Outcome]
+_GIVE_UP_AFTER = 1000
+_FOREIGN = {
+    b"PK\x03\x04": "a zip or Excel file",
+    b"\xd0\xcf\x11\xe0": "an Excel file",
+    b"PAR1": "Parquet",
+    b"Obj\x01": "Avro",
+}
 
 
 class Files:
     """All the files are checked before any is read. `size` is None if one is a pipe."""
 
-    def __init__(self, paths: Sequence[str], parser: Parser | None = None) -> None:
+    def __init__(
+        self, paths: Sequence[str], parser: Parser | None = None, videos: VideoReader | None = None
+    ) -> None:
         sizes = [check_readable(path) for path in paths]
         self.size = None if None in sizes else sum(size or 0 for size in sizes)
         self._paths = paths
         self._parser = parser or Parser()
+        self._videos = videos or VideoReader(paths)
         self._opened: list[Content] = []
 
     @property
@@ -35,15 +45,20 @@ class Files:
         return sum(stored.bytes_read for stored in self._opened)
 
     def __iter__(self) -> Iterator[Entry]:
-        names = Counter(PurePath(path).name for path in self._paths)
-        for path in self._paths:
-            # Made-up ids carry this name, so two files must not share it.
-            name = PurePath(path).name if names[PurePath(path).name] == 1 else path
+        for path, name in zip(self._paths, names_of(self._paths), strict=True):
             with opened(path) as (stored, content):
                 self._opened.append(stored)
-                yield from _entries(
-                    content, "stdin" if path == STANDARD_INPUT else name, self._parser
-                )
+                if is_video(path, content.head):
+                    yield from self._videos.read_file(path, name, stored)
+                else:
+                    yield from _unless_hopeless(_entries(content, name, self._parser))
+
+
+def names_of(paths: Sequence[str]) -> list[str]:
+    """Made-up ids carry a file's name, so two files must not share one."""
+    names = ["stdin" if path == STANDARD_INPUT else PurePath(path).name for path in paths]
+    uses = Counter(names)
+    return [name if uses[name] == 1 else path for path, name in zip(paths, names, strict=True)]
 
 
 def _entries(content: Content, name: str, parser: Parser) -> Iterator[Entry]:
@@ -54,21 +69,47 @@ def _entries(content: Content, name: str, parser: Parser) -> Iterator[Entry]:
             yield Entry(f"{partition}:{offset}", outcomes)
         return
     unpacked = PurePath(name.removesuffix(".gz"))
-    number = 0
-    for number, parsed in _reader(content, name, unpacked.suffix.lower(), parser):
-        position = f"{name}:{number}"
+    for place, parsed in _reader(content, name, unpacked.suffix.lower(), parser):
+        position = f"{name}:{place}"
         yield Entry(position, complete(parsed, position, unpacked.stem, None))
     if content.damage:
-        yield Entry(f"{name}:{number + 1}", [Broken("unparsable", content.damage)])
+        yield Entry(f"{name}:end", [Broken("unparsable", content.damage)])
 
 
 def _reader(content: Content, name: str, suffix: str, parser: Parser) -> Numbered:
     """The content decides the format. The suffix helps when the first record is broken."""
-    if looks_like_msgpack(content.head) or suffix in (".msgpack", ".mpk"):
+    head = content.head
+    if kind := _FOREIGN.get(head[:4]):
+        raise UsageError(f"{name} is {kind}: unpack it, or save it as CSV or JSON Lines")
+    if head.startswith(arrays.MAGIC):
+        return arrays.read_npy(content, name)
+    if suffix in (".msgpack", ".mpk") or (
+        looks_like_msgpack(head) and suffix not in (".csv", ".tsv")
+    ):
         return read_msgpack(content, parser)
-    lines = [line.strip() for line in content.head.decode(content.encoding, "replace").splitlines()]
-    starts_as_json = next(filter(None, lines), "").startswith(("{", "["))
-    holds_json = suffix not in (".csv", ".tsv") and any(line.startswith('{"') for line in lines)
+    start = head.decode(marked_encoding(head) or "utf-8", "replace")
+    pieces = text_lines(content, name, parser.reading.get("encoding"))
+    starts_as_json = re.match(r"\s*(\{|\[\s*([\[\]{]|null|$))", start) or ARCHIVE_PREFIX.match(
+        start
+    )
+    holds_json = suffix not in (".csv", ".tsv") and re.search(r'^\{"', start, re.MULTILINE)
     if starts_as_json or holds_json or suffix in (".json", ".jsonl", ".ndjson"):
-        return read_json_lines(content, parser)
-    return read_table(content, name, parser)
+        return read_json(pieces, parser)
+    return read_table(pieces, name, parser)
+
+
+def _unless_hopeless(entries: Iterator[Entry]) -> Iterator[Entry]:
+    """A file in which we find no content at all is a wrong call, not so many broken records."""
+    held, complaint = [], None
+    for entry in entries:
+        held.append(entry)
+        for outcome in entry.outcomes:
+            if isinstance(outcome, Post):
+                return chain(held, entries)
+            if isinstance(outcome, Broken) and outcome.reason in ("no_content", "schema_registry"):
+                complaint = complaint or f"{entry.position}: {outcome.detail}"
+        if len(held) == _GIVE_UP_AFTER:
+            break
+    if complaint:
+        raise UsageError(complaint)
+    return chain(held, entries)

@@ -1,6 +1,5 @@
-"""Opening an input: standard input, gzip and byte-order marks."""
+"""Opening an input: a file or standard input, gzipped or not."""
 
-import codecs
 import gzip
 import io
 import sys
@@ -14,12 +13,6 @@ from streams.errors import UsageError
 
 STANDARD_INPUT = "-"
 _HEAD_BYTES = 4096
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Content(io.RawIOBase):
@@ -46,15 +39,6 @@ class Content(io.RawIOBase):
         buffer[: len(data)] = data
         self.bytes_read += len(data)
         return len(data)
-
-    @property
-    def encoding(self) -> str:
-        return next((name for mark, name in _MARKS if self.head.startswith(mark)), "utf-8-sig")
-
-    def text(self) -> io.TextIOWrapper:
-        """Bytes that are not UTF-8 become surrogates, and so spoil only their own record."""
-        errors = "surrogateescape" if self.encoding == "utf-8-sig" else "replace"
-        return io.TextIOWrapper(io.BufferedReader(self, 2**16), self.encoding, errors, newline="")
 
     def _more(self, size: int) -> bytes:
         try:

@@ -1,7 +1,6 @@
 """Files of short rows: edges, subscriptions, rates, skills. A header and comments are optional."""
 
 import csv
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,8 +11,9 @@ import numpy as np
 from sieves.arrays import Ints
 from sieves.graph import Links
 from streams.errors import UsageError
+from streams.formats.decoding import UNDECODED, text_lines, whole_lines
+from streams.formats.numbers import decimal_mark, parse_number
 from streams.formats.opening import opened
-from streams.formats.sequences import bounded_lines
 
 _COLUMN_NAME = re.compile(
     r"((from|to|source|target|src|dst|user|subscriber|listener|follower|followee|friend|topic"
@@ -27,13 +27,15 @@ _COLUMN_NAME = re.compile(
 class Row:
     place: str
     cells: list[str]
+    decimal: str | None = "."
 
     def number(self, column: int, what: str, highest: float = 1e100) -> float:
         text = self.cells[column]
         try:
-            number = float(text)
-        except ValueError:
-            number = math.nan
+            number = parse_number(text, self.decimal)
+        except ValueError as error:
+            cause = str(error).partition("; give")[0]
+            raise UsageError(f"{self.place}: the {what} {cause}") from None
         if not 0 <= number <= highest:
             raise UsageError(
                 f"{self.place}: the {what} {text!r} is not a number from 0 to {highest:g}"
@@ -64,17 +66,19 @@ def read_rows(path: str, columns: int) -> Iterator[Row]:
     with opened(path) as (_, content):
         lines = (
             (number, line.strip("\r\n"))
-            for number, line in enumerate(bounded_lines(content.text()), start=1)
+            for number, line in enumerate(whole_lines(text_lines(content, path)), start=1)
             if line.strip(" \t\r\n,;") and line.lstrip()[0] not in "#%"
         )
-        first = list(islice(lines, 20))
+        first = list(islice(lines, 500))
         delimiter = _delimiter([line for _, line in first], columns)
         skipped = _preamble([_cells(line, delimiter) for _, line in first], columns)
+        numbers = (cell for _, line in first for cell in _cells(line, delimiter)[1:])
+        decimal = decimal_mark(numbers) or (None if delimiter == ";" else ".")
         for number, line in chain(first[skipped:], lines):
-            row = Row(f"{path}:{number}", _cells(line, delimiter))
+            row = Row(f"{path}:{number}", _cells(line, delimiter), decimal)
             if len(row.cells) < columns or not all(row.cells[:columns]):
                 raise UsageError(f"{row.place}: expected {columns} values, and found {line[:60]!r}")
-            if not line.isascii() and re.search("[\ud800-\udfff]", line):
+            if not line.isascii() and UNDECODED.search(line):
                 raise UsageError(f"{row.place}: the text is not valid UTF-8")
             yield row
         if content.damage:

@@ -1,7 +1,8 @@
 """The plain record, and what reading one can come to."""
 
+import base64
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -15,7 +16,15 @@ from streams.formats.times import LATEST_MS, parse_time
 MAX_RECORD_BYTES = 16 * 2**20
 
 Reason = Literal[
-    "unparsable", "too_large", "field", "no_content", "weight", "vector", "time", "cost"
+    "unparsable",
+    "too_large",
+    "field",
+    "no_content",
+    "weight",
+    "vector",
+    "time",
+    "cost",
+    "schema_registry",
 ]
 """Why a record is rejected. These few values label a metric and a dead letter."""
 
@@ -32,6 +41,9 @@ class Record(Struct, omit_defaults=True, forbid_unknown_fields=True):
     vector: list[float] | None = None
     cost: float | None = None
     group: str | int | None = None
+    lang: str | None = None
+    frame: int | None = None
+    thumbnail: bytes | None = None
 
     @property
     def has_content(self) -> bool:
@@ -45,11 +57,14 @@ class Post(Struct):
     source: str
     time: int | None
     text: str | None
-    weight: float
+    weight: float | None
     keywords: list[str] | None
     vector: list[float] | None
     cost: float | None
     group: str | None = None
+    lang: str | None = None
+    frame: int | None = None
+    thumbnail: bytes | None = None
 
     @property
     def has_words(self) -> bool:
@@ -58,7 +73,6 @@ class Post(Struct):
     def plain(self) -> Record:
         fields = msgspec.structs.asdict(self)
         fields["time"] = None if self.time is None else iso_time(self.time)
-        fields["weight"] = self.weight if self.has_words or self.weight else None
         return Record(**fields)
 
     def payload(self) -> Payload:
@@ -68,6 +82,10 @@ class Post(Struct):
             shown["text"] = self.text
         elif self.keywords is not None:
             shown["keywords"] = self.keywords
+        if self.frame is not None:
+            shown["frame"] = self.frame
+        if self.thumbnail:
+            shown["thumbnail"] = base64.b64encode(self.thumbnail).decode()
         return shown
 
 
@@ -84,6 +102,14 @@ class Skipped:
 
 Parsed = Record | Broken | Skipped
 Outcome = Post | Broken | Skipped
+
+
+class Entry(NamedTuple):
+    """What one line, value or message held, and a `position` by which a person can find it."""
+
+    position: str
+    outcomes: list[Outcome]
+
 
 TOO_LARGE = Broken("too_large", f"the record is larger than {MAX_RECORD_BYTES // 2**20} MiB")
 
@@ -104,6 +130,8 @@ def _post(record: Record, position: str, source: str, time: int | None) -> Post 
         return Broken("weight", f"the weight is {weight:g}, not a number from 0 to {MAX_NUMBER:g}")
     if record.vector is not None and (fault := _vector_fault(record.vector)):
         return Broken("vector", fault)
+    if record.frame is not None and not 0 <= record.frame < 2**63:
+        return Broken("field", "frame: not an index")
     if record.time not in (None, ""):
         try:
             time = parse_time(record.time)
@@ -116,11 +144,14 @@ def _post(record: Record, position: str, source: str, time: int | None) -> Post 
         source if record.source in (None, "") else str(record.source),
         time,
         record.text,
-        weight,
+        record.weight,
         record.keywords,
         record.vector,
         record.cost,
         None if record.group is None else str(record.group),
+        record.lang,
+        record.frame,
+        record.thumbnail,
     )
 
 

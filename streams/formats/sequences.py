@@ -1,31 +1,56 @@
 """Files of values one after another: JSON Lines and msgpack."""
 
 import io
+import json
 from collections.abc import Iterator
+from itertools import chain
 
 import msgpack
 
+from streams.formats.decoding import whole_lines
+from streams.formats.documents import ARCHIVE_PREFIX, read_document
 from streams.formats.opening import Content
 from streams.formats.records import MAX_RECORD_BYTES, TOO_LARGE, Broken, Parsed
 from streams.formats.values import Parser
 
-Numbered = Iterator[tuple[int, list[Parsed]]]
+Numbered = Iterator[tuple[int | str, list[Parsed]]]
 """What a file holds, by line or by the number of the value."""
 
 
-def bounded_lines(text: io.TextIOWrapper) -> Iterator[str]:
-    """A line too long to be a record is cut, so that it never fills the memory."""
-    while line := text.readline(MAX_RECORD_BYTES + 1):
-        rest = line
-        while len(rest) > MAX_RECORD_BYTES and rest[-1] not in "\r\n":
-            rest = text.readline(MAX_RECORD_BYTES + 1)
-        yield line
-
-
-def read_json_lines(content: Content, parser: Parser) -> Numbered:
-    for number, line in enumerate(bounded_lines(content.text()), start=1):
+def read_json(pieces: Iterator[str], parser: Parser) -> Numbered:
+    """One value a line, unless the first line is only the start of one."""
+    ahead = _up_to_content(pieces)
+    first = ahead[-1].strip() if ahead else ""
+    is_document = bool(ARCHIVE_PREFIX.match(first))
+    if first[:1] in ("[", "{") and not _is_whole(first):
+        ahead += _up_to_content(pieces)
+        is_document = (
+            first[0] == "[" or not ahead[-1].startswith("{") or len(first) > MAX_RECORD_BYTES
+        )
+        is_document &= first[0] == "[" or len(ahead) > 1
+    if is_document:
+        yield from read_document(chain(ahead, pieces), parser)
+        return
+    for number, line in enumerate(whole_lines(chain(ahead, pieces)), start=1):
         if not line.isspace():
             yield number, parser.json(line.removeprefix("\ufeff"))  # files joined with cat
+
+
+def _up_to_content(pieces: Iterator[str]) -> list[str]:
+    taken = []
+    for piece in pieces:
+        taken.append(piece)
+        if not piece.isspace():
+            break
+    return taken
+
+
+def _is_whole(text: str) -> bool:
+    try:
+        json.loads(text)
+    except (ValueError, RecursionError):
+        return False
+    return len(text) <= MAX_RECORD_BYTES
 
 
 def read_msgpack(content: Content, parser: Parser) -> Numbered:

@@ -4,8 +4,8 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from streams.formats.files import Entry
-from streams.formats.records import Broken, Post
+from streams.formats.notes import note_no_weights
+from streams.formats.records import Broken, Entry, Post
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +17,7 @@ class Tally:
         self.items = 0
         self.skipped = 0
         self.rejected: Counter[str] = Counter()
+        self._weighted = False
         self._report_all = report_all
 
     def reject(self, position: str, broken: Broken) -> None:
@@ -31,11 +32,16 @@ class Tally:
             for outcome in outcomes:
                 if isinstance(outcome, Post):
                     self.items += 1
+                    self._weighted |= outcome.weight is not None or not outcome.has_words
                     yield outcome
                 elif isinstance(outcome, Broken):
                     self.reject(position, outcome)
                 else:
                     self.skipped += 1
+
+    def note_weights(self) -> None:
+        if self.items and not self._weighted:
+            note_no_weights()
 
     def __str__(self) -> str:
         return f"{self.items:,} items, {self.skipped:,} skipped, {self.rejected.total():,} rejected"

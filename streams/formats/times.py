@@ -1,36 +1,125 @@
 """Times as people write them, to milliseconds since 1970."""
 
 import math
-from datetime import UTC, datetime
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime, tzinfo
+
+from dateutil import parser, tz
 
 # Far enough inside what `datetime` can show that any window around a time can be shown too.
 _EARLIEST = datetime(1000, 1, 1, tzinfo=UTC).timestamp()
 _LATEST = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 LATEST_MS = int(_LATEST * 1000)
 
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)\b")
+_TWITTER = re.compile(r"\w{3} (\w{3}) (\d\d) (\d\d:\d\d:\d\d) ([-+]\d{4}) (\d{4})")
+_MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
+# Hours east. IST, CST and BST are missing because each names several zones.
+_ZONES = {
+    "EST": -5,
+    "EDT": -4,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "CET": 1,
+    "CEST": 2,
+    "JST": 9,
+}
 
-def parse_time(value: object) -> int:
-    """ISO 8601, in UTC unless it says otherwise, or a number since 1970."""
+
+class _AmbiguousError(ValueError):
+    pass
+
+
+def parse_time(value: object, zone: str | None = None, order: str | None = None) -> int:
+    """A time that names no offset is in `zone`, or in UTC. `order` is dmy or mdy."""
     try:
-        seconds = _seconds(value)
+        seconds = _seconds(value, zone, order)
+    except _AmbiguousError as error:
+        raise ValueError(f"the time {value!r:.60} {error}") from None
     except (ValueError, OverflowError):
         raise ValueError(
-            f"the time {value!r:.60} is neither ISO 8601 nor a number of seconds since 1970"
+            f"the time {value!r:.60} is neither a date nor a number since 1970"
         ) from None
     if not _EARLIEST <= seconds < _LATEST:
         raise ValueError(f"the time {value!r:.60} is not between the years 1000 and 9000")
     return math.floor(round(seconds * 1000, 3))
 
 
-def _seconds(value: object) -> float:
+def date_order(cells: Iterable[str]) -> str | None:
+    """The order that some dates show, if they agree."""
+    orders = {_evident_order(found) for cell in cells if (found := _DAY_AND_MONTH.search(cell))} - {
+        None
+    }
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _seconds(value: object, zone: str | None, order: str | None) -> float:
     if isinstance(value, str):
         text = value.strip()
-        is_number = text.lstrip("-").replace(".", "", 1).isdigit()
-        value = float(text) if is_number else datetime.fromisoformat(text)
+        is_number = _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text)
+        value = float(text) if is_number else _moment(text, zone, order)
     if isinstance(value, datetime):
-        return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
+        return (value if value.tzinfo else value.replace(tzinfo=_zone(zone) or UTC)).timestamp()
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError
     # The size tells seconds from milli-, micro- and nanoseconds, for any date from 1974 to 5000.
     scale = next((s for s in (1, 1e3, 1e6) if abs(value) < 1e11 * s), 1e9)
     return value / scale
+
+
+def _moment(text: str, zone: str | None, order: str | None) -> datetime:
+    if found := _TWITTER.fullmatch(text):
+        month, day, clock, offset, year = found.groups()
+        text = f"{year}-{_MONTHS.index(month) // 3 + 1:02}-{day}T{clock}{offset}"
+    if not text.isdigit():
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if len(text) > 80:
+        raise ValueError
+    if found := _DAY_AND_MONTH.search(text):
+        order = order or _evident_order(found)
+        if order is None and int(found[1]) != int(found[3]):
+            raise _AmbiguousError(
+                "may have its day or its month first; give --date-order dmy or mdy"
+            )
+        if int(found[3] if order == "dmy" else found[1]) > 12:
+            raise _AmbiguousError(f"is not in the order {order}")
+
+    def named_zone(name: str | None, offset: int | None) -> tzinfo | int | None:
+        if offset is not None or name is None:
+            return offset
+        if name in _ZONES:
+            return _ZONES[name] * 3600
+        if _zone(zone) is None:
+            raise _AmbiguousError(f"is in {name}, which does not name one zone")
+        return None
+
+    # The library reads GMT+1 as POSIX does, which is the reverse of what people mean.
+    text = re.sub(r"(?:GMT|UTC)(?=[-+]\d)|\s\(.*\)$", "", text)
+    day_first = bool(found) and order == "dmy"
+    first, second = (
+        parser.parse(text, default=datetime(year, n, n), dayfirst=day_first, tzinfos=named_zone)
+        for year, n in ((2000, 1), (2004, 3))
+    )
+    if first != second:  # it lacks part of its date
+        raise ValueError
+    return first
+
+
+def _evident_order(found: re.Match[str]) -> str | None:
+    if int(found[1]) > 12 or (found[2] == "." and int(found[3]) <= 12):
+        return "dmy"
+    return "mdy" if int(found[3]) > 12 else None
+
+
+def _zone(name: str | None) -> tzinfo | None:
+    if name and re.fullmatch(r"[-+]\d\d:?\d\d", name):
+        return datetime.fromisoformat(f"2000-01-01T00:00{name}").tzinfo
+    return tz.gettz(name) if name and re.fullmatch(r"[A-Za-z_]+/[A-Za-z_/-]+", name) else None

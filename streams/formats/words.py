@@ -1,24 +1,64 @@
-"""Keywords from text."""
+"""Keywords from text, for whole batches and with no Python object for a word.
+
+A keyword is a run of letters, digits and marks, normalised and case-folded. Links, markup, stop
+words, single letters and bare numbers are left out. A hashtag or a mention counts as its word.
+"""
 
 import html
-import unicodedata
-from functools import cache
+import re
+from collections.abc import Sequence
+from functools import lru_cache
 
-import regex
-import stopwords
+import numpy as np
 
-_LINK = regex.compile(r"(?:https?://|www\.)\S+")
-_WORD = regex.compile(r"[\p{L}\p{N}][\p{L}\p{M}\p{N}]*(?:'\p{L}+)?")
+from sieves.arrays import Hashes, Ints, Mask, running_starts
+from sieves.keyword_rows import KeywordRows
+from streams.formats import characters
+from streams.formats import words_kernels as kernels
+from streams.formats.stop_words import language_index, stop_table
+from streams.formats.words_kernels import Codes, Kinds
 
-
-def keywords_of(text: str) -> list[str]:
-    """The distinct words of a text, case-folded, without links and English stop words."""
-    folded = unicodedata.normalize("NFKC", html.unescape(text)).casefold().replace("’", "'")
-    words = (word.removesuffix("'s") for word in _WORD.findall(_LINK.sub(" ", folded)))
-    common = _stop_words()
-    return list(dict.fromkeys(word for word in words if len(word) > 1 and word not in common))
+_TAG = re.compile(r"</?[a-zA-Z][a-zA-Z0-9]*(?:\s+[\w-]+=[^<>]*)?\s*/?>")
+_language_index = lru_cache(maxsize=256)(language_index)
 
 
-@cache
-def _stop_words() -> frozenset[str]:
-    return frozenset(stopwords.get_stopwords("en")) | {"rt", "via", "will", "can"}
+def keyword_rows(
+    texts: Sequence[str], languages: Sequence[str | None] | None = None
+) -> KeywordRows:
+    """A text with no language is taken for English, unless its stop words say otherwise."""
+    _, starts, hashes, _ = _words(texts, languages)
+    return KeywordRows.of_hashes(starts, hashes)
+
+
+def keywords_of(text: str, language: str | None = None) -> list[str]:
+    """The same words, for people to read."""
+    codes, _, _, spans = _words([text], [language])
+    folded = codes.tobytes().decode("utf-32-le", "replace")
+    return list(dict.fromkeys(folded[start:stop] for start, stop in spans.tolist()))
+
+
+def _words(
+    texts: Sequence[str], languages: Sequence[str | None] | None
+) -> tuple[Codes, Ints, Hashes, Ints]:
+    codes, kinds, starts, unsure = _classified(texts)
+    if unsure.any():
+        texts = list(texts)
+        for row in np.flatnonzero(unsure).tolist():
+            texts[row] = characters.fold(html.unescape(_TAG.sub(" ", texts[row])))
+        codes, kinds, starts, _ = _classified(texts)
+    indexes = np.full(len(texts), -1, dtype=np.int64)
+    if languages and any(languages):
+        indexes[:] = list(map(_language_index, languages))
+    return codes, *kernels.find_words(codes, kinds, starts, indexes, *stop_table())
+
+
+def _classified(texts: Sequence[str]) -> tuple[Codes, Kinds, Ints, Mask]:
+    codes = np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), dtype="<u4")
+    starts = running_starts(np.fromiter(map(len, texts), np.int64, len(texts)))
+    while True:
+        folded, kinds, unsure, any_new = kernels.classify(
+            codes, starts, characters.KINDS, characters.FOLDED
+        )
+        if not any_new:
+            return folded, kinds, starts, unsure
+        characters.learn(np.unique(codes[kinds == characters.UNKNOWN]).tolist())

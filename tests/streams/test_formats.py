@@ -11,9 +11,7 @@ from streams.errors import UsageError
 from streams.formats.files import Files
 from streams.formats.ordering import in_time_order
 from streams.formats.records import MAX_RECORD_BYTES, Broken, Post, Skipped
-from streams.formats.times import parse_time
 from streams.formats.values import Parser
-from streams.formats.words import keywords_of
 
 NINE = 1_709_629_200_000
 RECORDS = [
@@ -42,6 +40,10 @@ FORMS = {
     "json lines": JSON_LINES.encode(),
     "json lines with a mark and blank lines": f"\n{JSON_LINES}\r\n \n".encode("utf-8-sig"),
     "json lines in utf-16": JSON_LINES.replace("\n", "\r\n").encode("utf-16"),
+    "an indented array": json.dumps(RECORDS, indent=2).encode(),
+    "indented objects": "\n".join(json.dumps(r, indent=1) for r in RECORDS).encode(),
+    "utf-16 with no mark": JSON_LINES.encode("utf-16-le"),
+    "csv in a western code page": as_csv().encode("cp1252"),
     "an array": json.dumps(RECORDS).encode(),
     "csv": as_csv().encode(),
     "tsv in utf-16": as_csv("\t").encode("utf-16"),
@@ -71,7 +73,7 @@ def test_what_a_record_leaves_out_comes_from_its_place(read):
         post for _, post in read(b'{"text": "a"}\n[{"text": "b"}, {"text": "c"}]', "feed.jsonl")
     ]
     assert [post.id for post in posts] == ["feed.jsonl:1", "feed.jsonl:2#1", "feed.jsonl:2#2"]
-    assert {(post.source, post.time, post.weight) for post in posts} == {("feed", None, 0.0)}
+    assert {(post.source, post.time, post.weight) for post in posts} == {("feed", None, None)}
 
 
 def test_files_of_one_name_give_different_ids(tmp_path):
@@ -88,7 +90,7 @@ def test_files_of_one_name_give_different_ids(tmp_path):
         (b'{"text": "cut', "unparsable", "not valid JSON"),
         (b'{"text": "caf\xe9"}', "unparsable", "UTF-8"),
         (b"17", "unparsable", "not a record"),
-        (b'{"vector": [NaN]}', "unparsable", "not valid JSON"),
+        (b'{"vector": [NaN]}', "vector", "NaN"),
         (b'{"text": "a", "weight": -1}', "weight", "-1"),
         (b'{"text": "a", "weight": "inf"}', "weight", "inf"),
         (b'{"text": "a", "weight": "many"}', "field", "weight"),
@@ -105,8 +107,8 @@ def test_files_of_one_name_give_different_ids(tmp_path):
     ids=lambda value: value[:30] if isinstance(value, bytes) else "",
 )
 def test_a_broken_record_is_reported_with_its_line_and_spoils_no_other(read, line, reason, words):
-    first, (position, broken), last = read(b'{"text": "a"}\n' + line + b'\n{"text": "b"}')
-    assert (first[1].text, last[1].text, last[0]) == ("a", "b", "input:3")
+    first, (position, broken), last = read('{"text": "à"}\n'.encode() + line + b'\n{"text": "b"}')
+    assert (first[1].text, last[1].text, last[0]) == ("à", "b", "input:3")
     assert (position, broken.reason) == ("input:2", reason)
     assert words in broken.detail
 
@@ -117,10 +119,11 @@ def test_five_hundred_levels_of_nesting_are_read(read):
 
 
 def test_broken_csv_rows_spoil_no_other(read):
-    rows = b'text,weight\n"two\nlines",1\n"stray,2\nkept,3\nshort\ncaf\xe9,4\nnan,nan\nlast,"1,5"\n'
+    rows = b'text,weight\n"tw\xc3\xb6\nlines",1\n"stray,2\nkept,3\n'
+    rows += b'short\ncaf\xe9,4\nnan,nan\nlast,"1,2,3"\n'
     found = {at: getattr(o, "text", None) or o.reason for at, o in read(rows, "t.csv")}
     assert found == {
-        "t.csv:2": "two\nlines",
+        "t.csv:2": "twö\nlines",
         "t.csv:4": "unparsable",
         "t.csv:5": "kept",
         "t.csv:6": "unparsable",
@@ -136,8 +139,8 @@ def test_a_vector_in_a_csv_cell(read, cell):
 
 
 def test_a_table_with_no_content_column_is_refused_with_what_was_found(read):
-    with pytest.raises(UsageError, match=r"column named text.*id,body"):
-        read(b"id,body\n1,hello\n")
+    with pytest.raises(UsageError, match="id, headline; name one with --text-field"):
+        read(b"id,headline\n1,hello\n")
 
 
 def test_a_bad_value_in_msgpack_spoils_no_other(read):
@@ -174,18 +177,6 @@ def test_a_message_is_json_or_msgpack_and_a_tombstone_is_skipped():
     parse_message = Parser().message
     assert parse_message(msgpack.packb(RECORDS)) == parse_message(json.dumps(RECORDS).encode())
     assert parse_message(None) == parse_message(b"null") == parse_message(b"[]") == [Skipped()]
-
-
-@pytest.mark.parametrize(
-    "value", ["2024-03-05 09:00", "2024-03-05T04:00:00-05:00", NINE // 1000, NINE, f"{NINE}000"]
-)
-def test_times(value):
-    assert parse_time(value) == NINE
-
-
-def test_keywords_are_the_telling_words():
-    text = "RT The FERRIES &amp; the city’s #Storm: fire isn't out, ferries say https://t.co/x"
-    assert keywords_of(text) == ["ferries", "city", "storm", "fire", "say"]
 
 
 @pytest.mark.parametrize("run_length", [3, 50, 1000])

@@ -1,0 +1,90 @@
+"""Undoing what exports do to a value."""
+
+import ast
+import re
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+_BYTES = re.compile(r"""b(['"]).*\1""", re.DOTALL)
+_R_ESCAPE = re.compile(r"<U\+([0-9A-F]{4,8})>")
+_R_BYTES = re.compile(r"(?:<[89a-f][0-9a-f]>)+")
+_ENTITIES = {"&amp;": "&", "&lt;": "<", "&gt;": ">"}
+_ROUNDED = re.compile(r"\d([.,]\d+)?e\+?\d\d", re.IGNORECASE)
+
+
+def unwrapped(value: Any) -> Any:
+    """A value of MongoDB's extended JSON, such as {"$numberLong": "17"}."""
+    if not (isinstance(value, dict) and len(value) == 1):
+        return value
+    [(kind, inner)] = value.items()
+    with suppress(TypeError, ValueError):
+        if kind in ("$numberLong", "$numberInt"):
+            return int(inner)
+        if kind in ("$numberDouble", "$numberDecimal"):
+            return float(inner)
+    return unwrapped(inner) if kind in ("$oid", "$date") else value
+
+
+def at_path(value: Any, path: str) -> Any:
+    """What a dotted path leads to, or None. A number picks from an array."""
+    while path and value is not None:
+        if isinstance(value, Mapping) and path in value:  # a key may hold dots itself
+            return unwrapped(value[path])
+        step, _, path = path.partition(".")
+        if isinstance(value, list) and step.isdecimal() and int(step) < len(value):
+            value = value[int(step)]
+        else:
+            value = value.get(step) if isinstance(value, Mapping) else None
+    return unwrapped(value)
+
+
+def unescaped(text: str) -> str:
+    """Without Python's b'...', R's <U+XXXX>, and the three entities that Twitter writes."""
+    if _BYTES.fullmatch(text):
+        with (
+            suppress(SyntaxError, ValueError, MemoryError, RecursionError),
+            warnings.catch_warnings(),
+        ):
+            warnings.simplefilter("ignore")
+            if isinstance(literal := ast.literal_eval(text), bytes):
+                text = literal.decode(errors="replace")
+    if "<" in text:
+        text = _R_ESCAPE.sub(lambda found: chr(min(int(found[1], 16), 0x10FFFF)), text)
+        text = _R_BYTES.sub(_decoded_run, text)
+        text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # join the halves
+    return (
+        re.sub("&(?:amp|lt|gt);", lambda found: _ENTITIES[found[0]], text) if "&" in text else text
+    )
+
+
+def _decoded_run(found: re.Match[str]) -> str:
+    try:
+        return bytes.fromhex(re.sub("[<>]", "", found[0])).decode(errors="surrogatepass")
+    except UnicodeDecodeError:
+        return found[0]
+
+
+def clean_id(value: Any) -> Any:
+    """None if a float has rounded its last digits away."""
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < 2**53 else None
+    if not isinstance(value, str):
+        return value
+    if guarded := re.fullmatch(r"""(?:="|')(\d+)"?|x(\d{15,})|(\d+)\.0""", value):  # against that
+        return guarded[guarded.lastindex or 0]
+    return None if _ROUNDED.fullmatch(value) else value
+
+
+def listed(cell: str, decimal: str | None = None) -> Any:
+    """A JSON array, or entries between semicolons, commas or spaces: the first that it holds."""
+    if cell.startswith("["):
+        with suppress(msgspec.DecodeError, RecursionError):
+            return msgspec.json.decode(cell)
+        cell = cell.strip("[]")
+    commas_are_decimal = decimal == "," and " " in cell and ", " not in cell
+    separator = next((mark for mark in (";" if commas_are_decimal else ";,") if mark in cell), None)
+    return [entry.strip().strip("'") for entry in cell.split(separator) if entry.strip()]

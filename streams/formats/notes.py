@@ -1,0 +1,15 @@
+"""What a user should hear once, however many records it is true of."""
+
+import logging
+from functools import cache
+
+log = logging.getLogger(__name__)
+
+
+@cache
+def warn_once(text: str) -> None:
+    log.warning("%s", text)
+
+
+def note_no_weights() -> None:
+    warn_once("no weight was found, so all posts count alike; --weight-field names one")

@@ -1,0 +1,128 @@
+"""The envelopes of the services' own feeds: which posts a value holds, and what they repost."""
+
+from collections.abc import Iterator, Mapping
+from html.parser import HTMLParser
+from typing import Any, NamedTuple
+
+from streams.formats.cells import at_path
+
+_NOTICES = {
+    *("delete", "limit", "scrub_geo", "status_withheld", "user_withheld", "disconnect", "warning"),
+    *("friends", "friends_str", "event", "like", "meta", "errors"),
+}
+_CONTENT = {"text", "full_text", "keywords", "vector", "content", "body", "message"}
+
+Value = Mapping[str, Any]
+
+
+class Found(NamedTuple):
+    """A post's own fields, and those of its plain fields that only its envelope could tell."""
+
+    value: Value
+    known: Value
+
+
+def posts_in(value: Value) -> Iterator[Found]:
+    """Gives nothing for a notice, a like or a deletion."""
+    data = value.get("data")
+    if "did" in value and "time_us" in value:
+        yield from _jetstream(value)
+    elif "content" in value and isinstance(value.get("account"), dict):
+        yield _mastodon(value)
+    elif isinstance(value.get("statuses"), list):
+        yield from (_tweet(post) for post in _maps(value["statuses"]))
+    elif isinstance(value.get("tweet"), dict):  # the account archive
+        yield _tweet(value["tweet"])
+    elif not _CONTENT & value.keys() and any("text" in post for post in _maps(data)):
+        includes = {
+            kind: {
+                str(entry.get("id")): entry for entry in _maps(at_path(value, f"includes.{kind}"))
+            }
+            for kind in ("users", "tweets")
+        }
+        yield from (_tweet(post, includes["users"], includes["tweets"]) for post in _maps(data))
+    elif _CONTENT & value.keys() or not _is_notice(value):
+        yield _tweet(value)
+
+
+def _is_notice(value: Value) -> bool:
+    if "event" in value:
+        return "target" in value or "payload" in value or "stream" in value
+    is_nested = any(isinstance(value[key], dict | list) for key in _NOTICES & value.keys())
+    return (
+        is_nested
+        and not value.get("data")
+        and value.keys() <= _NOTICES | {"data", "_id", "includes"}
+    )
+
+
+def _maps(value: object) -> list[Value]:
+    return [
+        entry
+        for entry in (value if isinstance(value, list) else [value])
+        if isinstance(entry, dict)
+    ]
+
+
+def _tweet(post: Value, users: Value | None = None, tweets: Value | None = None) -> Found:
+    """Or any other record. A repost stands for its original, at its own time."""
+    known, original = {}, post.get("retweeted_status") or post.get("retweetedTweet")
+    for reference in _maps(post.get("referenced_tweets")):
+        if reference.get("type") == "retweeted":
+            known["id"] = reference.get("id")
+            original = reference if "text" in reference else (tweets or {}).get(str(known["id"]))
+    if isinstance(original, dict):
+        known["time"] = at_path(post, "created_at") or at_path(post, "date")
+        post = original
+    elif known:
+        return Found(post, known)  # its text still names the author
+    if name := at_path((users or {}).get(str(post.get("author_id"))), "username"):
+        known["source"] = name
+    return Found(post, known)
+
+
+def _jetstream(event: Value) -> Iterator[Found]:
+    """The server's time is used, because the post's own is whatever its author's app says."""
+    path = [event["did"], at_path(event, "commit.collection"), at_path(event, "commit.rkey")]
+    if path[1] == "app.bsky.feed.post" and at_path(event, "commit.operation") == "create":
+        known = {
+            "id": "at://" + "/".join(map(str, path)),
+            "source": event["did"],
+            "time": event["time_us"],
+            "text": at_path(event, "commit.record.text") or "",
+            "lang": at_path(event, "commit.record.langs.0"),
+        }
+        yield Found(event, known)
+
+
+def _mastodon(status: Value) -> Found:
+    post = status["reblog"] if isinstance(status.get("reblog"), dict) else status
+    known = {
+        "id": post.get("uri") or post.get("id"),
+        "source": at_path(post, "account.acct"),
+        "time": at_path(status, "created_at"),
+        "text": _without_markup(post.get("content")),
+    }
+    return Found(post, known)
+
+
+class _Text(HTMLParser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.pieces: list[str] = []
+
+    def handle_starttag(self, tag: str, attrs: object) -> None:
+        if tag in ("p", "br", "li", "blockquote"):
+            self.pieces.append("\n")
+
+    def handle_data(self, data: str) -> None:
+        self.pieces.append(data)
+
+
+def _without_markup(content: object) -> object:
+    if not isinstance(content, str):
+        return content
+    parser = _Text()
+    parser.feed(content.replace("<![", "&lt;!["))  # the parser asserts on these
+    parser.close()
+    return "".join(parser.pieces).strip()
