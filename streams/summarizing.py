@@ -10,8 +10,7 @@ from coordinator.settings import Settings
 from coordinator.summary import Summary
 from coordinator.working.arrivals import Arrivals
 from streams.formats.batching import Batcher
-from streams.formats.files import Entry
-from streams.formats.records import Outcome, Post
+from streams.formats.records import Entry, Outcome, Post
 from streams.formats.tally import Tally
 from streams.wishes import SAMPLE_SIZE, Wishes
 

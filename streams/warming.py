@@ -7,8 +7,7 @@ from numba.core import event
 
 from coordinator.settings import Settings
 from sieves.objectives import OBJECTIVES
-from streams.formats.files import Entry
-from streams.formats.records import Post
+from streams.formats.records import Entry, Post
 from streams.summarizing import summarize_entries
 from streams.wishes import Wishes
 
@@ -17,7 +16,10 @@ log = logging.getLogger(__name__)
 
 def warm_up() -> None:
     words = [f"word{n}" for n in range(20)]
-    posts = [Post(str(n), "", 0, None, 1.0, words[n:], [float(n)], None) for n in range(3)]
+    posts = [
+        Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None)
+        for n in range(3)
+    ]
     for objective in OBJECTIVES:
         wishes = Wishes(Settings(k=2, epsilon=0.3), objective)
         list(summarize_entries([Entry("", list(posts))], wishes))

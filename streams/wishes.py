@@ -17,6 +17,7 @@ from sieves.offline.greedy import greedy
 from sieves.selection import Effort
 from streams.errors import UsageError
 from streams.formats.batching import Batcher
+from streams.formats.notes import note_no_weights
 from streams.formats.records import Post
 
 log = logging.getLogger(__name__)
@@ -73,6 +74,10 @@ class Wishes:
         )
         if posts:
             _check_usable(settings, posts)
+            if "smoothing" in settings.objective_options and all(
+                post.weight is None for post in posts
+            ):
+                note_no_weights()
         batcher = Batcher(settings)
         batcher.add("", 0, posts)
         return self.tuned(settings, batcher.arrivals().items)

@@ -47,7 +47,12 @@ _CONFIG = inspect.Parameter(
 )
 
 
-def command(panel: str) -> Callable[[Callable[..., None]], None]:
+def group(name: str, help: str, panel: str) -> typer.Typer:
+    app.add_typer(commands := typer.Typer(), name=name, help=help, rich_help_panel=panel)
+    return commands
+
+
+def command(panel: str | None, within: typer.Typer = app) -> Callable[[Callable[..., None]], None]:
     """Register a command. A parameter that is a dataclass stands for an option for each field."""
 
     def register(function: Callable[..., None]) -> None:
@@ -71,7 +76,7 @@ def command(panel: str) -> Callable[[Callable[..., None]], None]:
         parameters = [_from_environment_too(parameter) for parameter in [*flat, _CONFIG]]
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        app.command(function.__name__, help=function.__doc__, rich_help_panel=panel)(call)
+        within.command(function.__name__, help=function.__doc__, rich_help_panel=panel)(call)
 
     return register
 

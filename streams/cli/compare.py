@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from streams.cli.app import command
-from streams.cli.options import Json, Paths
+from streams.cli.options import Filming, Json, Paths
 from streams.cli.selecting import Choosing, Lookahead, explained
 from streams.errors import UsageError
 
@@ -21,6 +21,7 @@ _PRICED = "cslg,streaming-csg,distorted,greedy,top-k"
 def compare(
     paths: Paths,
     choosing: Choosing,
+    filming: Filming,
     algorithms: Annotated[
         str | None,
         Option(
@@ -56,7 +57,7 @@ def compare(
             check(path)
     results: list[Result] = []
     with display.progress("reading") as bar:
-        settings, entries = fit(wishes, bar.following(choosing.files(paths)))
+        settings, entries = fit(wishes, bar.following(choosing.files(paths, filming)))
         batches = list(batches_of(entries, settings))
         all_trials = comparing.trials(settings, names, name, values, lookahead)
         bar.describe("comparing")

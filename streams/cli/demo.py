@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from coordinator.summary import Summary
 from streams.cli import display
 from streams.demo.pipeline import TOPIC, DemoPipeline
-from streams.formats.files import Entry
 from streams.formats.ordering import in_time_order
+from streams.formats.records import Entry
 from streams.formats.tally import Tally
 from streams.kafka.connection import Connection
 from streams.kafka.embedded import embedded_broker

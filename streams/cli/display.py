@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -13,11 +14,15 @@ from rich.text import Text
 
 from coordinator.summary import Summary
 from streams import metrics
+from streams.errors import RunError, UsageError
+from streams.plots import check_writable
 from streams.terminal import json_line, printable
+from streams.video.feeds import require_video
 
 if TYPE_CHECKING:
     from streams.demo.pipeline import Scrape
-    from streams.formats.files import Entry, Files
+    from streams.formats.files import Files
+    from streams.formats.records import Entry
 
 _LONGEST_TEXT = 400
 
@@ -41,6 +46,22 @@ def show_summaries(summaries: Iterable[Summary], as_json: bool) -> None:
         console.print(_footing(summary))
 
 
+def check_contact_sheet(path: Path | None) -> None:
+    if path:
+        require_video()
+        check_writable(path)
+        if path.suffix.lower() not in (".png", ".jpg", ".jpeg"):
+            raise UsageError(f"cannot draw {path}: its name must end in .png or .jpg")
+
+
+def save_contact_sheet(path: Path | None, summaries: Sequence[Summary]) -> None:
+    if path:
+        from streams.video.pictures import draw_contact_sheet
+
+        if not draw_contact_sheet(path, summaries):
+            raise RunError(f"{path} is not drawn, as no item of the summary has a thumbnail")
+
+
 def _heading(summary: Summary) -> str:
     words = f"{len(summary.items)} of {summary.stats.items_seen:,} items"
     if summary.window:
@@ -57,7 +78,9 @@ def _table(items: list[dict[str, Any]]) -> Table:
     table.add_column("source", style="cyan", max_width=20, overflow="fold")
     if days:
         table.add_column(
-            Text(printable(min(days))) if len(days) == 1 else "time", style="dim", no_wrap=True
+            Text(printable(min(days))) if len(days) == 1 and days != {"1970-01-01"} else "time",
+            style="dim",
+            no_wrap=True,
         )
     table.add_column("text" if has_words else "id", overflow="fold")
     for place, item in enumerate(items, start=1):
@@ -160,7 +183,7 @@ class Bar:
 
     def following(self, files: "Files") -> Iterator["Entry"]:
         for count, entry in enumerate(files):
-            if count % 1000 == 0:
+            if count % 100 == 0:
                 self.set(files.bytes_read, files.size)
             yield entry
 

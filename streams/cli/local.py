@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from streams.cli.app import command
-from streams.cli.options import Json, Paths, Reading
+from streams.cli.options import ContactSheet, Filming, Json, Paths, Reading
 from streams.cli.selecting import Choosing, Lookahead, Selecting
 
 log = logging.getLogger(__name__)
@@ -17,6 +17,7 @@ _PANEL = "On this machine"
 @command(_PANEL)
 def demo(
     selecting: Selecting,
+    filming: Filming,
     paths: Annotated[
         list[str] | None,
         Argument(metavar="[FILE...]", help="The input.", show_default="a generated stream"),
@@ -29,7 +30,7 @@ def demo(
     """Run a broker, a coordinator and workers, feed them, and print the summary."""
     from streams.cli.demo import run_demo
     from streams.demo.stories import OUTLETS, STORIES, generated_posts
-    from streams.formats.files import Entry
+    from streams.formats.records import Entry
 
     wishes = selecting.wishes("batch-sieve++", lookahead=lookahead)
     if not paths:
@@ -39,7 +40,7 @@ def demo(
         )
     generated = (Entry(post.id, [post]) for post in generated_posts(selecting.seed))
     run_demo(
-        selecting.files(paths) if paths else generated,
+        selecting.files(paths, filming) if paths else generated,
         wishes,
         selecting.data_flags(),
         workers,
@@ -52,6 +53,7 @@ def demo(
 def summarize(
     paths: Paths,
     choosing: Choosing,
+    filming: Filming,
     algorithm: Annotated[
         str,
         Option(
@@ -62,6 +64,7 @@ def summarize(
         ),
     ] = "batch-sieve++",
     lookahead: Lookahead = 1,
+    contact_sheet: ContactSheet = None,
     json: Json = False,
 ) -> None:
     """Summarise files in one process."""
@@ -69,24 +72,30 @@ def summarize(
     from streams.summarizing import summarize_entries
 
     wishes = choosing.wishes(algorithm, lookahead=lookahead, **choosing.pricing([algorithm]))
+    display.check_contact_sheet(contact_sheet)
     with display.progress("reading") as bar:
-        summaries = list(summarize_entries(bar.following(choosing.files(paths)), wishes))
+        summaries = list(summarize_entries(bar.following(choosing.files(paths, filming)), wishes))
     if not summaries:
         log.info("there are no items, and so no windows")
     display.show_summaries(summaries, json)
+    display.save_contact_sheet(contact_sheet, summaries)
 
 
 @command(_PANEL)
-def inspect(paths: Paths, reading: Reading) -> None:
+def inspect(paths: Paths, reading: Reading, filming: Filming) -> None:
     """Print every item as it is understood, as plain records."""
-    from streams.formats.batching import words_of
     from streams.formats.tally import Tally
+    from streams.formats.words import keywords_of
     from streams.terminal import json_line
 
     tally = Tally(report_all=True)
-    for post in tally.posts(reading.files(paths)):
-        post.keywords = words_of(post) if post.has_words else None
+    for post in tally.posts(reading.files(paths, filming)):
+        if post.has_words:
+            post.weight = post.weight or 0.0
+            if post.keywords is None:
+                post.keywords = keywords_of(post.text or "", reading.language or post.lang)
         print(json_line(post.plain()))
+    tally.note_weights()
     log.info("%s", tally)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from streams.cli import compare, local, logs, pipeline, recordings  # noqa: F401 (registers them)
+from streams.cli import compare, ingest, local, logs, pipeline, recordings  # noqa: F401 (registers them)
 from streams.cli.app import app
 from streams.errors import RunError
 

@@ -1,8 +1,10 @@
 """The options that several commands share."""
 
+import math
 import re
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -12,17 +14,25 @@ from streams.errors import UsageError
 if TYPE_CHECKING:
     from streams.formats.files import Files
     from streams.kafka.connection import Connection
+    from streams.video.feeds import VideoReader
 
 
 Paths = Annotated[
     list[str],
     Argument(
         metavar="FILE...",
-        help="JSON Lines, CSV, msgpack or a recording, gzipped or not; - for stdin.",
+        help="Posts or vectors as JSON, CSV, msgpack or .npy, a video or a recording; - for stdin.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
 Topics = Annotated[str, Option(metavar="T,...", help="The input topics.")]
+Topic = Annotated[str, Option(metavar="T", help="Where to send them.")]
+Partitions = Annotated[
+    int | None, Option(min=1, max=10_000, help="For a new topic.", show_default="12")
+]
+ContactSheet = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw the frames chosen, as PNG or JPEG.")
+]
 Http = Annotated[
     str | None,
     Option(
@@ -43,7 +53,7 @@ def panel(title: str) -> Any:
     return option
 
 
-_windows, _kafka, _input = map(panel, ("Windows", "Kafka", "Input"))
+_windows, _kafka, _input, _video = map(panel, ("Windows", "Kafka", "Input", "Video"))
 
 
 def _field(what: str) -> Any:
@@ -57,21 +67,69 @@ class Reading:
     source_field: Annotated[str | None, _field("its source")] = None
     time_field: Annotated[str | None, _field("its time")] = None
     weight_field: Annotated[str | None, _field("its weight")] = None
-    vector_field: Annotated[str | None, _field("its vector")] = None
+    vector_field: Annotated[str | None, _field("its vector, or its columns: x,y,z or f*")] = None
     cost_field: Annotated[str | None, _field("its cost")] = None
     group_field: Annotated[str | None, _field("the group that a quota counts by")] = None
     bare: Annotated[bool, _input("Records need only an id, as for influence.", "--bare")] = False
+    language: Annotated[
+        str | None,
+        _input("Whose stop words to drop, such as de.", metavar="CODE", show_default="each post's"),
+    ] = None
+    encoding: Annotated[
+        str | None, _input("Of files, such as cp1251.", metavar="NAME", show_default="detected")
+    ] = None
+    decimal: Annotated[
+        Literal[".", ","] | None, _input("The decimal mark.", show_default="detected")
+    ] = None
+    date_order: Annotated[
+        Literal["dmy", "mdy"] | None,
+        _input("For dates such as 01/02/2024.", show_default="detected"),
+    ] = None
 
     def reading(self) -> dict[str, str]:
         """Those that were given, as the settings carry them to the workers."""
+        if self.language:
+            from streams.formats.stop_words import LANGUAGES
+
+            if self.language not in LANGUAGES:
+                raise UsageError(f"--language must be one of {', '.join(sorted(LANGUAGES))}")
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise UsageError(f"--encoding {self.encoding} is not one that Python knows") from None
         given = {field.name: getattr(self, field.name) for field in fields(Reading)}
         return {name.removesuffix("_field"): str(value) for name, value in given.items() if value}
 
-    def files(self, paths: list[str]) -> "Files":
+    def files(self, paths: list[str], filming: "Filming") -> "Files":
         from streams.formats.files import Files
         from streams.formats.values import Parser
 
-        return Files(paths, Parser(self.reading()))
+        return Files(paths, Parser(self.reading()), filming.videos(paths))
+
+
+@dataclass(frozen=True)
+class Filming:
+    fps: Annotated[
+        float | None, _video("Frames to take a second.", min=1e-4, max=1000, show_default="all")
+    ] = None
+    encoder: Annotated[
+        Path | None,
+        _video(
+            "An .onnx model, or a linear autoencoder, which is fitted if it is missing.",
+            metavar="FILE",
+        ),
+    ] = None
+    encoder_dimensions: Annotated[int, _video("Of an autoencoder to fit.", min=1, max=192)] = 4
+    encoder_seconds: Annotated[float, _video("Of each video, to fit it on.", min=0.1)] = 30.0
+
+    def videos(self, sources: list[str]) -> "VideoReader":
+        from streams.video.feeds import VideoReader
+
+        if math.isnan(self.fps or 0):
+            raise UsageError("--fps must be a number")
+        return VideoReader(
+            sources, self.fps, self.encoder, self.encoder_dimensions, self.encoder_seconds
+        )
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,16 @@ from typer import Argument, Option
 from streams.cli import logs
 from streams.cli.app import command
 from streams.cli.options import (
+    ContactSheet,
+    Filming,
     Http,
     Json,
     Kafka,
     Live,
+    Partitions,
     Paths,
     Reading,
+    Topic,
     listen_address,
     topic_name,
 )
@@ -32,12 +36,11 @@ Agent = Literal["online-csg", "streaming-csg"]
 @command(_PANEL)
 def produce(
     paths: Paths,
-    topic: Annotated[str, Option(metavar="T", help="Where to send them.")],
+    topic: Topic,
     kafka: Kafka,
     reading: Reading,
-    partitions: Annotated[
-        int | None, Option(min=1, max=10_000, help="For a new topic.", show_default="12")
-    ] = None,
+    filming: Filming,
+    partitions: Partitions = None,
 ) -> None:
     """Send items to a topic in time order, keyed by source."""
     from streams.cli import display
@@ -45,7 +48,7 @@ def produce(
     from streams.formats.tally import Tally
     from streams.kafka.feeding import ensure_input_topic, send_posts
 
-    files, connection, tally = reading.files(paths), kafka.connection(), Tally()
+    files, connection, tally = reading.files(paths, filming), kafka.connection(), Tally()
     found = ensure_input_topic(connection.reach(), topic_name("--topic", topic), partitions)
     if partitions not in (None, found):
         log.warning("%s exists already, and keeps its %d partitions", topic, found)
@@ -53,6 +56,7 @@ def produce(
         posts = tally.posts(bar.following(files))
         # A pipe may never end, so it goes as it comes.
         send_posts(connection, topic, posts if files.size is None else in_time_order(posts))
+    tally.note_weights()
     log.info("sent to %s: %s", topic, tally)
 
 
@@ -124,15 +128,18 @@ def summary(
         Agent | None, Option(help="That of these agents, not the coordinator's.")
     ] = None,
     follow: Annotated[bool, Option("--follow", help="Go on printing each new one.")] = False,
+    contact_sheet: ContactSheet = None,
     json: Json = False,
 ) -> None:
     """Print a pipeline's latest summary."""
     from streams.cli import display
     from streams.kafka.summaries import RECENT, read_summaries
 
+    display.check_contact_sheet(contact_sheet)
     batches = read_summaries(kafka.connection(f".{agent}" if agent else ""), RECENT, follow)
     latest = next(batches)[-1:]
     if not latest and not follow:
         raise RunError(f"{kafka.name} has no summary yet, as it has read no item; --follow waits")
+    display.save_contact_sheet(contact_sheet, latest)
     with suppress(KeyboardInterrupt):
         display.show_summaries(chain(latest, chain.from_iterable(batches)), json)

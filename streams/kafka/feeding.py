@@ -32,15 +32,19 @@ def ensure_input_topic(
     return partition_counts(admin).get(topic, 0)
 
 
-def send_posts(connection: Connection, topic: str, posts: Iterable[Post]) -> None:
+def send_post(writer: Writer, topic: str, post: Post) -> None:
     """One post a message, keyed by source.
 
     The message is stamped with the present and not with the post's time, because brokers apply
     retention by that stamp and would delete an old stream as soon as it arrived.
     """
+    writer.send(topic, msgspec.json.encode(post.plain()), key=post.source)
+
+
+def send_posts(connection: Connection, topic: str, posts: Iterable[Post]) -> None:
     with closing(Writer(connection, BULK)) as writer:
         for count, post in enumerate(posts):
-            writer.send(topic, msgspec.json.encode(post.plain()), key=post.source)
+            send_post(writer, topic, post)
             if count % 1000 == 0:
                 writer.check()
         writer.flush()

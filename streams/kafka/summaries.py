@@ -59,6 +59,8 @@ def _shortened(item: dict[str, object], longest: int) -> dict[str, object]:
         for name, value in item.items()
         if isinstance(value, str | list) and len(value) > longest
     }
+    if "thumbnail" in cuts:
+        cuts["thumbnail"] = ""  # part of a picture is none
     return item | cuts | {"truncated": True} if cuts else item
 
 

@@ -20,7 +20,7 @@ _MINUTE = 60_000
 # Only closed segments are cleaned, so small ones are what keeps these topics bounded.
 _SMALL_SEGMENTS = {"segment.ms": 10 * _MINUTE, "segment.bytes": 32 * 2**20}
 _CONTROL = {"cleanup.policy": "delete", "retention.ms": 10 * _MINUTE, **_SMALL_SEGMENTS}
-_COMPACTED = {
+COMPACTED = {
     "cleanup.policy": "compact",
     "min.cleanable.dirty.ratio": 0.1,
     "delete.retention.ms": 10 * _MINUTE,
@@ -55,10 +55,10 @@ class OwnTopics:
         return {
             self.requests: _CONTROL,
             self.replies: _CONTROL,
-            self.state: _COMPACTED,
-            self.summary: _COMPACTED,
+            self.state: COMPACTED,
+            self.summary: COMPACTED,
             self.dead_letters: _DEAD_LETTERS,
-            **({self.accepted: _COMPACTED} if self.accepted else {}),
+            **({self.accepted: COMPACTED} if self.accepted else {}),
         }
 
     def ensure(self, admin: AdminClient) -> None:

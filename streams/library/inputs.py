@@ -13,7 +13,7 @@ from sieves.batch import Batch
 from sieves.hashing import hash_strings, mix
 from sieves.keyword_rows import KeywordRows
 from streams.formats.batching import LazyPayloads
-from streams.formats.words import keywords_of
+from streams.formats.words import keyword_rows
 
 Id = str | int
 
@@ -36,7 +36,7 @@ def to_batch(
         data = data if hasattr(data, "__array__") else list(data)
         if len(data) and isinstance(next(iter(np.asarray(data[:1], dtype=object))), str):
             texts = [_text(text, row) for row, text in enumerate(data)]
-            keywords = KeywordRows.of([keywords_of(text) for text in texts])
+            keywords = keyword_rows(texts)
         elif len(data):
             vectors = _vectors(data)
     count = len(keywords.starts) - 1 if keywords else len(data)

@@ -145,6 +145,8 @@ class CoordinatorService(Service):
                     self.connection, wishes.sample_wanted, Parser(wishes.settings.reading)
                 )
             if not (sample := self._survey.sample(self._ends.latest.partitions, now) or []):
+                if self._survey.complaint:
+                    self.warn_sparingly("survey", self._survey.complaint, every=60)
                 return None
         self._end_survey()
         fresh = wishes.fitted_to(sample)

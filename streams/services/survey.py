@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 
-from streams.formats.records import Post
+from streams.formats.records import Broken, Post
 from streams.formats.values import Parser
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
@@ -20,6 +20,7 @@ class Survey:
         self._reader = Reader(connection, {**BULK, "queued.min.messages": SAMPLE_SIZE})
         self._posts: dict[str, list[Post]] = {}
         self._parser = parser
+        self.complaint: str | None = None
         self._enough = enough
         self._first_at = math.inf
 
@@ -31,9 +32,14 @@ class Survey:
         for message in self._reader.poll():
             outcomes = outcomes_of(message, partition := partition_of(message), self._parser)
             self._posts[partition] += [outcome for outcome in outcomes if isinstance(outcome, Post)]
+            if broken := [outcome for outcome in outcomes if isinstance(outcome, Broken)]:
+                self.complaint = (
+                    f"{partition}:{message.offset()} cannot be used: {broken[0].detail}"
+                )
         share = math.ceil(SAMPLE_SIZE / max(1, len(self._posts)))
         self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])
         sample = [post for posts in self._posts.values() for post in posts[:share]]
+        self.complaint = None if sample else self.complaint
         self._first_at = min(self._first_at, now if sample else math.inf)
         patience = _SETTLE if len(sample) >= self._enough else 30 * _SETTLE
         return sample if len(sample) >= SAMPLE_SIZE or now - self._first_at > patience else None

@@ -65,7 +65,7 @@ def test_following_ends_whole_on_ctrl_c_and_nothing_is_overwritten_unasked(pipel
         pipeline.send([{"text": text}])
         wait_until(lambda text=text: text.encode() in saved.read_bytes(), "it is on disk")
     assert recorder.stop(signal.SIGINT) == 0
-    assert sievecast("inspect", saved).stderr == "2 items, 0 skipped, 0 rejected\n"
+    assert sievecast("inspect", saved).stderr.splitlines()[1:] == ["2 items, 0 skipped, 0 rejected"]
 
 
 def test_replay_refuses_a_topic_with_too_few_partitions(pipeline, saved):

@@ -9,7 +9,7 @@ from coordinator.settings import Settings
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
 from streams import summarizing
 from streams.demo.stories import STORIES, generated_posts
-from streams.formats.files import Entry
+from streams.formats.records import Entry
 from streams.wishes import Wishes
 from tests.support.commands import json_lines, sievecast, summary_of, write_records
 from tests.support.examples import random_example, shared_example

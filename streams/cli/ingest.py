@@ -1,0 +1,113 @@
+"""The commands that feed a topic from a live source."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from streams.cli import logs
+from streams.cli.app import command, group
+from streams.cli.options import Filming, Kafka, Partitions, Topic, milliseconds, topic_name
+from streams.errors import UsageError
+
+if TYPE_CHECKING:
+    from yarl import URL
+
+    from streams.ingest.sink import Sink
+
+log = logging.getLogger(__name__)
+
+_INGEST = group("ingest", "Feed a topic from a live source.", "On Kafka")
+
+
+@dataclass(frozen=True)
+class Target(Kafka):
+    topic: Topic = ...  # type: ignore[assignment]
+    partitions: Partitions = None
+
+    @contextmanager
+    def sink(self) -> "Iterator[tuple[Sink, Callable[[], bool]]]":
+        """And a way to ask whether a signal has come."""
+        from streams.ingest.sink import sink_to
+        from streams.processes import signals_noted
+
+        topic = topic_name("--topic", self.topic)
+        logs.start(timestamps=True)
+        with (
+            signals_noted() as signals,
+            sink_to(self.connection(), topic, self.partitions, lambda: bool(signals)) as sink,
+        ):
+            yield sink, lambda: bool(signals)
+        log.info("sent to %s: %s", topic, sink.tally)
+
+
+@command(None, _INGEST)
+def video(
+    sources: Annotated[list[str], Argument(metavar="FILE|URL...", help="One source each.")],
+    target: Target,
+    filming: Filming,
+) -> None:
+    """Send frames as vectors with thumbnails. A stream that ends is opened again."""
+    from streams.formats.opening import check_readable
+    from streams.video.feeds import is_url, require_video
+
+    require_video()
+    from streams.ingest.video import ingest_videos
+
+    for source in sources:
+        if not is_url(source):
+            check_readable(source)
+    reader = filming.videos(sources)
+    with target.sink() as (sink, should_stop):
+        ingest_videos(reader, sink, should_stop)
+
+
+@command(None, _INGEST)
+def bluesky(
+    url: Annotated[str, Option(metavar="wss://HOST/subscribe", help="A Jetstream server.")],
+    target: Target,
+) -> None:
+    """Send Bluesky's posts, going on from where the last run stopped."""
+    from streams.ingest import social
+
+    address = _address(url, ("ws", "wss"))
+    with target.sink() as (sink, should_stop):
+        social.follow(address, social.jetstream(address, sink), sink, None, should_stop)
+
+
+@command(None, _INGEST)
+def mastodon(
+    url: Annotated[
+        str, Option(metavar="https://HOST", help="A server, or one of its /api/v1/timelines.")
+    ],
+    target: Target,
+    token: Annotated[str | None, Option(help="An access token. Prefer SIEVECAST_TOKEN.")] = None,
+    every: Annotated[str, Option(metavar="TIME", help="How often to ask, once caught up.")] = "5s",
+) -> None:
+    """Send the posts of a Mastodon timeline, going on from where the last run stopped."""
+    from streams.ingest import social
+
+    token = token and token.strip()
+    logs.hide([token or ""])
+    address, pause = _address(url, ("http", "https")), milliseconds("--every", every) / 1000
+    if "/streaming" in address.path:
+        raise UsageError(
+            "the streaming API cannot resume: give the server, or one of its /api/v1/timelines"
+        )
+    with target.sink() as (sink, should_stop):
+        social.follow(address, social.mastodon(address, sink, pause), sink, token, should_stop)
+
+
+def _address(text: str, schemes: tuple[str, str]) -> "URL":
+    from yarl import URL
+
+    try:
+        if (url := URL(text)).scheme in schemes and url.host:
+            logs.hide([url.password or "", url.query.get("access_token", "")])
+            return url
+    except ValueError:
+        pass
+    raise UsageError(f"--url must start with {schemes[1]}:// or {schemes[0]}:// and a host")

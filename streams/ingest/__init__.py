@@ -1,0 +1,1 @@
+"""Feeding a topic from a live source."""

@@ -1,0 +1,1 @@
+"""From video to vectors. PyAV and Pillow come with the video extra."""
