@@ -1,6 +1,7 @@
 """The array types of the project, and the decorator of its compiled loops."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,7 +18,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk for later runs."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # there is nowhere to write, so every run compiles
+        dispatcher.enable_caching()
+    return cast(_Function, dispatcher)
 
 
 def every_row(count: int) -> Ints:

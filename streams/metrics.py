@@ -1,32 +1,49 @@
-"""Every metric that Sievecast exports. Each series also has the label `role`."""
+"""Every metric that Sievecast exports. Each series also has the labels `pipeline` and `role`."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from itertools import accumulate
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.metrics_core import Metric as Family
 from prometheus_client.registry import Collector
+
+_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
 
 
 @dataclass(frozen=True)
 class Metric:
     name: str
-    kind: Literal["counter", "gauge"]
+    kind: str
     meaning: str
     label: str | None = None
 
 
-Readings = dict[Metric, float | Mapping[str, float]]
+class Durations:
+    """A histogram's reading."""
+
+    def __init__(self) -> None:
+        self.counts = [0] * (len(_BUCKETS) + 1)
+        self.total = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self.counts[bisect_left(_BUCKETS, seconds)] += 1
+        self.total += seconds
+
+
+Readings = dict[Metric, float | Mapping[str, float] | Durations]
 """A metric with a label has a reading for each of the label's values."""
 
 ALL: list[Metric] = []
 
 
-def _define(name: str, meaning: str, label: str | None = None) -> Metric:
-    kind: Literal["counter", "gauge"] = "counter" if name.endswith("_total") else "gauge"
-    ALL.append(Metric(f"sievecast_{name}", kind, meaning, label))
+def _define(name: str, meaning: str, label: str | None = None, kind: str = "gauge") -> Metric:
+    ALL.append(
+        Metric(f"sievecast_{name}", "counter" if name.endswith("_total") else kind, meaning, label)
+    )
     return ALL[-1]
 
 
@@ -40,38 +57,44 @@ BUFFER_FILL = _define("buffer_fill_ratio", "The fullest buffer's share of its ca
 ADAPTIVE_ROUNDS = _define("adaptive_rounds_total", "Sequential filtering and sampling steps")
 ORACLE_QUERIES = _define("oracle_queries_total", "Gains computed")
 FLUSHES = _define("flushes_total", "Flushes that reached a checkpoint")
+FLUSH_SECONDS = _define("flush_seconds", "From sealing to a stored checkpoint", kind="histogram")
+ROUND_SECONDS = _define("round_seconds", "From a request to its last reply", kind="histogram")
 COMMUNICATED_ITEMS = _define("communicated_items_total", "Items in control messages", "direction")
 COMMUNICATED_BYTES = _define("communicated_bytes_total", "Bytes of control messages", "direction")
 
-VALUE = _define("summary_value", "The value of the latest summary")
-UPPER_BOUND = _define("summary_upper_bound", "No k items of its window are worth more than this")
+VALUE = _define("value", "The value of the latest summary")
+UPPER_BOUND = _define("upper_bound", "No k items of its window are worth more than this")
 
+RECORDS_READ = _define("records_read_total", "Messages that a worker has read", "partition")
 ITEMS_SEEN = _define("items_seen_total", "Items read, late ones included")
 ITEMS_SKIPPED = _define("items_skipped_total", "Records that are not items")
 ITEMS_REJECTED = _define("items_rejected_total", "Broken records")
 ITEMS_LATE = _define("items_late_total", "Items that came after all their windows had closed")
 OFFSETS_LOST = _define("offsets_lost_total", "Offsets that the brokers deleted before we read them")
-DEAD_LETTERS = _define("dead_letters_total", "Rejections sent to the dead-letter topic", "reason")
+REJECTIONS = _define("rejections_total", "Broken records, as a worker reads them", "reason")
 MALFORMED_MESSAGES = _define("malformed_messages_total", "Control messages dropped as malformed")
 REFETCHED = _define("refetched_records_total", "Records that an agent fetched itself, past Faust")
 
 LEADER = _define("leader", "1 if this coordinator leads, 0 if it stands by")
 WORKERS_ALIVE = _define("workers_alive", "Workers that the leader has heard from lately")
 FLUSHES_ABANDONED = _define("flushes_abandoned_total", "Flushes given up for a lost worker")
+CHECKPOINT_AGE = _define("checkpoint_age_seconds", "Since the last checkpoint; it grows when idle")
+CHECKPOINT_SIZE = _define("checkpoint_size_bytes", "The last checkpoint, with all its parts")
 OPEN_WINDOWS = _define("open_windows", "Windows that still take items")
 LAG = _define("lag_records", "Offsets between the checkpoint and the end", "partition")
 
 
-def registry(roles: Mapping[str, Callable[[], Readings]]) -> CollectorRegistry:
+def registry(pipeline: str, roles: Mapping[str, Callable[[], Readings]]) -> CollectorRegistry:
     """The metrics that each role gives at each scrape, and the usual ones of the process."""
     result = CollectorRegistry()
-    result.register(_Collector(roles))
+    result.register(_Collector(pipeline, roles))
     ProcessCollector(registry=result)
     return result
 
 
 class _Collector(Collector):
-    def __init__(self, roles: Mapping[str, Callable[[], Readings]]) -> None:
+    def __init__(self, pipeline: str, roles: Mapping[str, Callable[[], Readings]]) -> None:
+        self._pipeline = pipeline
         self._roles = roles
 
     def describe(self) -> Iterable[Family]:
@@ -80,14 +103,28 @@ class _Collector(Collector):
     def collect(self) -> Iterator[Family]:
         by_role = {role: read() for role, read in self._roles.items()}
         for metric in ALL:
-            kind = CounterMetricFamily if metric.kind == "counter" else GaugeMetricFamily
-            labels = ["role", metric.label] if metric.label else ["role"]
-            family = kind(metric.name, metric.meaning, labels=labels)
+            labels = ["pipeline", "role", *filter(None, [metric.label])]
+            family = _FAMILIES[metric.kind](metric.name, metric.meaning, labels=labels)
             for role, readings in by_role.items():
-                if isinstance(reading := readings.get(metric, {}), Mapping):
+                ours, reading = [self._pipeline, role], readings.get(metric, {})
+                if isinstance(reading, Durations):
+                    edges = [*map(str, _BUCKETS), "+Inf"]
+                    family.add_metric(
+                        ours,
+                        list(zip(edges, accumulate(reading.counts), strict=True)),
+                        reading.total,
+                    )
+                elif isinstance(reading, Mapping):
                     for label, value in sorted(reading.items()):
-                        family.add_metric([role, label], value)
+                        family.add_metric([*ours, label], value)
                 else:
-                    family.add_metric([role], reading)
+                    family.add_metric(ours, reading)
             if family.samples:
                 yield family
+
+
+_FAMILIES: Mapping[str, Any] = {
+    "counter": CounterMetricFamily,
+    "gauge": GaugeMetricFamily,
+    "histogram": HistogramMetricFamily,
+}

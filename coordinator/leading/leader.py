@@ -1,6 +1,7 @@
 """The coordinator while it leads: it starts flushes, runs their rounds and commits them."""
 
 import math
+from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -32,18 +33,19 @@ class _Peer:
 
 @dataclass
 class _Question:
-    """A request that is repeated until all who are `awaited` answer, or the deadline passes."""
+    """A request that is repeated until all who are `awaited` answer, or its time is up."""
 
     data: bytes
     round: int
     awaited: set[str]
-    deadline: float
+    asked_at: float
 
 
 class Leader:
     """Tell it what happens, then call `step` and carry out the effects.
 
     `checkpoint` is always durable. Keep `partitions` at those that the input topics have.
+    `durations` has how long each "round" and "flush" took, for whoever wants to take them out.
     """
 
     def __init__(self, checkpoint: Checkpoint) -> None:
@@ -51,6 +53,8 @@ class Leader:
         self.partitions: Collection[str] = ()
         self.workers: dict[str, _Peer] = {}
         self.flushes_abandoned = 0
+        self.durations: deque[tuple[str, float]] = deque(maxlen=1000)
+        self._sealed_at = 0.0
         self._effects: list[Send | Save] = []
         self._effort = Counts()  # since the last checkpoint, abandoned flushes included
         self._snapshot_wanted = True
@@ -83,6 +87,7 @@ class Leader:
         assert self._saving
         (self.checkpoint, commit), self._saving = self._saving, None
         self._effects.append(Send(commit))
+        self.durations.append(("flush", now - self._sealed_at))
         self._sent_at = now
 
     def step(self, now: float) -> list[Send | Save]:
@@ -141,7 +146,7 @@ class Leader:
         lost = {
             name
             for name in question.awaited
-            if now > question.deadline
+            if now - question.asked_at > self.checkpoint.settings.timeout
             or name not in self.workers
             or self.workers[name].status.behind
         }
@@ -155,11 +160,12 @@ class Leader:
             self.flushes_abandoned += 1
             self._give_up(now)
         elif not question.awaited:
+            self.durations.append(("round", now - question.asked_at))
             self._effort += self._flush.rounds.finish_round()
             self._next_round(self._flush, question.round + 1, now)
 
     def _seal(self, now: float) -> None:
-        self._flush_wanted, self._sealed = False, {}
+        self._flush_wanted, self._sealed, self._sealed_at = False, {}, now
         self._flush_number += 1
         self._ask(Seal(*self._header()), 0, set(self.workers), now)
 
@@ -202,8 +208,7 @@ class Leader:
             peer.status.behind = False
 
     def _ask(self, request: Seal | Round, number: int, awaited: set[str], now: float) -> None:
-        deadline = now + self.checkpoint.settings.timeout
-        self._question = _Question(self._send(request, now), number, awaited, deadline)
+        self._question = _Question(self._send(request, now), number, awaited, now)
 
     def _header(self) -> tuple[str, int, int, int]:
         stored = self.checkpoint

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import typer
 
@@ -18,14 +18,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_option_names: dict[str, str] = {}
+option_names: dict[str, str] = {}
 kafka_properties: dict[str, Any] = {}
 """The user's librdkafka properties, from the file and then the environment."""
 
 
 def _configure(context: typer.Context, path: Path | None) -> None:
     if path:
-        context.default_map, from_file = read_config(path, _option_names)
+        context.default_map, from_file = read_config(path, option_names)
         kafka_properties.update(from_file)
     kafka_properties.update(kafka_environment())
     logs.hide(secrets_in(kafka_properties))
@@ -47,6 +47,16 @@ _CONFIG = inspect.Parameter(
 )
 
 
+_LOG_FORMAT = inspect.Parameter(
+    "log_format",
+    inspect.Parameter.KEYWORD_ONLY,
+    default="text",
+    annotation=Annotated[
+        Literal["text", "json"], typer.Option(help="Of the lines on standard error.")
+    ],
+)
+
+
 def group(name: str, help: str, panel: str) -> typer.Typer:
     app.add_typer(commands := typer.Typer(), name=name, help=help, rich_help_panel=panel)
     return commands
@@ -63,7 +73,8 @@ def command(panel: str | None, within: typer.Typer = app) -> Callable[[Callable[
             if dataclasses.is_dataclass(parameter.annotation)
         }
 
-        def call(config: Path | None, **values: Any) -> None:
+        def call(config: Path | None, log_format: str, **values: Any) -> None:
+            logs.choose_format(log_format)
             for name, fields in groups.items():
                 values[name] = own[name].annotation(
                     **{field: values.pop(field) for field in fields}
@@ -73,7 +84,9 @@ def command(panel: str | None, within: typer.Typer = app) -> Callable[[Callable[
         flat = [
             p for name in own for p in (groups[name].values() if name in groups else [own[name]])
         ]
-        parameters = [_from_environment_too(parameter) for parameter in [*flat, _CONFIG]]
+        parameters = [
+            _from_environment_too(parameter) for parameter in [*flat, _LOG_FORMAT, _CONFIG]
+        ]
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         within.command(function.__name__, help=function.__doc__, rich_help_panel=panel)(call)
@@ -87,5 +100,5 @@ def _from_environment_too(parameter: inspect.Parameter) -> inspect.Parameter:
         name = parameter.name.rstrip("_")  # as in lambda_
         details.envvar, details.show_envvar = f"SIEVECAST_{name.upper()}", False
         details.metavar = " " if kind is bool else details.metavar  # a flag takes no value
-        _option_names[name] = parameter.name
+        option_names[name] = parameter.name
     return parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)

@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from itertools import islice
 
 from msgspec.structs import replace
 
@@ -11,7 +12,7 @@ from coordinator.summary import Summary
 from streams.cli import display
 from streams.demo.pipeline import TOPIC, DemoPipeline
 from streams.formats.ordering import in_time_order
-from streams.formats.records import Entry
+from streams.formats.records import Entry, Post
 from streams.formats.tally import Tally
 from streams.kafka.connection import Connection
 from streams.kafka.embedded import embedded_broker
@@ -25,16 +26,19 @@ from streams.wishes import Wishes
 log = logging.getLogger(__name__)
 
 _PARTITIONS_PER_WORKER = 4
+_POSTS_A_SECOND = 200
 
 
 def run_demo(
     entries: Iterable[Entry],
+    later: Iterator[Post],
     wishes: Wishes,
     flags: list[str],
     workers: int,
     keep: bool,
     as_json: bool,
 ) -> None:
+    """With `keep`, the posts that come `later` are fed until Ctrl-C."""
     settings, entries = fit(wishes, entries)
     warm_up()  # once here, and not in every process at the same time
     with ExitStack() as stack:
@@ -60,10 +64,16 @@ def run_demo(
             log.info("broker at %s, with the input topic %s", broker.address, TOPIC)
             for member in members:
                 log.info("%s at %s/metrics", member.child.name, member.url)
-            log.info("summary at %s/summary; Ctrl-C stops it all", pipeline.coordinator.url)
-        while keep:
-            pipeline.check()
-            time.sleep(0.5)
+            log.info("the live page is at %s/ and Ctrl-C stops it all", pipeline.coordinator.url)
+            send_posts(connection, TOPIC, _paced(later, pipeline))
+
+
+def _paced(posts: Iterator[Post], pipeline: DemoPipeline) -> Iterator[Post]:
+    """It never ends, even if the posts do."""
+    while True:
+        yield from islice(posts, _POSTS_A_SECOND // 4)
+        pipeline.check()
+        time.sleep(0.25)
 
 
 def _last_summaries(connection: Connection, tally: Tally) -> list[Summary]:

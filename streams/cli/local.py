@@ -1,5 +1,6 @@
 """The commands that need no broker of the user's."""
 
+import dataclasses
 import logging
 from typing import Annotated
 
@@ -24,14 +25,18 @@ def demo(
     ] = None,
     workers: Annotated[int, Option(min=1, max=32, help="How many worker processes.")] = 2,
     lookahead: Lookahead = 1,
-    keep: Annotated[bool, Option("--keep", help="Keep running until Ctrl-C.")] = False,
+    keep: Annotated[
+        bool, Option("--keep", help="Keep running, with a live page, until Ctrl-C.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Run a broker, a coordinator and workers, feed them, and print the summary."""
     from streams.cli.demo import run_demo
-    from streams.demo.stories import OUTLETS, STORIES, generated_posts
+    from streams.demo.stories import OUTLETS, STORIES, generated_posts, later_posts
     from streams.formats.records import Entry
 
+    if keep and not (paths or selecting.window):  # or the page would soon stand still
+        selecting = dataclasses.replace(selecting, window="1d")
     wishes = selecting.wishes("batch-sieve++", lookahead=lookahead)
     if not paths:
         log.info(
@@ -41,6 +46,7 @@ def demo(
     generated = (Entry(post.id, [post]) for post in generated_posts(selecting.seed))
     run_demo(
         selecting.files(paths, filming) if paths else generated,
+        iter(()) if paths else later_posts(selecting.seed),
         wishes,
         selecting.data_flags(),
         workers,

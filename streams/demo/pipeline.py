@@ -47,7 +47,10 @@ class Member:
             return Scrape()
         return Scrape(
             {
-                (name, "".join(v for key, v in labels.items() if key != "role")): int(value)
+                (
+                    name,
+                    "".join(v for key, v in labels.items() if key not in ("pipeline", "role")),
+                ): int(value)
                 for family in families
                 for name, labels, value, *_ in family.samples
             }

@@ -4,6 +4,7 @@ Each outlet reports each story several times in its own words, amid small talk. 
 of twenty holds each story once.
 """
 
+import itertools
 import random
 import re
 from collections.abc import Iterator
@@ -44,8 +45,8 @@ _SMALL_TALK = (
 _DAY_STARTS_MS = 1_709_618_400_000  # 5 March 2024, 06:00 UTC
 
 
-def generated_posts(seed: int = 0, count: int = 6000) -> Iterator[Post]:
-    rng = random.Random(seed)
+def generated_posts(seed: int = 0, count: int = 6000, day: int = 0) -> Iterator[Post]:
+    rng = random.Random(seed + day)
     for number in range(count):
         # Stories break one after another, and stay in the news.
         broken_so_far = min(len(STORIES), 1 + number * (len(STORIES) + 4) // count)
@@ -54,5 +55,15 @@ def generated_posts(seed: int = 0, count: int = 6000) -> Iterator[Post]:
         else:
             template, reposts = rng.choice(_SMALL_TALK), 10
         text = re.sub(r"\{(.*?)\}", lambda choice: rng.choice(choice[1].split("|")), template)
-        time, weight = _DAY_STARTS_MS + 7000 * number, float(int(reposts * rng.random() ** 2))
-        yield Post(str(number + 1), rng.choice(OUTLETS), time, text, weight, None, None, None)
+        time, weight = (
+            _DAY_STARTS_MS + 86_400_000 * day + 7000 * number,
+            float(int(reposts * rng.random() ** 2)),
+        )
+        yield Post(
+            str(day * count + number + 1), rng.choice(OUTLETS), time, text, weight, None, None, None
+        )
+
+
+def later_posts(seed: int) -> Iterator[Post]:
+    """The days after the first, without end."""
+    return (post for day in itertools.count(1) for post in generated_posts(seed, day=day))

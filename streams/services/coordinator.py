@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-import msgspec
 from confluent_kafka import Message
 from msgspec.structs import replace
 
@@ -28,8 +27,9 @@ from streams.kafka.connection import Connection
 from streams.kafka.ends import EndsWatcher, PartitionFinder
 from streams.kafka.reader import BULK, Reader, offset_of
 from streams.kafka.topics import partition_counts, partition_name
+from streams.page.board import Board
 from streams.services import readings
-from streams.services.http import Response, Routes
+from streams.services.http import Routes
 from streams.services.service import IDLE_WAIT, Service
 from streams.services.survey import Survey
 from streams.wishes import Wishes
@@ -48,10 +48,11 @@ class CoordinatorService(Service):
         self._journal = Journal()
         self._machine: Coordinator | None = None
         self._leading: Leader | None = None
-        self._published: Checkpoint | None = None
+        self._published_at = 0.0
+        self._durations = {"flush": metrics.Durations(), "round": metrics.Durations()}
         self._survey: Survey | None = None
         self._summary_order = summaries.SummaryOrder()
-        self._summary: Summary = _nothing_yet(wishes)
+        self._board = Board(connection.name, _nothing_yet(wishes), self._lag)
         inputs = wishes.settings.topics
         if own := self.topics.configs().keys() & set(inputs):
             raise UsageError(f"{own.pop()} is the pipeline's own topic, and cannot be its input")
@@ -71,10 +72,7 @@ class CoordinatorService(Service):
         return self._leading is not None and self._leading.flushing
 
     def routes(self) -> Routes:
-        def summary() -> Response:
-            return Response(msgspec.json.encode(self._summary) + b"\n", 200, "application/json")
-
-        return {"/summary": summary}
+        return self._board.routes()
 
     def turn(self) -> None:
         with self._explained():
@@ -87,7 +85,7 @@ class CoordinatorService(Service):
             if machine := self._machine or self._start():
                 machine.partitions = self._ends.latest.partitions
                 self._carry_out(machine.step(time.monotonic()))
-                self._note_leadership(machine)
+                self._take_stock(machine)
         positions = self._leading.checkpoint.positions if self._leading else None
         self.readiness.observe(self._ends.latest, positions)
 
@@ -95,17 +93,24 @@ class CoordinatorService(Service):
         self._carry_out(self._machine.resign() if self._machine else [])
 
     def readings(self) -> metrics.Readings:
-        if self._leading is None or self._published is None:
+        checkpoint, summary = self._board.checkpoint, self._board.summary
+        if self._leading is None or checkpoint is None:
             return {metrics.LEADER: 0}
         return {
             metrics.LEADER: 1,
-            **readings.of_leader(self._leading, self._published),
-            metrics.VALUE: self._summary.value,
-            metrics.UPPER_BOUND: {}
-            if self._summary.upper_bound is None
-            else self._summary.upper_bound,
-            metrics.LAG: readings.lag(self._ends.latest.offsets, self._published.positions),
+            **readings.of_leader(self._leading, checkpoint),
+            metrics.VALUE: summary.value,
+            metrics.UPPER_BOUND: {} if summary.upper_bound is None else summary.upper_bound,
+            metrics.LAG: self._lag(),
+            metrics.CHECKPOINT_AGE: time.monotonic() - self._published_at,
+            metrics.CHECKPOINT_SIZE: self._journal.size(),
+            metrics.FLUSH_SECONDS: self._durations["flush"],
+            metrics.ROUND_SECONDS: self._durations["round"],
         }
+
+    def _lag(self) -> dict[str, int]:
+        checkpoint = self._board.checkpoint
+        return readings.lag(self._ends.latest.offsets, checkpoint.positions) if checkpoint else {}
 
     def _catch_up(self) -> None:
         state, read_to = partition_name(self.topics.state, 0), None
@@ -129,8 +134,10 @@ class CoordinatorService(Service):
             else:
                 self._journal.read(*record, message.value())
         elif topic == self.topics.summary:
-            if not self._leading:  # a standby answers /summary too
-                self._summary = self._summary_order.read(message) or self._summary
+            if summary := self._summary_order.read(message):
+                self._board.remember(summary)
+                if not self._leading:  # a standby answers /summary too
+                    self._board.summary = summary
         elif machine and topic == self.topics.requests:
             machine.overhear_request(now)
         elif machine:
@@ -182,20 +189,26 @@ class CoordinatorService(Service):
             summaries.publish(
                 self.writer, self.topics.summary, summary, effect.pipeline, effect.sequence
             )
-            self._summary = summary
+            self._board.remember(summary)
         with self.waiting():
             self.writer.flush()
-        self._published = (
-            self._machine.leader.checkpoint if self._machine and self._machine.leader else None
-        )
+        if self._machine and (leader := self._machine.leader):
+            self._board.checkpoint, self._published_at = leader.checkpoint, time.monotonic()
+        self._board.summary = effect.summaries[-1] if effect.summaries else self._board.summary
 
-    def _note_leadership(self, machine: Coordinator) -> None:
+    def _take_stock(self, machine: Coordinator) -> None:
         if machine.leader is not self._leading:
             self._leading = machine.leader
             if machine.leader:
                 log.info("leading %s", _describe(machine.leader.checkpoint))
             else:
+                self._board.checkpoint = None
                 log.warning("no longer leading; standing by")
+        if machine.leader:
+            self._board.workers = len(machine.leader.workers)
+            while machine.leader.durations:
+                kind, seconds = machine.leader.durations.popleft()
+                self._durations[kind].observe(seconds)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

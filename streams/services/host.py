@@ -39,15 +39,17 @@ def host(services: Sequence[Service], address: tuple[str, int] | None) -> None:
 
 
 def _routes(services: Sequence[Service]) -> Routes:
-    registry = metrics.registry({service.role: service.locked_readings for service in services})
+    registry = metrics.registry(
+        services[0].connection.name, {s.role: s.locked_readings for s in services}
+    )
 
-    def ready() -> Response:
+    def ready(_: object) -> Response:
         problem = next(filter(None, (service.problem() for service in services)), None)
         return Response(f"{problem}\n".encode(), 503) if problem else Response(b"ready\n")
 
     return {
-        "/metrics": lambda: Response(generate_latest(registry), 200, CONTENT_TYPE_PLAIN_0_0_4),
-        "/healthz": lambda: Response(b"alive\n"),
+        "/metrics": lambda _: Response(generate_latest(registry), 200, CONTENT_TYPE_PLAIN_0_0_4),
+        "/healthz": lambda _: Response(b"alive\n"),
         "/readyz": ready,
         **{path: route for service in services for path, route in service.routes().items()},
     }

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler
 from typing import Any
+from urllib.parse import parse_qsl
 
 from streams.errors import UsageError
 
@@ -22,7 +23,12 @@ class Response:
     content_type: str = "text/plain; charset=utf-8"
 
 
-Routes = Mapping[str, Callable[[], Response]]
+Routes = Mapping[str, Callable[[Mapping[str, str]], Response]]
+"""By path. A route gets the query."""
+
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:"
+)
 
 
 @contextmanager
@@ -68,12 +74,19 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         routes = self.server.routes
-        route = routes.get(self.path.partition("?")[0])
-        response = route() if route else Response(f"try {', '.join(routes)}\n".encode(), 404)
+        path, _, query = self.path.partition("?")
+        route = routes.get(path)
+        response = (
+            route(dict(parse_qsl(query)))
+            if route
+            else Response(f"try {', '.join(routes)}\n".encode(), 404)
+        )
         self.send_response(response.status)
         self.send_header("Content-Type", response.content_type)
         self.send_header("Content-Length", str(len(response.body)))
         self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Content-Security-Policy", _POLICY)
+        self.send_header("Cache-Control", "no-cache")
         self.end_headers()
         self.wfile.write(response.body)
 

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -25,6 +26,7 @@ class Intake:
     def __init__(
         self, worker: Worker, reader: Reader, on_broken: Callable[[Message, list[Broken]], None]
     ) -> None:
+        self.records_read: Counter[str] = Counter()
         self._worker = worker
         self._reader = reader
         self._on_broken = on_broken
@@ -48,7 +50,10 @@ class Intake:
         if starting := lanes.keys() - reader.reading - waiting - self._beyond_end:
             reader.start({name: lanes[name].next_offset or None for name in starting})
         if messages := reader.poll():
-            worker.offer(self._decoded(messages))
+            worker.offer(arrivals := self._decoded(messages))
+            self.records_read.update(
+                {name: len(places) for name, places in arrivals.by_partition()}
+            )
         for partition, end in reader.ends.items():
             if end > lanes[partition].next_offset:  # transaction markers, or compaction
                 worker.offer(Arrivals.gap(partition, end))

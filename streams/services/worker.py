@@ -4,7 +4,7 @@ import secrets
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from typing import Protocol
+from typing import Protocol, get_args
 
 from confluent_kafka import Message
 
@@ -12,7 +12,7 @@ from coordinator.effects import Seek
 from coordinator.settings import Settings
 from coordinator.working.worker import Worker
 from streams import metrics
-from streams.formats.records import Broken
+from streams.formats.records import Broken, Reason
 from streams.kafka.connection import Connection
 from streams.kafka.dead_letters import DeadLetters
 from streams.kafka.ends import EndsWatcher
@@ -85,7 +85,12 @@ class WorkerService(Service):
     def readings(self) -> metrics.Readings:
         return {
             **readings.of_worker(self._worker),
-            metrics.DEAD_LETTERS: dict(self._dead_letters.by_reason),
+            metrics.REJECTIONS: {
+                reason: self._dead_letters.by_reason[reason] for reason in get_args(Reason)
+            },
+            metrics.RECORDS_READ: {
+                name: self._intake.records_read[name] for name in self._worker.buffers.lanes
+            },
         }
 
     def _join(self, resources: ExitStack) -> tuple[Group, Reader]:

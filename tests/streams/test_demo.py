@@ -29,8 +29,8 @@ def test_real_data_through_three_workers(start, data, count, greedy):
 
     coordinator, *workers = map(scrape, re.findall(r"at (\S+)/metrics", demo.log))
     for metric, figure in {
-        "summary_value": summary["value"],
-        "summary_upper_bound": summary["upper_bound"],
+        "value": summary["value"],
+        "upper_bound": summary["upper_bound"],
         "items_seen_total": count,
         "peak_stored_entries": stats["peak_stored"],
         "adaptive_rounds_total": stats["adaptive_rounds"],

@@ -79,7 +79,7 @@ def test_messages_of_every_kind_and_what_becomes_of_the_broken(pipeline):
         (b"6", b"vector"),
     ]
     assert (letters[0].key(), notes[0]["trace"]) == (b"camera", b"1")
-    assert worker.metric("dead_letters_total[vector]") == 2
+    assert worker.metric("rejections_total[vector]") == 2
 
 
 def test_a_full_buffer_holds_back_the_reading_and_loses_nothing(pipeline):

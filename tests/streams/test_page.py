@@ -1,0 +1,107 @@
+"""The live page, in headless Chromium, against running pipelines."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.commands import fetch
+from tests.support.needs import need
+from tests.support.pipelines import Pipeline, counted
+from tests.support.videos import write_video
+
+MARKUP = '<img src=x onerror="document.title=1"><script>document.title=1</script><b>storm</b> &lt;'
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def pipeline(embedded, start):
+    (pipeline := Pipeline(embedded.address, start)).create(1)
+    return pipeline
+
+
+@pytest.fixture
+def visit():
+    """Opens a page, and fails if that asks another server for anything or a script fails."""
+    need(chromium := shutil.which("chromium"), "needs Chromium on the path")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page, faults = browser.new_page(), []
+        page.on("pageerror", faults.append)
+
+        def visit(url):
+            page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))
+            page.goto(url)
+            return page
+
+        yield visit
+        browser.close()
+    assert faults == []
+
+
+def test_it_updates_keeps_markup_as_text_and_shows_earlier_windows(pipeline, visit):
+    coordinator, _ = (
+        pipeline.coordinator("--objective=keywords", "--window=1h", "--lateness=0"),
+        pipeline.worker(),
+    )
+    page = visit(coordinator.url)
+    expect(page.locator("#empty")).to_be_visible()
+
+    pipeline.send(
+        [
+            {
+                "text": MARKUP + " x" * 80 + "y" * 200,
+                "source": "<i>desk</i>",
+                "time": "2024-03-05T09:00:00Z",
+            }
+        ]
+    )
+    expect(page.locator("#items .text")).to_contain_text(MARKUP)
+    expect(page.locator("#items .source")).to_have_text("<i>desk</i>")
+    assert (page.locator("#items :is(img, script, b, i)").count(), page.title()) == (0, "Sievecast")
+    expect(page.locator("#state")).to_have_text("live, 1 worker")
+    expect(page.locator("#lag")).to_contain_text(f"{pipeline.topic}:0")
+    assert page.locator("#sets .open").count() > 10
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+    pipeline.send([{"text": "Comet seen at dawn", "weight": 200, "time": "2024-03-05T09:10:00Z"}])
+    expect(page.locator("#title")).to_have_text("2 of 2 items")
+    expect(page.locator("#sets .dropped").first).to_be_attached()
+
+    pipeline.send(
+        [
+            {"text": f"Bridge reopens {word}", "time": "2024-03-05T10:30:00Z"}
+            for word in ("today", "now", "soon")
+        ]
+    )
+    expect(page.locator("#title")).to_contain_text("of 3 items")
+    page.select_option("#windows", "2024-03-05T09:00:00Z")
+    expect(page.locator("#subtitle")).to_contain_text("09:00:00 to 10:00:00 UTC · final")
+    expect(page.locator("#items .text").first).to_have_text("Comet seen at dawn")
+    assert fetch(f"{coordinator.url}/summary?window=never")[0] == 404
+
+    coordinator.stop()
+    expect(page.locator("#state")).to_contain_text("no answer")
+
+
+def test_an_agents_page_shows_thumbnails_for_video(pipeline, visit, tmp_path):
+    pipeline.run("ingest", "video", write_video(tmp_path / "a.mp4"), "--topic", pipeline.topic)
+    agent = pipeline.agent("online-csg", "--cost", 1)
+    counted(agent, 40)
+    images = visit(agent.url).locator("#items img")
+    expect(images).to_have_count(4)
+    for image in images.all():
+        expect(image).to_have_js_property("naturalWidth", 96)
+
+
+def test_the_demo_keeps_feeding_its_page(start, visit):
+    page = visit(start("demo", "--keep").logged(r"live page is at (\S+)")[1])
+    expect(page.locator("#subtitle")).to_contain_text("2024-03-06 00:00:00 to")
+    expect(page.locator("#items li").first).to_be_visible()
