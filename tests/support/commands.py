@@ -68,9 +68,12 @@ def fetch(url):
 
 
 def scrape(url):
-    """Samples by name, with the value of any label but `role` in brackets."""
+    """Samples by name, with the value of its own label in brackets."""
     return {
-        name + "".join(f"[{value}]" for key, value in labels.items() if key != "role"): number
+        name
+        + "".join(
+            f"[{value}]" for key, value in labels.items() if key not in ("pipeline", "role")
+        ): number
         for family in text_string_to_metric_families(fetch(f"{url}/metrics")[1])
         for name, labels, number, *_ in family.samples
     }
