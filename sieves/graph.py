@@ -1,10 +1,11 @@
 """Who is linked to whom, as sparse rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from sieves.arrays import Ints, running_starts
+from sieves.arrays import Ints, compiled
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +19,21 @@ class Links:
     @staticmethod
     def of(rows: Ints, targets: Ints, height: int, width: int) -> "Links":
         """From pairs, of which repeats count once."""
-        rows, targets = np.divmod(np.unique(rows * width + targets), max(width, 1))
-        return Links(running_starts(np.bincount(rows, minlength=height)), targets, width)
+        # Two counting sorts order the pairs by row and then by target, in linear time.
+        by_target = _grouped(np.ascontiguousarray(targets), np.ascontiguousarray(rows), width)
+        return Links(*_without_repeats(*_transposed(*by_target, height)), width)
+
+    @staticmethod
+    def of_matrix(matrix: Any) -> "Links":
+        """From a SciPy sparse matrix, whose entries other than 0 are the links."""
+        rows = matrix.tocsr()
+        if not (rows.has_canonical_format and rows.data.all()):
+            rows = rows.copy()
+            rows.sum_duplicates()
+            rows.eliminate_zeros()
+        return Links(
+            rows.indptr.astype(np.int64), np.asarray(rows.indices, np.int64), rows.shape[1]
+        )
 
     @staticmethod
     def graph(tails: Ints, heads: Ints, nodes: int, directed: bool) -> "Links":
@@ -45,4 +59,44 @@ class Links:
         return np.repeat(np.arange(len(self)), self.degrees)
 
     def reversed(self) -> "Links":
-        return Links.of(self.targets, self.rows, self.width, len(self))
+        return Links(*_transposed(self.starts, self.targets, self.width), len(self))
+
+
+@compiled
+def _room_for(keys: Ints, count: int) -> Ints:
+    starts = np.zeros(count + 1, np.int64)
+    for key in keys:
+        starts[key + 1] += 1
+    return starts.cumsum()
+
+
+@compiled
+def _grouped(keys: Ints, values: Ints, count: int) -> tuple[Ints, Ints]:
+    starts, result = _room_for(keys, count), np.empty_like(values)
+    free = starts.copy()
+    for at, key in enumerate(keys):
+        result[free[key]] = values[at]
+        free[key] += 1
+    return starts, result
+
+
+@compiled
+def _transposed(row_starts: Ints, targets: Ints, width: int) -> tuple[Ints, Ints]:
+    starts, result = _room_for(targets, width), np.empty_like(targets)
+    free = starts.copy()
+    for row in range(len(row_starts) - 1):
+        for target in targets[row_starts[row] : row_starts[row + 1]]:
+            result[free[target]] = row
+            free[target] += 1
+    return starts, result
+
+
+@compiled
+def _without_repeats(starts: Ints, targets: Ints) -> tuple[Ints, Ints]:
+    new_starts, filled = np.zeros_like(starts), 0
+    for row in range(len(starts) - 1):
+        for at in range(starts[row], starts[row + 1]):
+            if filled == new_starts[row] or targets[at] != targets[filled - 1]:
+                targets[filled], filled = targets[at], filled + 1
+        new_starts[row + 1] = filled
+    return new_starts, targets[:filled]
