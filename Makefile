@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint kafka kafka-jars simulate soak findings constraints
+.PHONY: install demo test lint kafka kafka-jars simulate soak findings bench bench-planners constraints
 
 install: .venv/installed
 
@@ -26,6 +26,9 @@ soak: install kafka-jars
 
 findings: install
 	$(BIN)/python -m benchmarks.findings
+
+bench-planners: install
+	$(BIN)/python -m benchmarks.planners
 
 kafka: install kafka-jars
 	$(BIN)/python -m deploy.kafka.local_kafka

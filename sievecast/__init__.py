@@ -12,15 +12,23 @@ are its implementation, and may change in any release.
 from sieves.batch import Batch
 from sieves.objectives.base import Objective, SetState
 from sieves.objectives.conformance import ObjectiveError
+from streams.library.planning import plan_offload, plan_seed, plan_target
 from streams.library.summarizer import Summarizer, Summary, check_objective, summarize
+from streams.planning.plans import OffloadPlan, SeedPlan, TargetPlan
 
 __all__ = [
     "Batch",
     "Objective",
     "ObjectiveError",
+    "OffloadPlan",
+    "SeedPlan",
     "SetState",
     "Summarizer",
     "Summary",
+    "TargetPlan",
     "check_objective",
+    "plan_offload",
+    "plan_seed",
+    "plan_target",
     "summarize",
 ]

@@ -83,6 +83,16 @@ CHECKPOINT_SIZE = _define("checkpoint_size_bytes", "The last checkpoint, with al
 OPEN_WINDOWS = _define("open_windows", "Windows that still take items")
 LAG = _define("lag_records", "Offsets between the checkpoint and the end", "partition")
 
+PLANS = _define("plans_total", "Plans that the decision service has published")
+PLAN_SECONDS = _define("plan_duration_seconds", "How long the last one took")
+PLAN_VALUE = _define("plan_value", "The subscribers that it satisfies")
+PLAN_UPPER_BOUND = _define("plan_upper_bound", "No plan satisfies more")
+PLAN_SUBSCRIBERS = _define("plan_subscribers", "All the subscribers")
+PLAN_COST = _define("plan_cost", "What the topics served cost")
+PLAN_CAPACITY = _define("plan_capacity", "What they may cost")
+PLAN_TOPICS = _define("plan_topics", "Topics served and offloaded", "decision")
+PLAN_REJECTED = _define("plan_rejected_total", "Subscriptions that could not be read")
+
 
 def registry(pipeline: str, roles: Mapping[str, Callable[[], Readings]]) -> CollectorRegistry:
     """The metrics that each role gives at each scrape, and the usual ones of the process."""

@@ -34,10 +34,11 @@ def feed(summarizer, kind, options, start, stop):
 
 
 def test_the_public_names():
-    assert sievecast.__all__ == [
-        *("Batch", "Objective", "ObjectiveError", "SetState"),
-        *("Summarizer", "Summary", "check_objective", "summarize"),
-    ]
+    assert set(sievecast.__all__) == {
+        *("Summarizer", "Summary", "summarize"),
+        *("Batch", "Objective", "ObjectiveError", "SetState", "check_objective"),
+        *("OffloadPlan", "SeedPlan", "TargetPlan", "plan_offload", "plan_seed", "plan_target"),
+    }
 
 
 @pytest.mark.parametrize("kind", DATA)

@@ -8,7 +8,17 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from streams.cli import compare, ingest, local, logs, pipeline, recordings  # noqa: F401 (registers them)
+from streams.cli import (  # noqa: F401 (importing a command registers it)
+    compare,
+    ingest,
+    local,
+    logs,
+    pipeline,
+    plan_offload,
+    plan_seed,
+    plan_target,
+    recordings,
+)
 from streams.cli.app import app
 from streams.errors import RunError
 

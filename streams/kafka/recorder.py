@@ -4,6 +4,7 @@ import gzip
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,19 @@ from confluent_kafka import KafkaException, Message
 from streams.errors import RunError, UsageError
 from streams.formats import recording
 from streams.formats.recording import Recorded
+from streams.formats.records import Entry
+from streams.formats.values import Parser
 from streams.kafka.connection import PATIENCE, Connection
 from streams.kafka.ends import PartitionFinder
-from streams.kafka.reader import BULK, Reader, headers_of, offset_of, partition_of, timestamp_of
+from streams.kafka.reader import (
+    BULK,
+    Reader,
+    headers_of,
+    offset_of,
+    outcomes_of,
+    partition_of,
+    timestamp_of,
+)
 from streams.kafka.topics import partition_counts, partition_name
 
 
@@ -31,10 +42,7 @@ def record_topics(
     """Record up to the topics' present end or, with `follow`, until told to stop."""
     if path.exists() and not overwrite:
         raise UsageError(f"{path} exists already; --force overwrites it")
-    existing = partition_counts(connection.reach())
-    if missing := [topic for topic in topics if topic not in existing]:
-        raise UsageError(f"{connection.brokers} has no topic {', '.join(missing)}")
-    counts, recorded = {topic: existing[topic] for topic in topics}, 0
+    counts, recorded = _existing(connection, topics), 0
     with ExitStack() as stack:
         reader = stack.enter_context(closing(Reader(connection, BULK)))
         reader.start({partition_name(t, p): None for t, n in counts.items() for p in range(n)})
@@ -51,6 +59,23 @@ def record_topics(
                 break
         file.write(recording.END)
     return recorded
+
+
+def entries_of_topic(connection: Connection, topic: str, parser: Parser) -> Iterator[Entry]:
+    """What a recording of it, made now, would give."""
+    partitions = range(_existing(connection, [topic])[topic])
+    with closing(Reader(connection, BULK)) as reader:
+        reader.start({partition_name(topic, partition): None for partition in partitions})
+        for message in chain.from_iterable(_up_to_the_end(reader)):
+            partition = partition_of(message)
+            yield Entry(f"{partition}:{message.offset()}", outcomes_of(message, partition, parser))
+
+
+def _existing(connection: Connection, topics: Sequence[str]) -> dict[str, int]:
+    existing = partition_counts(connection.reach())
+    if missing := [topic for topic in topics if topic not in existing]:
+        raise UsageError(f"{connection.brokers} has no topic {', '.join(missing)}")
+    return {topic: existing[topic] for topic in topics}
 
 
 def _created(path: Path, overwrite: bool, stack: ExitStack) -> Any:

@@ -1,7 +1,9 @@
 """From the caller's texts, arrays and sparse matrices to a batch."""
 
 import numbers
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -124,3 +126,15 @@ def _ids(name: str, values: Iterable[Id], count: int) -> list[Id]:
 
 def _hashes(names: Sequence[Id]) -> Any:
     return hash_strings(list(map(str, names)))
+
+
+@contextmanager
+def in_python_terms() -> Iterator[None]:
+    """The lower layers name a setting as the command line does."""
+    try:
+        yield
+    except ValueError as error:
+        flag = r"(?<!\S)--?([a-z][a-z-]*)|^([a-z]+-[a-z]+)"
+        raise ValueError(
+            re.sub(flag, lambda m: (m[1] or m[2]).replace("-", "_"), str(error))
+        ) from None

@@ -3,9 +3,7 @@
 import itertools
 import operator
 import os
-import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -21,7 +19,7 @@ from sieves.batch import Batch
 from sieves.objectives import conformance, plugged_in
 from sieves.objectives.base import Objective
 from streams.library import saving
-from streams.library.inputs import Id, to_batch
+from streams.library.inputs import Id, in_python_terms, to_batch
 from streams.wishes import SAMPLE_SIZE, Wishes
 
 _numbers = itertools.count()
@@ -76,7 +74,7 @@ class Summarizer:
         self._objective = objective  # the registry holds it only weakly
         options = {"smoothing": float(smoothing), "alpha": float(alpha), "kernel": kernel}
         options["bandwidth"] = 1.0 if bandwidth == "auto" else float(bandwidth)
-        with _in_python_terms():
+        with in_python_terms():
             settings = Settings(
                 algorithm=algorithm,
                 k=operator.index(k),
@@ -219,11 +217,3 @@ def _name_of(objective: str | Objective | None) -> str | None:
     name = f"python:{type(objective).__name__}.{next(_numbers)}"
     plugged_in[name] = objective
     return name
-
-
-@contextmanager
-def _in_python_terms() -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(re.sub(r"(?<!\S)--?(?=[a-z])", "", str(error))) from None

@@ -2,7 +2,7 @@
 
 import logging
 import signal
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -38,18 +38,29 @@ def host(services: Sequence[Service], address: tuple[str, int] | None) -> None:
     log.info("stopped")
 
 
-def _routes(services: Sequence[Service]) -> Routes:
-    registry = metrics.registry(
-        services[0].connection.name, {s.role: s.locked_readings for s in services}
-    )
+def common_routes(
+    pipeline: str,
+    roles: Mapping[str, Callable[[], metrics.Readings]],
+    problem: Callable[[], str | None],
+) -> Routes:
+    registry = metrics.registry(pipeline, roles)
 
     def ready(_: object) -> Response:
-        problem = next(filter(None, (service.problem() for service in services)), None)
-        return Response(f"{problem}\n".encode(), 503) if problem else Response(b"ready\n")
+        return (
+            Response(f"{cause}\n".encode(), 503) if (cause := problem()) else Response(b"ready\n")
+        )
 
     return {
         "/metrics": lambda _: Response(generate_latest(registry), 200, CONTENT_TYPE_PLAIN_0_0_4),
         "/healthz": lambda _: Response(b"alive\n"),
         "/readyz": ready,
-        **{path: route for service in services for path, route in service.routes().items()},
     }
+
+
+def _routes(services: Sequence[Service]) -> Routes:
+    def problem() -> str | None:
+        return next(filter(None, (service.problem() for service in services)), None)
+
+    roles = {service.role: service.locked_readings for service in services}
+    own = {path: route for service in services for path, route in service.routes().items()}
+    return {**common_routes(services[0].connection.name, roles, problem), **own}

@@ -99,7 +99,9 @@ def test_every_query_finds_its_series_on_a_running_pipeline(embedded, start, pro
     for service in services:
         promtool("check", "metrics", input=(text := fetch(f"{service.url}/metrics")[1]))
         exported.update(re.findall(r"^# TYPE (sievecast_\w+)", text, re.MULTILINE))
-    assert exported == {metric.name for metric in metrics.ALL}
+    assert exported == {
+        metric.name for metric in metrics.ALL if not metric.name.startswith("sievecast_plan")
+    }
 
     assert "Memory, adaptive rounds and communication" in PANELS[0]["title"]
     for panel in PANELS:

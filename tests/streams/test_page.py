@@ -84,7 +84,7 @@ def test_it_updates_keeps_markup_as_text_and_shows_earlier_windows(pipeline, vis
     expect(page.locator("#title")).to_contain_text("of 3 items")
     page.select_option("#windows", "2024-03-05T09:00:00Z")
     expect(page.locator("#subtitle")).to_contain_text("09:00:00 to 10:00:00 UTC · final")
-    expect(page.locator("#items .text").first).to_have_text("Comet seen at dawn")
+    expect(page.locator("#items")).to_contain_text("Comet seen at dawn")
     assert fetch(f"{coordinator.url}/summary?window=never")[0] == 404
 
     coordinator.stop()

@@ -1,0 +1,135 @@
+"""`sievecast plan seed`."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from streams.cli.app import command
+from streams.cli.options import Json
+from streams.cli.plan import PLAN, Plot, check_plot, plot_against_budget, show_plan
+from streams.cli.selecting import explained
+from streams.errors import UsageError
+
+if TYPE_CHECKING:
+    from sieves.planners.seed import Core
+    from streams.formats.pairs import Names
+
+
+@dataclass(frozen=True)
+class Network:
+    graph: Annotated[str, Option(metavar="FILE", help="The edges, a pair of nodes a line.")]
+    core: Annotated[str, Option(metavar="FILE", help="The nodes that can be seeded, one a line.")]
+    probability: Annotated[
+        str, Option(metavar="P|FILE", help="That a seed's neighbour arrives.")
+    ] = "1"
+    weights: Annotated[
+        str, Option(metavar="MODEL|FILE", help="A node's influence: degree, voter:T or a file.")
+    ] = "degree"
+    directed: Annotated[bool, Option("--directed", help="Edges lead from first to second.")] = False
+
+    def read(self) -> "tuple[Names, Core]":
+        import numpy as np
+
+        from sieves.planners.seed import Core, modelled_weights, neighbours_of
+        from streams.formats.pairs import read_graph
+        from streams.planning.inputs import read_nodes, read_numbers
+
+        try:
+            chance = float(self.probability)
+        except ValueError:
+            chance = None
+        if chance is not None and not 0 <= chance <= 1:
+            raise UsageError(f"--probability must be from 0 to 1, not {self.probability}")
+        nodes, graph = read_graph(self.graph, self.directed)
+        members = read_nodes(self.core, nodes)
+        needed = neighbours_of(graph, members)
+        if (weights := modelled_weights(self.weights, graph)) is None:
+            weights = read_numbers(
+                self.weights, nodes, "node", "weight", np.append(needed, members)
+            )
+        if chance is None:
+            chances = read_numbers(
+                self.probability, nodes, "node", "probability", needed, highest=1
+            )
+        else:
+            chances = np.full(len(nodes), chance)
+        return nodes, Core(graph, members, weights, chances)
+
+
+@dataclass(frozen=True)
+class Search:
+    geometric: Annotated[
+        float | None, Option(metavar="ε", help="Try only seed counts that grow by 1 + ε.")
+    ] = None
+    shards: Annotated[int, Option(help="sample-and-prune: parts of the core.")] = 4
+    epsilon: Annotated[float, Option(help="sample-and-prune: how fast its threshold falls.")] = 0.1
+    seed: Annotated[int, Option(min=0, help="Seeds what is random.")] = 0
+
+
+@command(None, PLAN)
+def seed(
+    network: Network,
+    budget: Annotated[int, Option(metavar="K", help="Rewards, for both stages together.")],
+    search: Search,
+    algorithm: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="combinatorial, sample-and-prune, lp, top-core, random-node, random-friend.",
+        ),
+    ] = "combinatorial",
+    seeded: Annotated[
+        str | None, Option(metavar="FILE", help="Who was seeded, if not this plan's seeds.")
+    ] = None,
+    arrived: Annotated[
+        str | None, Option(metavar="FILE", help="Who arrived: says whom to reward.")
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Whom of a core to reward, so that the most influential of their neighbours arrive."""
+    import numpy as np
+
+    from sieves.planners.seed_baselines import BASELINES
+    from streams.planning.inputs import read_nodes
+    from streams.planning.plans import seed_plan, with_rewards
+
+    check_plot(plot)
+    with explained():
+        nodes, core = network.read()
+        names, places = list(nodes.index), {node: n for n, node in enumerate(core.members.tolist())}
+        given = None
+        if seeded:
+            listed = read_nodes(seeded, nodes, core.members, "in the core")
+            given = np.array([places[node] for node in listed.tolist()], dtype=np.int64)
+        plan = seed_plan(core, names, budget, algorithm, seeded=given, **asdict(search))
+    seeds = np.array([places[nodes.index[str(name)]] for name in plan.seeds], dtype=np.int64)
+    rows = [
+        (name, core.own_weights[n], len(core.friends[n]))
+        for name, n in zip(plan.seeds, seeds, strict=True)
+    ]
+    verdict = (
+        f"Seed these {len(rows):,}, which leaves {budget - len(rows):,} rewards "
+        f"for their neighbours. The expected influence is {plan.expected_influence:,.6g}, "
+        f"and the value {plan.value:,.6g}."
+    )
+    if arrived:
+        came = read_nodes(
+            arrived,
+            nodes,
+            core.neighbours[core.reach(seeds)],
+            "a seed's neighbour outside the core",
+        )
+        plan = with_rewards(plan, core, names, budget, came)
+        rewarded = ", ".join(map(str, plan.rewards or ["nobody"]))
+        verdict += f" Reward {rewarded}, for an influence of {plan.influence:,.6g}."
+    show_plan(plan, ["seed", "weight", "neighbours"], rows, verdict, json)
+    if plot:
+        lines = {
+            name: lambda b, name=name: (
+                seed_plan(core, names, b, name, **asdict(search)).expected_influence
+            )
+            for name in dict.fromkeys([algorithm, *BASELINES])
+        }
+        plot_against_budget(plot, budget, ("budget", "expected influence"), lines)

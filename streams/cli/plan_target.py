@@ -1,0 +1,141 @@
+"""`sievecast plan target`."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from streams.cli.app import command
+from streams.cli.options import Filming, Json, Kafka, Reading, topic_name
+from streams.cli.plan import PLAN, Plot, check_plot, plot_against_budget, show_plan
+from streams.cli.selecting import explained
+from streams.errors import UsageError
+
+if TYPE_CHECKING:
+    from sieves.graph import Links
+    from streams.formats.pairs import Names
+    from streams.formats.records import Entry
+
+
+@dataclass(frozen=True)
+class Sources(Reading):
+    audiences: Annotated[str | None, Option(metavar="FILE", help="Pairs of user and topic.")] = None
+    posts: Annotated[
+        str | None, Option(metavar="FILE", help="Or posts, whose hashtags are the topics.")
+    ] = None
+    posts_topic: Annotated[
+        str | None, Option(metavar="T", help="Or a Kafka topic of such posts.")
+    ] = None
+    followers: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Pairs of follower and author: target those who follow."),
+    ] = None
+
+    def read(self, kafka: Kafka) -> "tuple[Names, Links]":
+        from streams.formats.tally import Tally
+        from streams.planning.inputs import audiences_of, read_audiences
+
+        if [self.audiences, self.posts, self.posts_topic].count(None) != 2:
+            raise UsageError(
+                "--audiences, --posts or --posts-topic is needed, and only one of them"
+            )
+        if self.audiences:
+            if self.followers:
+                raise UsageError("--followers is for --posts and --posts-topic")
+            return read_audiences(self.audiences)
+        entries = self.files([self.posts], Filming()) if self.posts else self._from_kafka(kafka)
+        return audiences_of(Tally().posts(entries), self.followers)
+
+    def _from_kafka(self, kafka: Kafka) -> "Iterator[Entry]":
+        from streams.formats.values import Parser
+        from streams.kafka.recorder import entries_of_topic
+
+        topic = topic_name("--posts-topic", self.posts_topic or "")
+        return entries_of_topic(kafka.connection(), topic, Parser(self.reading()))
+
+
+@dataclass(frozen=True)
+class Shortcuts:
+    prune_coverage: Annotated[
+        float, Option(metavar="θ", help="Drop topics that cover less than this share of the best.")
+    ] = 0.0
+    prune_ratio: Annotated[float, Option(metavar="θ", help="Likewise, by coverage per cost.")] = 0.0
+    approximate: Annotated[
+        float, Option(metavar="α", help="Take a topic within this share of the best (APXCAL).")
+    ] = 1.0
+
+
+@command(None, PLAN)
+def target(
+    topic: Annotated[str, Option(metavar="T", help="The topic whose audience is wanted.")],
+    budget: Annotated[float, Option(metavar="B", help="For the bids and the penalty together.")],
+    sources: Sources,
+    shortcuts: Shortcuts,
+    kafka: Kafka,
+    costs: Annotated[str | None, Option(metavar="FILE", help="Each topic's cost.")] = None,
+    cost_model: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="Or made-up costs: uniform, normal-low, normal-high, power-law."
+        ),
+    ] = None,
+    penalty: Annotated[
+        str,
+        Option(
+            metavar="KIND:A",
+            help="For reaching others: none, linear:A, polynomial:A, exponential:A.",
+        ),
+    ] = "none",
+    algorithm: Annotated[str, Option(metavar="NAME", help="tg, tg3, tg2, top-k or random.")] = "tg",
+    seed: Annotated[int, Option(min=0, help="Seeds the cost model and the random baseline.")] = 0,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Which cheaper topics reach most of a costly topic's audience."""
+    import numpy as np
+
+    from sieves.planners.penalty import Penalty, modelled_costs
+    from sieves.planners.target import Campaign
+    from streams.planning.inputs import hashtag, read_numbers
+    from streams.planning.plans import target_plan
+
+    if (costs is None) == (cost_model is None):
+        raise UsageError("--costs or --cost-model is needed, and only one of them")
+    check_plot(plot)
+    with explained():
+        unwanted = Penalty.parse(penalty)
+        topics, audiences = sources.read(kafka)
+        spelling = str if sources.audiences else hashtag
+        if (wanted := topics.index.get(spelling(topic))) is None:
+            place = sources.audiences or sources.posts or sources.posts_topic
+            raise UsageError(f"--topic: {place} has no topic {topic!r}")
+        others, sizes = np.delete(np.arange(len(topics)), wanted), audiences.degrees
+        if costs:
+            bids = read_numbers(costs, topics, "topic", "cost", others, spelling=spelling)
+        else:
+            bids = modelled_costs(cost_model or "", sizes, seed)
+        campaign, options = (
+            Campaign(audiences, bids, wanted, unwanted),
+            asdict(shortcuts) | {"seed": seed},
+        )
+        plan = target_plan(campaign, list(topics.index), budget, algorithm, **options)
+    places = [topics.index[str(name)] for name in plan.topics]
+    shared = [
+        len(np.intersect1d(audiences[n], audiences[wanted], assume_unique=True)) for n in places
+    ]
+    rows = [
+        (name, int(sizes[n]), inside, bids[n])
+        for name, n, inside in zip(plan.topics, places, shared, strict=True)
+    ]
+    verdict = (
+        f"These {len(rows):,} topics reach {plan.value:,} of the {plan.audience:,} users "
+        f"of {topic}, for {plan.cost:,.6g} in bids and {plan.penalty:,.6g} in penalties."
+    )
+    show_plan(plan, ["topic", "users", "of them wanted", "cost"], rows, verdict, json)
+    if plot:
+        names = dict.fromkeys([algorithm, "top-k", "random"])
+        lines = {
+            name: lambda b, name=name: campaign.plan(b, name, **options).reached for name in names
+        }
+        plot_against_budget(plot, budget, ("budget", "users reached"), lines)
