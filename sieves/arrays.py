@@ -18,7 +18,16 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk for later runs."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    return _compile(function)
+
+
+def vectorised(function: _Function) -> _Function:
+    """Compile with leave to reorder sums, so that vector instructions can do them."""
+    return _compile(function, fastmath={"reassoc", "contract"})
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # there is nowhere to write, so every run compiles
         dispatcher.enable_caching()
     return cast(_Function, dispatcher)

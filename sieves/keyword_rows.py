@@ -49,10 +49,18 @@ class KeywordRows:
         return self.starts.nbytes + self.words.nbytes * (1 if self.scores is None else 2)
 
     def take(self, rows: Ints) -> "KeywordRows":
-        starts, stops = self.starts[rows], self.starts[rows + 1]
-        places = ranges(starts, stops)
+        starts, places = _places(self.starts, rows)
         scores = None if self.scores is None else self.scores[places]
-        return KeywordRows(running_starts(stops - starts), self.words[places], scores)
+        return KeywordRows(starts, self.words[places], scores)
+
+
+@compiled
+def _places(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """The starts that some rows have on their own, and where their words are."""
+    new_starts = np.zeros(len(rows) + 1, np.int64)
+    for place, row in enumerate(rows):
+        new_starts[place + 1] = new_starts[place] + starts[row + 1] - starts[row]
+    return new_starts, ranges(starts[rows], starts[rows + 1])
 
 
 @compiled

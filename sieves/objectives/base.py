@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from sieves.arrays import Floats, Ints
+from sieves.arrays import Floats, Hashes, Ints
 from sieves.batch import Batch
 
 Feature = Literal["keywords", "vectors", "costs", "groups"]
@@ -25,6 +25,16 @@ class SetState(ABC):
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
+
+
+class Sweeping(SetState):
+    """A set that can take many rows in one compiled loop, where adding is as cheap as a call."""
+
+    @abstractmethod
+    def sweep(
+        self, batch: Batch, rows: Ints, threshold: float, most: int, held: Hashes
+    ) -> tuple[Ints, Floats]:
+        """Add in turn each row that gains the threshold and has a new key. Give rows and gains."""
 
 
 class Objective(ABC):

@@ -8,7 +8,7 @@ import numpy as np
 from sieves.arrays import Floats, Hashes, Ints
 from sieves.batch import Batch
 from sieves.objectives import keywords_kernels as kernels
-from sieves.objectives.base import Feature, Objective, SetState
+from sieves.objectives.base import Feature, Objective, SetState, Sweeping
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Keywords(Objective):
         return _WordScores(float(self.smoothing))
 
 
-class _WordScores(SetState):
+class _WordScores(Sweeping):
     """A hash table from word to score, at most a quarter full so that misses are quick."""
 
     def __init__(self, smoothing: float) -> None:
@@ -50,20 +50,24 @@ class _WordScores(SetState):
         self._used = 0
 
     def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
-        return kernels.gains(self._words, self._scores, *self._posts(batch), rows)
+        return kernels.gains(self._words, self._scores, self._posts(batch), rows)
 
     def add(self, batch: Batch, row: int) -> float:
-        posts = self._posts(batch)
-        starts = posts[0]
-        needed = 4 * (self._used + int(starts[row + 1] - starts[row]))
-        if needed > len(self._words):
-            size = 1 << needed.bit_length()
-            self._words, self._scores = kernels.resized(self._words, self._scores, size)
-        gain = float(self.gains(batch, np.array([row], dtype=np.int64))[0])
-        self._used += kernels.add(self._words, self._scores, *posts, row)
+        self._words, self._scores, self._used, gain = kernels.add(
+            self._words, self._scores, self._used, self._posts(batch), row
+        )
         return gain
 
-    def _posts(self, batch: Batch) -> tuple[Ints, Hashes, Floats, Floats, float]:
+    def sweep(
+        self, batch: Batch, rows: Ints, threshold: float, most: int, held: Hashes
+    ) -> tuple[Ints, Floats]:
+        table = self._words, self._scores, self._used
+        self._words, self._scores, self._used, taken, gains = kernels.sweep(
+            *table, self._posts(batch), batch.keys, rows, threshold, most, held
+        )
+        return taken, gains
+
+    def _posts(self, batch: Batch) -> kernels.Posts:
         rows = batch.required_keywords()
         if rows.scores is not None:
             return rows.starts, rows.words, rows.scores, _NONE, 0.0

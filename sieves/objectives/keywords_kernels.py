@@ -10,6 +10,9 @@ import numpy as np
 
 from sieves.arrays import Floats, Hashes, Ints, compiled
 
+Posts = tuple[Ints, Hashes, Floats, Floats, float]
+"""The rows' starts, their words, the given shares, the weights, and the smoothing."""
+
 
 @compiled
 def _slot(table: Hashes, scores: Floats, word: np.uint64) -> int:
@@ -21,18 +24,20 @@ def _slot(table: Hashes, scores: Floats, word: np.uint64) -> int:
 
 
 @compiled
-def gains(
-    table: Hashes,
-    scores: Floats,
-    starts: Ints,
-    words: Hashes,
-    given: Floats,
-    weights: Floats,
-    smoothing: float,
-    rows: Ints,
-) -> Floats:
-    result = np.zeros(len(rows))
-    for place, row in enumerate(rows):
+def gains(table: Hashes, scores: Floats, posts: Posts, rows: Ints) -> Floats:
+    result = np.empty(len(rows))
+    _scan(table, scores, posts, rows, 0, np.inf, result)
+    return result
+
+
+@compiled
+def _scan(
+    table: Hashes, scores: Floats, posts: Posts, rows: Ints, first: int, enough: float, out: Floats
+) -> int:
+    """Write down gains from a place in `rows` on. Return the first place where one is `enough`."""
+    starts, words, given, weights, smoothing = posts
+    for place in range(first, len(rows)):
+        row = rows[place]
         count = starts[row + 1] - starts[row]
         even_share = (weights[row] + smoothing) / max(count, 1) if len(weights) else 0.0
         new_words = 0
@@ -47,33 +52,59 @@ def gains(
                 new_words += 1
             else:
                 gain += math.sqrt(share)
-        result[place] = gain + new_words * math.sqrt(even_share)
-    return result
+        out[place] = gain + new_words * math.sqrt(even_share)
+        if out[place] >= enough:
+            return place
+    return len(rows)
 
 
 @compiled
 def add(
-    table: Hashes,
-    scores: Floats,
-    starts: Ints,
-    words: Hashes,
-    given: Floats,
-    weights: Floats,
-    smoothing: float,
-    row: int,
-) -> int:
-    """Add a post's shares, and return how many free slots that took."""
-    taken, count = 0, starts[row + 1] - starts[row]
+    table: Hashes, scores: Floats, used: int, posts: Posts, row: int
+) -> tuple[Hashes, Floats, int, float]:
+    """Add a post's shares. Return the table, which may be new, its used slots, and the gain."""
+    starts, words, given, weights, smoothing = posts
+    gain, count = gains(table, scores, posts, np.full(1, row))[0], starts[row + 1] - starts[row]
+    while 4 * (used + count) > len(table):
+        table, scores = _resized(table, scores, 2 * len(table))
     for at in range(starts[row], starts[row + 1]):
         slot = _slot(table, scores, words[at])
-        taken += scores[slot] == 0.0
+        used += scores[slot] == 0.0
         table[slot] = words[at]
         scores[slot] += (weights[row] + smoothing) / count if len(weights) else given[at]
-    return taken
+    return table, scores, used, gain
 
 
 @compiled
-def resized(table: Hashes, scores: Floats, size: int) -> tuple[Hashes, Floats]:
+def sweep(
+    table: Hashes,
+    scores: Floats,
+    used: int,
+    posts: Posts,
+    keys: Hashes,
+    rows: Ints,
+    threshold: float,
+    most: int,
+    held: Hashes,
+) -> tuple[Hashes, Floats, int, Ints, Floats]:
+    found, taken = np.empty(len(rows)), np.empty(min(most, len(rows)), np.int64)
+    held = np.concatenate((held, np.zeros(len(taken), np.uint64)))
+    count, place = 0, 0
+    while count < len(taken):
+        place = _scan(table, scores, posts, rows, place, threshold, found)
+        if place == len(rows):
+            break
+        row, known = rows[place], len(held) - len(taken) + count
+        if keys[row] not in held[:known]:
+            table, scores, used, _ = add(table, scores, used, posts, row)
+            taken[count], held[known], found[count] = row, keys[row], found[place]
+            count += 1
+        place += 1
+    return table, scores, used, taken[:count], found[:count]
+
+
+@compiled
+def _resized(table: Hashes, scores: Floats, size: int) -> tuple[Hashes, Floats]:
     new_table = np.zeros(size, dtype=np.uint64)
     new_scores = np.zeros(size)
     for old in range(len(table)):

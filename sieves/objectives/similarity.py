@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sieves.arrays import Floats, compiled
+from sieves.arrays import Floats, compiled, vectorised
 
 EXPONENTIAL, RBF, COSINE, _DISTANCE = range(4)
 KERNELS = {"exponential": EXPONENTIAL, "rbf": RBF, "cosine": COSINE}
@@ -34,6 +34,13 @@ def median_distance(vectors: Floats) -> float | None:
 
 
 @compiled
+def distance_at(alike: float, kernel: int, bandwidth: float) -> float:
+    """How far apart two vectors of this similarity are. Not for the cosine kernel."""
+    falls = -math.log(alike)
+    return bandwidth * (falls if kernel == EXPONENTIAL else math.sqrt(2 * falls))
+
+
+@vectorised
 def similarity(a: Floats, b: Floats, kernel: int, bandwidth: float) -> float:
     if kernel == COSINE:
         product = a_squared = b_squared = 0.0

@@ -27,15 +27,19 @@ class Ladder:
         self.sets: dict[int, ThresholdSet] = {}
 
     def raise_bounds(self, best_singleton: float = 0.0, lower_bound: float = 0.0) -> None:
-        """Drop the rungs that are now too low, and add those that are now in reach."""
+        """Drop the rungs that are now too low, and add those that are now in reach.
+
+        `sets` is replaced if its rungs change, and only then.
+        """
         if best_singleton <= self.best_singleton and lower_bound <= self.lower_bound:
             return
         self.best_singleton = max(self.best_singleton, best_singleton)
         self.lower_bound = max(self.lower_bound, lower_bound)
-        self.sets = {
-            rung: self.sets[rung] if rung in self.sets else self.empty_set(rung)
-            for rung in self._rungs()
-        }
+        if list(rungs := self._rungs()) != list(self.sets):
+            self.sets = {
+                rung: self.sets[rung] if rung in self.sets else self.empty_set(rung)
+                for rung in rungs
+            }
 
     def threshold(self, rung: int) -> float:
         return (1 + self.epsilon) ** rung
@@ -50,11 +54,11 @@ class Ladder:
         return ThresholdSet(self.objective, self.threshold(rung))
 
     def open_sets(self) -> dict[int, ThresholdSet]:
-        return {rung: held for rung, held in self.sets.items() if len(held) < self.k}
+        return {rung: held for rung, held in self.sets.items() if len(held.items) < self.k}
 
     def entries(self) -> int:
         """The paper's measure of memory: an item counts once for each set that holds it."""
-        return sum(map(len, self.sets.values()))
+        return sum([len(held.items) for held in self.sets.values()])
 
     def outline(self) -> tuple[float, dict[int, int]]:
         """Δ and each set's size. Sets only grow, so a ladder changes only if its outline does."""
@@ -66,7 +70,7 @@ class Ladder:
         return sorted(distinct, key=lambda item: item.serial)
 
     def best_value(self) -> float:
-        return max((held.value for held in self.sets.values()), default=0.0)
+        return max([held.value for held in self.sets.values()], default=0.0)
 
     def upper_bound(self) -> float:
         """No k items are worth more: an open set refused only gains below τ, so OPT ≤ f(S) + kτ."""

@@ -1,14 +1,12 @@
 """Sieve-Streaming and Sieve-Streaming++. Each reaches 1/2 − ε of the best value in one pass."""
 
-from functools import partial
-
 import numpy as np
 
-from sieves.arrays import Floats
+from sieves.arrays import Floats, Ints
 from sieves.batch import Batch, Item
 from sieves.selection import Effort, Selection
 from sieves.streaming.ladder import Ladder
-from sieves.streaming.threshold_set import ThresholdSet, first_passing
+from sieves.streaming.threshold_set import ThresholdSet
 
 
 class ThresholdPass:
@@ -29,23 +27,27 @@ class ThresholdPass:
         own_values = ladder.objective.singletons(batch)
         highs = new_highs(own_values, ladder.best_singleton)
         scans: dict[int, _Scan] = {}
-        row = 0
+        row, every, known = 0, batch.rows, None
         while row < len(batch):
             ladder.raise_bounds(best_singleton=float(own_values[row]))
-            self._end_scans(scans, before=row)
-            for rung, held in ladder.open_sets().items():
-                if rung not in scans:
-                    scans[rung] = _Scan(held, batch, own_values, row)
+            if ladder.sets is not known:
+                self._end_scans(scans, before=row)
+                for rung, held in ladder.open_sets().items():
+                    if rung not in scans:
+                        reaching = own_values[row:] >= held.threshold  # no gain is higher
+                        rows = every[row:] if reaching.all() else row + np.flatnonzero(reaching)
+                        scans[rung] = _Scan(held, batch, rows, ladder.k)
+                known = ladder.sets
             if takers := [scan for scan in scans.values() if scan.wanted == row]:
                 item = Item(self.seen + row, batch.take([row]))
-                for scan in takers:
-                    scan.take(item, go_on=len(scan.held) + 1 < ladder.k)
+                filled = [scan.take(item) == ladder.k for scan in takers]
                 self.effort.peak_stored = max(self.effort.peak_stored, ladder.entries())
                 self._after_adding()
-                self._end_scans(scans, before=row + 1)
+                if any(filled) or ladder.sets is not known:
+                    self._end_scans(scans, before=row + 1)
             while highs and highs[-1] <= row:
                 highs.pop()
-            row = min([len(batch), *highs[-1:], *(scan.wanted for scan in scans.values())])
+            row = min([len(batch), *highs[-1:], *[scan.wanted for scan in scans.values()]])
         self.effort.oracle_queries += len(batch) + sum(s.offers(len(batch)) for s in scans.values())
         self.effort.adaptive_rounds += len(batch)
         self.seen += len(batch)
@@ -84,26 +86,21 @@ class SieveStreamingPlusPlus(ThresholdPass):
 class _Scan:
     """One set's way through one batch. `wanted` is the next row that it takes, or the end."""
 
-    def __init__(self, held: ThresholdSet, batch: Batch, own_values: Floats, start: int) -> None:
-        self.held = held
-        self._batch = batch
-        # No gain exceeds the item's own value.
-        self._rows = start + np.flatnonzero(own_values[start:] >= held.threshold)
-        self.wanted = self._find(start)
+    def __init__(self, held: ThresholdSet, batch: Batch, rows: Ints, k: int) -> None:
+        self._held, self._end = held, (len(batch), 0.0)
+        self._rows = rows
+        self._takes = held.sweep(batch, self._rows, k - len(held))
+        self.wanted, self._gain = next(self._takes, self._end)
 
-    def take(self, item: Item, go_on: bool) -> None:
-        self.held.add(item)
-        self.wanted = self._find(self.wanted + 1) if go_on else len(self._batch)
+    def take(self, item: Item) -> int:
+        """Returns the set's new size."""
+        self._held.enter(item, self._gain)
+        self.wanted, self._gain = next(self._takes, self._end)
+        return len(self._held.items)
 
     def offers(self, before: int) -> int:
         """How many gains the item-by-item algorithm asks of this set before a row."""
         return int(self._rows.searchsorted(before))
-
-    def _find(self, start: int) -> int:
-        row = first_passing(
-            self._rows[self.offers(start) :], partial(self.held.filter, self._batch)
-        )
-        return len(self._batch) if row is None else row
 
 
 def new_highs(values: Floats, high: float) -> list[int]:

@@ -1,13 +1,14 @@
 """One of the paper's sets S_τ."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from sieves.arrays import Ints
 from sieves.batch import Batch, Item
-from sieves.objectives.base import Objective
+from sieves.objectives.base import Objective, Sweeping
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 
@@ -45,11 +46,27 @@ class ThresholdSet:
 
     def add(self, item: Item) -> float:
         gain = float(self._state.add(item.batch, 0))
+        self._keys.add(item.key)
+        self.enter(item, gain)
+        return gain
+
+    def sweep(self, batch: Batch, rows: Ints, most: int) -> Iterator[tuple[int, float]]:
+        """Take rows in turn, and give each with its gain. The caller must `enter` them all."""
+        if isinstance(self._state, Sweeping) and len(rows):
+            keys = np.fromiter(self._keys, np.uint64, len(self._keys))
+            taken, gains = self._state.sweep(batch, rows, self.threshold, most, keys)
+            self._keys.update(batch.keys[taken].tolist())
+            yield from zip(taken.tolist(), gains.tolist(), strict=True)
+            return
+        while most and (row := first_passing(rows, partial(self.filter, batch))) is not None:
+            self._keys.add(int(batch.keys[row]))
+            yield row, float(self._state.add(batch, row))
+            rows, most = rows[rows.searchsorted(row) + 1 :], most - 1
+
+    def enter(self, item: Item, gain: float) -> None:
         self.items.append(item)
         self.gains.append(gain)
         self.value += gain
-        self._keys.add(item.key)
-        return gain
 
     def copy(self) -> "ThresholdSet":
         twin = copy.copy(self)

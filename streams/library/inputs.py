@@ -87,7 +87,7 @@ def _sparse_rows(data: Any) -> KeywordRows:
 
 
 def _vectors(data: Any) -> Floats:
-    vectors = np.array(data, dtype=np.float64, order="C")
+    vectors = np.require(data, np.float64, ["C", "A", "W", "E"])
     if vectors.ndim != 2 or not 0 < vectors.shape[1] <= MAX_DIMENSIONS:
         raise ValueError(
             f"vectors need the shape (items, 1 to {MAX_DIMENSIONS}), not {vectors.shape}"

@@ -4,7 +4,7 @@ import itertools
 import operator
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -119,6 +119,8 @@ class Summarizer:
         )
         if not (self._run or waits):
             self._run, self._first = self._started(), []
+        elif self._first and batch.vectors is not None:  # they may be the caller's own array
+            self._first[-1] = replace(batch, vectors=batch.vectors.copy())
 
     def summary(self) -> Summary:
         """Of all fed so far. Feeding can go on; to the buffered algorithms this is a flush."""
