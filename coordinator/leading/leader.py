@@ -1,7 +1,7 @@
 """The coordinator while it leads: it starts flushes, runs their rounds and commits them."""
 
 import math
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -51,7 +51,7 @@ class Leader:
     def __init__(self, checkpoint: Checkpoint) -> None:
         self.checkpoint = checkpoint
         self.partitions: Collection[str] = ()
-        self.workers: dict[str, _Peer] = {}
+        self.workers: OrderedDict[str, _Peer] = OrderedDict()  # the longest silent first
         self.flushes_abandoned = 0
         self.durations: deque[tuple[str, float]] = deque(maxlen=1000)
         self._sealed_at = 0.0
@@ -65,6 +65,9 @@ class Leader:
         self._question: _Question | None = None
         self._saving: tuple[Checkpoint, bytes] | None = None
         self._sent_at = -math.inf
+        # These two keep the work for one message from growing with the number of workers.
+        self._may_have_lost = False
+        self._quiet_reports = 0
 
     @property
     def flushing(self) -> bool:
@@ -92,10 +95,12 @@ class Leader:
 
     def step(self, now: float) -> list[Send | Save]:
         settings = self.checkpoint.settings
-        for name in [
-            n for n, peer in self.workers.items() if now - peer.heard_at > settings.timeout
-        ]:
+        while self.workers:
+            name, peer = next(iter(self.workers.items()))
+            if now - peer.heard_at <= settings.timeout:
+                break
             del self.workers[name]
+            self._may_have_lost = True
         if self._question:
             self._pursue(self._question, now)
         if not self.flushing:
@@ -112,6 +117,8 @@ class Leader:
 
     def _note(self, status: Status, now: float) -> None:
         self.workers[status.worker] = _Peer(status, now)
+        self.workers.move_to_end(status.worker)
+        self._may_have_lost |= status.leaving or status.behind
         if status.leaving:
             del self.workers[status.worker]
         elif status.behind:
@@ -120,6 +127,11 @@ class Leader:
             self._flush_wanted |= status.due or (bool(status.quiet) and self._time_has_passed())
 
     def _time_has_passed(self) -> bool:
+        """Reports repeat, so it is enough to look some ten times for each round of them."""
+        self._quiet_reports += 1
+        if 10 * self._quiet_reports < len(self.workers):
+            return False
+        self._quiet_reports = 0
         quiet = {p: ms for peer in self.workers.values() for p, ms in peer.status.quiet.items()}
         return self.checkpoint.is_outdated_by(
             self.checkpoint.event_time_given(self.partitions, quiet)
@@ -128,6 +140,7 @@ class Leader:
     def _take_answer(self, answer: Sealed | Reply, now: float) -> None:
         if peer := self.workers.get(answer.worker):
             peer.heard_at = now
+            self.workers.move_to_end(answer.worker)
         question, (pipeline, term, _, flush) = self._question, self._header()
         names = answer.pipeline, answer.term, answer.flush, answer.round
         if question is None or names != (pipeline, term, flush, question.round):
@@ -143,13 +156,12 @@ class Leader:
         question.awaited.discard(answer.worker)
 
     def _pursue(self, question: _Question, now: float) -> None:
-        lost = {
-            name
-            for name in question.awaited
-            if now - question.asked_at > self.checkpoint.settings.timeout
-            or name not in self.workers
-            or self.workers[name].status.behind
-        }
+        lost = set()
+        if now - question.asked_at > self.checkpoint.settings.timeout:
+            lost = set(question.awaited)
+        elif self._may_have_lost:
+            peers, self._may_have_lost = self.workers, False
+            lost = {n for n in question.awaited if n not in peers or peers[n].status.behind}
         if self._flush is None:
             question.awaited -= lost  # their partitions wait for a later flush
             if not question.awaited:
@@ -209,6 +221,7 @@ class Leader:
 
     def _ask(self, request: Seal | Round, number: int, awaited: set[str], now: float) -> None:
         self._question = _Question(self._send(request, now), number, awaited, now)
+        self._may_have_lost = True
 
     def _header(self) -> tuple[str, int, int, int]:
         stored = self.checkpoint
