@@ -13,7 +13,7 @@ from coordinator.leading.leader import Leader
 from coordinator.settings import Settings
 from coordinator.summary import Summary, summarize
 from coordinator.windows import open_windows_of
-from coordinator.working.arrivals import REJECTED, SKIPPED, Arrivals
+from coordinator.working.arrivals import PARTITION, REJECTED, SKIPPED, Arrivals
 from coordinator.working.worker import Worker
 from sieves.selection import Selector
 
@@ -42,7 +42,8 @@ class Pipeline:
         self._exchange()
 
     def feed(self, arrivals: Arrivals) -> None:
-        self.worker.assign(set(arrivals.partitions) - self.worker.buffers.lanes.keys())
+        named = {arrivals.partitions[n] for n in np.unique(arrivals.records[:, PARTITION]).tolist()}
+        self.worker.assign(named - self.worker.buffers.lanes.keys())
         self.worker.offer(arrivals)
         self._exchange()
 

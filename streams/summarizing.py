@@ -2,51 +2,92 @@
 
 import sys
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
+from typing import TypeVar
+
+import numpy as np
 
 from coordinator.local import start_run
 from coordinator.settings import Settings
 from coordinator.summary import Summary
 from coordinator.working.arrivals import Arrivals
+from sieves.arrays import Ints
+from sieves.batch import Batch
 from streams.formats.batching import Batcher
-from streams.formats.records import Entry, Outcome, Post
+from streams.formats.blocks import Block, one_by_one
+from streams.formats.records import Entry, Post
 from streams.formats.tally import Tally
 from streams.wishes import SAMPLE_SIZE, Wishes
 
 MAX_BUFFERS = 64
+_BUFFERS = [str(number) for number in range(MAX_BUFFERS)]
 _BATCH_RECORDS = 4096
+_BLOCKS_AHEAD = 2
 _LOOK_AHEAD = 100 * SAMPLE_SIZE
 
 
-def fit(wishes: Wishes, entries: Iterable[Entry]) -> tuple[Settings, Iterator[Entry]]:
+_Part = TypeVar("_Part", bound=Entry | Block)
+
+
+def fit(wishes: Wishes, entries: Iterable[_Part]) -> tuple[Settings, Iterator[_Part]]:
     """Settle the settings on the first posts, or offline on all. Give back all the entries."""
     whole = wishes.settings.traits.offline and wishes.sample_wanted > 1
     size = sys.maxsize if whole else SAMPLE_SIZE
     rest, first, sample = iter(entries), [], list[Post]()
-    for entry in rest if whole else islice(rest, _LOOK_AHEAD):
-        first.append(entry)
-        sample += [outcome for outcome in entry.outcomes if isinstance(outcome, Post)]
+    for part in rest if whole else islice(rest, _LOOK_AHEAD):
+        first.append(part)
+        outcomes = (outcome for entry in one_by_one([part]) for outcome in entry.outcomes)
+        sample += islice((one for one in outcomes if isinstance(one, Post)), size)
         if len(sample) >= size:
             break
     return wishes.fitted_to(sample[:size]), chain(first, rest)
 
 
-def batches_of(entries: Iterable[Entry], settings: Settings) -> Iterator[Arrivals]:
-    tally, buffers = Tally(), _BufferNames()
-    # An array is taken apart, since its records may come from different sources.
-    singles = enumerate((entry.position, one) for entry in entries for one in entry.outcomes)
-    while True:
-        batcher = Batcher(settings)
-        for offset, (position, outcome) in islice(singles, _BATCH_RECORDS):
-            for broken in batcher.add(buffers.of(outcome), offset, [outcome]):
-                tally.reject(position, broken)
-        if not len(batcher):
-            return
+def batches_of(entries: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:
+    tally, buffers, batcher, offset = Tally(), _BufferNumbers(), Batcher(settings), 0
+    for part, checked in _checked_ahead(entries, settings):
+        if checked and isinstance(part, Block):
+            if len(batcher):
+                yield batcher.arrivals()
+                batcher = Batcher(settings)
+            numbers = np.fromiter(map(buffers.__getitem__, part.sources), np.int64)
+            offsets = np.arange(offset, offset := offset + len(numbers))
+            yield Arrivals.one_each(_BUFFERS, numbers, offsets, *checked)
+            continue
+        for position, outcomes in one_by_one([part]):
+            for outcome in outcomes:  # the records of an array may come from different sources
+                buffer = buffers[outcome.source] if isinstance(outcome, Post) else 0
+                for broken in batcher.add(_BUFFERS[buffer], offset, [outcome]):
+                    tally.reject(position, broken)
+                offset += 1
+                if len(batcher) == _BATCH_RECORDS:
+                    yield batcher.arrivals()
+                    batcher = Batcher(settings)
+    if len(batcher):
         yield batcher.arrivals()
 
 
-def summarize_entries(entries: Iterable[Entry], wishes: Wishes) -> Iterator[Summary]:
+def _checked_ahead(
+    parts: Iterable[Entry | Block], settings: Settings
+) -> Iterator[tuple[Entry | Block, tuple[Batch, Ints] | None]]:
+    """A second thread tokenises a block, which needs no interpreter, while the next is parsed."""
+    with ThreadPoolExecutor(1) as thread:
+        ahead: deque[tuple[Block, Future[tuple[Batch, Ints] | None]]] = deque()
+        for part in chain(parts, [Entry("", [])]):
+            is_block = isinstance(part, Block)
+            if isinstance(part, Block):
+                ahead.append((part, thread.submit(part.items, settings)))
+            while len(ahead) > _BLOCKS_AHEAD * is_block:
+                block, checking = ahead.popleft()
+                yield block, checking.result()
+            if not is_block:
+                yield part, None
+
+
+def summarize_entries(entries: Iterable[Entry | Block], wishes: Wishes) -> Iterator[Summary]:
     settings, entries = fit(wishes, entries)
     run = start_run(settings)
     for arrivals in batches_of(entries, settings):
@@ -54,17 +95,10 @@ def summarize_entries(entries: Iterable[Entry], wishes: Wishes) -> Iterator[Summ
     return run.finish()
 
 
-class _BufferNames:
+class _BufferNumbers(dict[str, int]):
     """A buffer for each of the first sources. Later ones share, so that memory stays bounded."""
 
-    def __init__(self) -> None:
-        self._names: dict[str, str] = {}
-
-    def of(self, outcome: Outcome) -> str:
-        if not isinstance(outcome, Post):
-            return "0"
-        if name := self._names.get(outcome.source):
-            return name
-        if len(self._names) < MAX_BUFFERS:
-            return self._names.setdefault(outcome.source, str(len(self._names)))
-        return str(zlib.crc32(outcome.source.encode(errors="replace")) % MAX_BUFFERS)
+    def __missing__(self, source: str) -> int:
+        if len(self) < MAX_BUFFERS:
+            return self.setdefault(source, len(self))
+        return zlib.crc32(source.encode(errors="replace")) % MAX_BUFFERS

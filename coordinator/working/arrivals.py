@@ -34,10 +34,19 @@ class Arrivals:
     @staticmethod
     def of(items: Batch, first_offset: int) -> "Arrivals":
         """One partition, with a record for each item."""
+        zeros = np.zeros(len(items), dtype=np.int64)
+        return Arrivals.one_each(["0"], zeros, items.rows + first_offset, items, zeros)
+
+    @staticmethod
+    def one_each(
+        partitions: Sequence[str], indexes: Ints, offsets: Ints, items: Batch, times: Ints
+    ) -> "Arrivals":
+        """Records that each hold one item."""
         records = np.zeros((len(items), 7), dtype=np.int64)
+        records[:, PARTITION], records[:, OFFSET] = indexes, offsets
         records[:, FIRST_ROW] = rows = items.rows
-        records[:, STOP_ROW], records[:, OFFSET] = rows + 1, rows + first_offset
-        return Arrivals(["0"], records, items, np.zeros(len(items), dtype=np.int64))
+        records[:, STOP_ROW] = rows + 1
+        return Arrivals(partitions, records, items, times)
 
     def __len__(self) -> int:
         return len(self.records)

@@ -20,7 +20,7 @@ from streams.kafka.topics import partition_name
 
 log = logging.getLogger(__name__)
 
-BATCH_SIZE, BATCH_WITHIN = 1000, 0.05
+BATCH_SIZE, BATCH_WITHIN = 1000, 0.1
 
 
 class _App(faust.App):
@@ -131,13 +131,28 @@ class FaustGroup:
 
     def _define(self, app: Any) -> None:
         raw = {"key_serializer": "raw", "value_serializer": "raw"}  # typed topics refuse tombstones
+        pending: list[Message] = []
+
+        def pass_on() -> bool:
+            if not pending or self.batches.full():
+                return False
+            self.batches.put(pending[:])
+            pending.clear()
+            return True
 
         @app.agent(app.topic(*self._topics, acks=False, allow_empty=True, **raw))  # type: ignore[untyped-decorator]
         async def hand_on(stream: Any) -> None:
-            async for events in stream.noack_take(BATCH_SIZE, within=BATCH_WITHIN):
-                while self.batches.full():
+            stream.enable_acks = False
+            async for _ in stream:  # Faust's own batching wakes a second task for every message
+                pending.append(_as_message(stream.current_event.message))
+                while len(pending) >= BATCH_SIZE and not pass_on():
                     await asyncio.sleep(0.005)
-                self.batches.put([_as_message(event.message) for event in events])
+
+        @app.task  # type: ignore[untyped-decorator]
+        async def pass_on_the_rest() -> None:
+            while not app.should_stop:
+                await asyncio.sleep(BATCH_WITHIN)
+                pass_on()
 
         async def assigned(_: object, places: Any, **__: object) -> None:
             self._assignments.put({partition_name(*place) for place in places})

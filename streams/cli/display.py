@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich import box
 from rich.console import Console
@@ -170,6 +170,9 @@ def _number(value: float) -> str:
     )
 
 
+_Part = TypeVar("_Part")
+
+
 class Bar:
     def __init__(self, progress: Progress, description: str) -> None:
         self._progress = progress
@@ -182,10 +185,14 @@ class Bar:
         self._progress.update(self._task, completed=done, total=total)
 
     def following(self, files: "Files") -> Iterator["Entry"]:
-        for count, entry in enumerate(files):
-            if count % 100 == 0:
-                self.set(files.bytes_read, files.size)
-            yield entry
+        return self.following_parts(files, files)
+
+    def following_parts(self, files: "Files", parts: Iterable[_Part]) -> Iterator[_Part]:
+        shown = 0
+        for part in parts:
+            if (read := files.bytes_read) != shown:
+                self.set(shown := read, files.size)
+            yield part
 
 
 @contextmanager

@@ -80,7 +80,8 @@ def summarize(
     wishes = choosing.wishes(algorithm, lookahead=lookahead, **choosing.pricing([algorithm]))
     display.check_contact_sheet(contact_sheet)
     with display.progress("reading") as bar:
-        summaries = list(summarize_entries(bar.following(choosing.files(paths, filming)), wishes))
+        files = choosing.files(paths, filming)
+        summaries = list(summarize_entries(bar.following_parts(files, files.parts()), wishes))
     if not summaries:
         log.info("there are no items, and so no windows")
     display.show_summaries(summaries, json)

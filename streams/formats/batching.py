@@ -1,6 +1,7 @@
 """From posts to the columns that a pipeline's objective reads."""
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from coordinator.working.arrivals import Arrivals
 from sieves.batch import Batch, Payload
 from sieves.hashing import hash_strings
 from sieves.keyword_rows import KeywordRows
-from streams.formats.records import Broken, Outcome, Post
+from streams.formats.records import Broken, Outcome, Post, Record
 from streams.formats.words import keyword_rows
 
 
@@ -53,42 +54,13 @@ class Batcher:
 
     def arrivals(self) -> Arrivals:
         posts = self._posts
-        weights = keywords = vectors = costs = groups = None
-        if self._needs_words:
-            weights = np.array([post.weight or 0.0 for post in posts], dtype=np.float64)
-            keywords = self._keywords()
-        if self._needs_vector:
-            vectors = np.array([post.vector for post in posts], dtype=np.float64)
-            vectors = vectors.reshape(len(posts), self._settings.dimensions or 1)
-        if "costs" in self._features:
-            fixed = self._settings.cost
-            costs = np.array([post.cost if fixed is None else fixed for post in posts], np.float64)
-        if "groups" in self._features:
-            groups = hash_strings(
-                [post.source if post.group is None else post.group for post in posts]
-            )
-        payloads = LazyPayloads(len(posts), lambda row: posts[row].payload())
-        keys = hash_strings([post.id for post in posts])
+        ids, sources = [post.id for post in posts], [post.source for post in posts]
         return Arrivals(
             list(self._partitions),
             np.array(self._records, dtype=np.int64).reshape(-1, 7),
-            Batch(keys, weights, keywords, vectors, payloads, costs, groups),
+            columns(self._settings, posts, ids, sources, lambda row: posts[row].payload()),
             np.array([post.time or 0 for post in posts], dtype=np.int64),
         )
-
-    def _keywords(self) -> KeywordRows:
-        given = np.array([post.keywords is not None for post in self._posts], dtype=np.bool_)
-        texts = [post for post in self._posts if post.keywords is None]
-        language = self._settings.reading.get("language")
-        found = keyword_rows(
-            [post.text or "" for post in texts], [language or post.lang for post in texts]
-        )
-        if not given.any():
-            return found
-        listed = KeywordRows.of(
-            [post.keywords for post in self._posts if post.keywords is not None]
-        )
-        return KeywordRows.join([found, listed]).take(given.argsort(kind="stable").argsort())
 
     def _misfit(self, post: Post) -> Broken | None:
         settings = self._settings
@@ -115,6 +87,45 @@ class Batcher:
             if self._latest_time is not None and post.time > self._latest_time:
                 return Broken("time", f"the time {iso_time(post.time)} is in the future")
         return None
+
+
+def columns(
+    settings: Settings,
+    posts: Sequence[Post | Record],
+    ids: Sequence[str],
+    sources: Sequence[str],
+    payload: Callable[[int], Payload],
+) -> Batch:
+    """Of posts that fit the settings."""
+    weights = keywords = vectors = costs = groups = None
+    if "keywords" in (features := settings.features):
+        weights = np.array([post.weight or 0.0 for post in posts], dtype=np.float64)
+        keywords = _keywords(posts, settings.reading.get("language"))
+    if "vectors" in features:
+        shape = len(posts), settings.dimensions or 1
+        numbers = chain.from_iterable([post.vector or () for post in posts])
+        vectors = np.fromiter(numbers, np.float64, shape[0] * shape[1]).reshape(shape)
+    if "costs" in features:
+        fixed = settings.cost
+        costs = np.array([post.cost if fixed is None else fixed for post in posts], np.float64)
+    if "groups" in features:
+        pairs = zip(posts, sources, strict=True)
+        groups = hash_strings([source if p.group is None else str(p.group) for p, source in pairs])
+    payloads = LazyPayloads(len(posts), payload)
+    return Batch(hash_strings(ids), weights, keywords, vectors, payloads, costs, groups)
+
+
+def _keywords(posts: Sequence[Post | Record], language: str | None) -> KeywordRows:
+    lists = [post.keywords for post in posts if post.keywords is not None]
+    texts = [post for post in posts if post.keywords is None] if lists else posts
+    found = keyword_rows(
+        [post.text or "" for post in texts], [language or post.lang for post in texts]
+    )
+    if not lists:
+        return found
+    given = np.array([post.keywords is not None for post in posts], dtype=np.bool_)
+    order = given.argsort(kind="stable").argsort()
+    return KeywordRows.join([found, KeywordRows.of(lists)]).take(order)
 
 
 class LazyPayloads(Sequence[Payload]):

@@ -3,17 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 from pathlib import PurePath
 
 from streams.errors import UsageError
 from streams.formats import arrays
+from streams.formats.blocks import Block, one_by_one
 from streams.formats.decoding import marked_encoding, text_lines
 from streams.formats.documents import ARCHIVE_PREFIX
 from streams.formats.opening import STANDARD_INPUT, Content, check_readable, opened
 from streams.formats.recording import Recording, is_recording
 from streams.formats.records import Broken, Entry, Post, complete
-from streams.formats.sequences import Numbered, read_json, read_msgpack
+from streams.formats.runs import Found, Run, read_runs, starts_plain
+from streams.formats.sequences import read_json, read_msgpack
 from streams.formats.tables import read_table
 from streams.formats.values import Parser, looks_like_msgpack
 from streams.video.feeds import VideoReader, is_video
@@ -45,13 +48,17 @@ class Files:
         return sum(stored.bytes_read for stored in self._opened)
 
     def __iter__(self) -> Iterator[Entry]:
+        return one_by_one(self.parts(in_blocks=False))
+
+    def parts(self, in_blocks: bool = True) -> Iterator[Entry | Block]:
+        """Blocks are quicker, but on a pipe one must wait until it is full."""
         for path, name in zip(self._paths, names_of(self._paths), strict=True):
             with opened(path) as (stored, content):
                 self._opened.append(stored)
                 if is_video(path, content.head):
                     yield from self._videos.read_file(path, name, stored)
                 else:
-                    yield from _unless_hopeless(_entries(content, name, self._parser))
+                    yield from _unless_hopeless(_parts(content, name, self._parser, in_blocks))
 
 
 def names_of(paths: Sequence[str]) -> list[str]:
@@ -61,7 +68,7 @@ def names_of(paths: Sequence[str]) -> list[str]:
     return [name if uses[name] == 1 else path for path, name in zip(paths, names, strict=True)]
 
 
-def _entries(content: Content, name: str, parser: Parser) -> Iterator[Entry]:
+def _parts(content: Content, name: str, parser: Parser, in_blocks: bool) -> Iterator[Entry | Block]:
     if is_recording(content.head):
         for message in Recording(content, name):
             partition, offset = f"{message.topic}:{message.partition}", message.offset
@@ -69,14 +76,24 @@ def _entries(content: Content, name: str, parser: Parser) -> Iterator[Entry]:
             yield Entry(f"{partition}:{offset}", outcomes)
         return
     unpacked = PurePath(name.removesuffix(".gz"))
-    for place, parsed in _reader(content, name, unpacked.suffix.lower(), parser):
-        position = f"{name}:{place}"
-        yield Entry(position, complete(parsed, position, unpacked.stem, None))
+    source = unpacked.stem
+
+    def on_line(first: int, row: int) -> tuple[str, str, None]:
+        return f"{name}:{first + row}", source, None
+
+    for found in _reader(content, name, unpacked.suffix.lower(), parser, in_blocks):
+        if isinstance(found, Run):
+            yield Block(found.records, partial(on_line, found.first))
+        else:
+            position = f"{name}:{found[0]}"
+            yield Entry(position, complete(found[1], position, source, None))
     if content.damage:
         yield Entry(f"{name}:end", [Broken("unparsable", content.damage)])
 
 
-def _reader(content: Content, name: str, suffix: str, parser: Parser) -> Numbered:
+def _reader(
+    content: Content, name: str, suffix: str, parser: Parser, in_runs: bool
+) -> Iterator[Found]:
     """The content decides the format. The suffix helps when the first record is broken."""
     head = content.head
     if kind := _FOREIGN.get(head[:4]):
@@ -94,15 +111,19 @@ def _reader(content: Content, name: str, suffix: str, parser: Parser) -> Numbere
     )
     holds_json = suffix not in (".csv", ".tsv") and re.search(r'^\{"', start, re.MULTILINE)
     if starts_as_json or holds_json or suffix in (".json", ".jsonl", ".ndjson"):
+        if in_runs and starts_plain(content, parser):
+            return read_runs(content, name, parser)
         return read_json(pieces, parser)
     return read_table(pieces, name, parser)
 
 
-def _unless_hopeless(entries: Iterator[Entry]) -> Iterator[Entry]:
+def _unless_hopeless(entries: Iterator[Entry | Block]) -> Iterator[Entry | Block]:
     """A file in which we find no content at all is a wrong call, not so many broken records."""
     held, complaint = [], None
     for entry in entries:
         held.append(entry)
+        if isinstance(entry, Block):
+            return chain(held, entries)
         for outcome in entry.outcomes:
             if isinstance(outcome, Post):
                 return chain(held, entries)

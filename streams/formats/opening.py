@@ -40,6 +40,19 @@ class Content(io.RawIOBase):
         self.bytes_read += len(data)
         return len(data)
 
+    def take(self, size: int) -> bytes:
+        """That many bytes or a few more, unless they end before."""
+        pieces, self._unread = [self._unread], b""
+        size -= len(pieces[0])
+        while size > 0 and (more := self._more(size)):
+            pieces.append(more)
+            size -= len(more)
+        self.bytes_read += len(data := b"".join(pieces))
+        return data
+
+    def put_back(self, data: bytes) -> None:
+        self._unread, self.bytes_read = data + self._unread, self.bytes_read - len(data)
+
     def _more(self, size: int) -> bytes:
         try:
             return b"" if self.damage else self._read(size)

@@ -29,7 +29,7 @@ Reason = Literal[
 """Why a record is rejected. These few values label a metric and a dead letter."""
 
 
-class Record(Struct, omit_defaults=True, forbid_unknown_fields=True):
+class Record(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
     """A plain record as it was written."""
 
     id: str | int | None = None

@@ -31,7 +31,11 @@ def read_json(pieces: Iterator[str], parser: Parser) -> Numbered:
     if is_document:
         yield from read_document(chain(ahead, pieces), parser)
         return
-    for number, line in enumerate(whole_lines(chain(ahead, pieces)), start=1):
+    yield from read_lines(chain(ahead, pieces), parser)
+
+
+def read_lines(pieces: Iterator[str], parser: Parser, first: int = 1) -> Numbered:
+    for number, line in enumerate(whole_lines(pieces), start=first):
         if not line.isspace():
             yield number, parser.json(line.removeprefix("\ufeff"))  # files joined with cat
 

@@ -2,16 +2,20 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any
 
+import numpy as np
 from dateutil import parser, tz
 
+from sieves.arrays import Ints
+
 # Far enough inside what `datetime` can show that any window around a time can be shown too.
-_EARLIEST = datetime(1000, 1, 1, tzinfo=UTC).timestamp()
-_LATEST = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
-LATEST_MS = int(_LATEST * 1000)
+_EPOCH, _MILLISECOND = datetime.fromtimestamp(0, UTC), timedelta(milliseconds=1)
+_EARLIEST_MS = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
+LATEST_MS = (datetime(9000, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?")
@@ -40,16 +44,44 @@ class _AmbiguousError(ValueError):
 def parse_time(value: object, zone: str | None = None, order: str | None = None) -> int:
     """A time that names no offset is in `zone`, or in UTC. `order` is dmy or mdy."""
     try:
-        seconds = _seconds(value, zone, order)
+        time = _milliseconds(value, zone, order)
     except _AmbiguousError as error:
         raise ValueError(f"the time {value!r:.60} {error}") from None
     except (ValueError, OverflowError):
         raise ValueError(
             f"the time {value!r:.60} is neither a date nor a number since 1970"
         ) from None
-    if not _EARLIEST <= seconds < _LATEST:
+    if not _EARLIEST_MS <= time < LATEST_MS:
         raise ValueError(f"the time {value!r:.60} is not between the years 1000 and 9000")
-    return math.floor(round(seconds * 1000, 3))
+    return time
+
+
+def parse_times(values: Sequence[Any]) -> Ints:
+    """As `parse_time` of each, but quick if all are ISO 8601 with a zone, or all whole numbers."""
+    times = None
+    with suppress(IndexError, TypeError, ValueError, OverflowError):
+        if isinstance(values[0], str):
+            # A time with no zone cannot be subtracted from one that has.
+            moments = map(datetime.fromisoformat, values)
+            times = np.array([(moment - _EPOCH) // _MILLISECOND for moment in moments], np.int64)
+        elif set(map(type, values)) == {int} and 0 <= min(values) <= max(values) < 1e14:
+            times = np.array(values, np.int64)
+            times[times < 1e11] *= 1000
+    if times is None or not _EARLIEST_MS <= times.min() <= times.max() < LATEST_MS:
+        return np.array([parse_time(value) for value in values], np.int64)
+    return times
+
+
+def check_times(values: Sequence[Any]) -> None:
+    """Raise if `parse_times` would."""
+    with suppress(TypeError, ValueError):
+        if (
+            min(values) > "1001"
+            and max(values) < "8999"
+            and all(map(datetime.fromisoformat, values))
+        ):
+            return
+    parse_times(values)
 
 
 def date_order(cells: Iterable[str]) -> str | None:
@@ -60,18 +92,21 @@ def date_order(cells: Iterable[str]) -> str | None:
     return orders.pop() if len(orders) == 1 else None
 
 
-def _seconds(value: object, zone: str | None, order: str | None) -> float:
+def _milliseconds(value: object, zone: str | None, order: str | None) -> int:
     if isinstance(value, str):
         text = value.strip()
         is_number = _NUMBER.fullmatch(text) and not _COMPACT.fullmatch(text)
         value = float(text) if is_number else _moment(text, zone, order)
     if isinstance(value, datetime):
-        return (value if value.tzinfo else value.replace(tzinfo=_zone(zone) or UTC)).timestamp()
+        moment = value if value.tzinfo else value.replace(tzinfo=_zone(zone) or UTC)
+        return (moment - _EPOCH) // _MILLISECOND
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError
     # The size tells seconds from milli-, micro- and nanoseconds, for any date from 1974 to 5000.
-    scale = next((s for s in (1, 1e3, 1e6) if abs(value) < 1e11 * s), 1e9)
-    return value / scale
+    scale = next((s for s in (1, 10**3, 10**6) if abs(value) < 1e11 * s), 10**9)
+    if value == (whole := int(value)):
+        return whole * 1000 // scale
+    return math.floor(round(value / scale * 1000, 3))
 
 
 def _moment(text: str, zone: str | None, order: str | None) -> datetime:

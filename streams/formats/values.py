@@ -1,7 +1,7 @@
 """One JSON or msgpack value: a record, or an array of them."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -77,6 +77,20 @@ class Parser:
         if looks_like_msgpack(value):
             return self.msgpack(value)
         return self.json(value.removeprefix(b"\xef\xbb\xbf"))
+
+    def plain(self, values: Sequence[Any]) -> list[Record] | None:
+        """The records of many lines or messages, if each is one plain record with content."""
+        if not (self._takes_plain and values and all(values)):
+            return None
+        syntax = (
+            _MSGPACK if isinstance(values[0], bytes) and looks_like_msgpack(values[0]) else _JSON
+        )
+        try:
+            records: list[Record] = list(map(syntax.plain, values))
+        except (ValueError, RecursionError, msgspec.DecodeError):
+            return None
+        empty = [record for record in records if record.text is None and not record.has_content]
+        return None if empty or max(map(len, values)) > MAX_RECORD_BYTES else records
 
     def message_outcomes(
         self, value: bytes | None, partition: str, offset: int, time: int | None

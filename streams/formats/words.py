@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sieves.arrays import Hashes, Ints, Mask, running_starts
+from sieves.arrays import Ints, Mask, every_row, running_starts
 from sieves.keyword_rows import KeywordRows
 from streams.formats import characters
 from streams.formats import words_kernels as kernels
@@ -26,30 +26,38 @@ def keyword_rows(
     texts: Sequence[str], languages: Sequence[str | None] | None = None
 ) -> KeywordRows:
     """A text with no language is taken for English, unless its stop words say otherwise."""
-    _, starts, hashes, _ = _words(texts, languages)
-    return KeywordRows.of_hashes(starts, hashes)
+    indexes = np.full(len(texts), -1, dtype=np.int64)
+    if languages and any(languages):
+        indexes[:] = list(map(_language_index, languages))
+    rows, unsure = _rows(texts, indexes)
+    if not len(again := np.flatnonzero(unsure)):
+        return rows
+    normalised, _ = _rows([_normalised(texts[row]) for row in again.tolist()], indexes[again])
+    order = every_row(len(texts))
+    order[again] = len(texts) + every_row(len(again))
+    return KeywordRows.join([rows, normalised]).take(order)
 
 
 def keywords_of(text: str, language: str | None = None) -> list[str]:
     """The same words, for people to read."""
-    codes, _, _, spans = _words([text], [language])
+    codes, kinds, starts, unsure = _classified([text])
+    if unsure[0]:
+        codes, kinds, starts, _ = _classified([_normalised(text)])
+    indexes = np.array([_language_index(language)], np.int64)
+    _, _, spans = kernels.find_words(codes, kinds, starts, indexes, *stop_table())
     folded = codes.tobytes().decode("utf-32-le", "replace")
     return list(dict.fromkeys(folded[start:stop] for start, stop in spans.tolist()))
 
 
-def _words(
-    texts: Sequence[str], languages: Sequence[str | None] | None
-) -> tuple[Codes, Ints, Hashes, Ints]:
+def _rows(texts: Sequence[str], languages: Ints) -> tuple[KeywordRows, Mask]:
+    """Also which of the texts must be normalised and read again."""
     codes, kinds, starts, unsure = _classified(texts)
-    if unsure.any():
-        texts = list(texts)
-        for row in np.flatnonzero(unsure).tolist():
-            texts[row] = characters.fold(html.unescape(_TAG.sub(" ", texts[row])))
-        codes, kinds, starts, _ = _classified(texts)
-    indexes = np.full(len(texts), -1, dtype=np.int64)
-    if languages and any(languages):
-        indexes[:] = list(map(_language_index, languages))
-    return codes, *kernels.find_words(codes, kinds, starts, indexes, *stop_table())
+    starts, hashes, _ = kernels.find_words(codes, kinds, starts, languages, *stop_table())
+    return KeywordRows.of_hashes(starts, hashes), unsure
+
+
+def _normalised(text: str) -> str:
+    return characters.fold(html.unescape(_TAG.sub(" ", text)))
 
 
 def _classified(texts: Sequence[str]) -> tuple[Codes, Kinds, Ints, Mask]:

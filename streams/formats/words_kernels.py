@@ -110,7 +110,8 @@ def _scan(codes: Codes, kinds: Kinds, at: int, end: int, spans: Ints, count: int
                 elif not (kinds[at] == APOSTROPHE and at + 1 < end and kinds[at + 1] == LETTER):
                     break
                 at += 1
-            if at + 1 < end and _starts_link(codes, kinds, start, at, end):
+            may_link = at + 1 < end and (codes[at] == _DOT or codes[at] == _COLON)
+            if may_link and _starts_link(codes, kinds, start, at, end):
                 while at < end and kinds[at] != SPACE and kinds[at] < HAN:
                     at += 1
                 continue
@@ -132,8 +133,6 @@ def _starts_link(codes: Codes, kinds: Kinds, start: int, at: int, end: int) -> b
     """Whether the word that ends here is a scheme, or begins a host with www or with a path."""
     if codes[at] == _COLON:
         return bool(at + 2 < end and codes[at + 1] == _SLASH and codes[at + 2] == _SLASH)
-    if codes[at] != _DOT:
-        return False
     if at - start == 3 and codes[start] == codes[start + 1] == codes[start + 2] == _W:
         return True
     label, end = 0, min(end, at + 256)

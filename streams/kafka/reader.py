@@ -72,6 +72,8 @@ class Reader:
         events = self._consumer.consume(most, 0)
         if not events and wait and (first := self._consumer.poll(wait)) is not None:
             events = [first]
+        if not self.ends and not any(map(Message.error, events)):
+            return events
         messages = []
         for event in events:
             if (error := event.error()) is None:

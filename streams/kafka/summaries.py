@@ -1,7 +1,7 @@
 """The summary topic: one JSON object a message."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 
 import msgspec
@@ -84,7 +84,9 @@ class SummaryOrder:
         return summary
 
 
-def read_summaries(connection: Connection, back: int, follow: bool) -> Iterator[list[Summary]]:
+def read_summaries(
+    connection: Connection, back: int, follow: bool
+) -> Generator[list[Summary], None, None]:
     """First those among the last `back` messages, then with `follow` those that come after."""
     topic, order = OwnTopics.of(connection.name).summary, SummaryOrder()
     if topic not in partition_counts(connection.reach()):

@@ -1,5 +1,6 @@
 """Running services as a process: their routes, their threads and the signals that end them."""
 
+import gc
 import logging
 import signal
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +26,7 @@ def host(services: Sequence[Service], address: tuple[str, int] | None) -> None:
 
     with serving(address, _routes(services)) as url, ThreadPoolExecutor() as threads:
         warm_up()
+        gc.freeze()  # or every full collection would pause to walk through Numba
         for number in ENDING_SIGNALS:
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, stop)

@@ -6,16 +6,19 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
+import numpy as np
 from confluent_kafka import Message
 
 from coordinator.working.arrivals import Arrivals
 from coordinator.working.worker import Worker
+from sieves.arrays import Ints
 from streams.errors import RunError
 from streams.formats.batching import Batcher
+from streams.formats.blocks import Block
 from streams.formats.records import Broken
 from streams.formats.values import Parser
 from streams.kafka.ends import Ends
-from streams.kafka.reader import Reader, offset_of, outcomes_of, partition_of
+from streams.kafka.reader import Reader, offset_of, outcomes_of, partition_of, timestamp_of
 
 log = logging.getLogger(__name__)
 
@@ -71,8 +74,12 @@ class Intake:
                     self._worker.at_end(partition, ends.asked_at)
 
     def _decoded(self, messages: list[Message]) -> Arrivals:
-        batcher = Batcher(self._worker.settings, int(time.time() * 1000) + _CLOCK_SKEW_MS)
-        parser = Parser(self._worker.settings.reading)
+        settings, latest_time = self._worker.settings, int(time.time() * 1000) + _CLOCK_SKEW_MS
+        batcher, parser = Batcher(settings, latest_time), Parser(settings.reading)
+        if records := parser.plain([message.value() for message in messages]):
+            block = Block(records, lambda row: _found_at(messages[row]))
+            if checked := block.items(settings, latest_time):
+                return Arrivals.one_each(*_places(messages), *checked)
         for message in messages:
             partition = partition_of(message)
             if broken := batcher.add(
@@ -98,3 +105,19 @@ class Intake:
                 "and is no longer read. Give the pipeline another --name to start over",
                 *(partition, end, wanted),
             )
+
+
+def _found_at(message: Message) -> tuple[str, str, int | None]:
+    partition = partition_of(message)
+    return f"{partition}:{offset_of(message)}", partition, timestamp_of(message)
+
+
+def _places(messages: list[Message]) -> tuple[list[str], Ints, Ints]:
+    """The partitions' names, and each message's index among them and its offset."""
+    topics = list(map(Message.topic, messages))
+    ranks = {topic: rank << 32 for rank, topic in enumerate(set(topics))}
+    codes = np.fromiter(map(ranks.__getitem__, topics), np.int64)
+    codes += np.fromiter(map(Message.partition, messages), np.int64)
+    _, firsts, indexes = np.unique(codes, return_index=True, return_inverse=True)
+    names = [partition_of(messages[first]) for first in firsts]
+    return names, indexes, np.fromiter(map(Message.offset, messages), np.int64)
