@@ -27,6 +27,11 @@ soak: install kafka-jars
 findings: install
 	$(BIN)/python -m benchmarks.findings
 
+# ONLY="files kafka" runs some of them.
+bench: install kafka-jars
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python -u -m benchmarks $(ONLY)
+
 bench-planners: install
 	$(BIN)/python -m benchmarks.planners
 

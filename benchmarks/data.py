@@ -1,7 +1,17 @@
 """The data sets that the benchmarks read, which are not part of the repository."""
 
+import gzip
+import json
 import sys
+from collections.abc import Iterator
+from itertools import cycle, islice
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from sieves.arrays import Floats
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -12,3 +22,36 @@ def data_set(name: str) -> str:
     if not path.exists():
         sys.exit(f"this benchmark needs ../shared/data/{path.name}")
     return str(path)
+
+
+def records_of(name: str) -> list[dict[str, Any]]:
+    with gzip.open(data_set(name), "rb") as file:
+        return [json.loads(line) for line in file]
+
+
+def repeated(name: str, count: int) -> Iterator[bytes]:
+    """JSON records with fresh ids. Posts are raw: their keywords are yet to be found."""
+    for number, record in enumerate(islice(cycle(records_of(name)), count)):
+        record.pop("keywords", None)
+        yield json.dumps(record | {"id": str(10**17 + number)}, ensure_ascii=False).encode()
+
+
+def news_matrix(copies: int = 1) -> Any:
+    """A row for each post, with the share of its weight that it gives each keyword."""
+    columns: dict[str, int] = {}
+    entries = [
+        ((post["weight"] + 1) / len(post["keywords"]), row, columns.setdefault(word, len(columns)))
+        for row, post in enumerate(records_of("news"))
+        for word in post["keywords"]
+    ]
+    shares, *places = zip(*entries, strict=True)
+    return scipy.sparse.vstack([scipy.sparse.csr_matrix((shares, places))] * copies, format="csr")
+
+
+def scenes(count: int, dimensions: int, length: int) -> Floats:
+    """Vectors around 40 centres some 3 apart. The stream stays `length` items at each visit."""
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(40, dimensions)) * (4.5 / dimensions) ** 0.5
+    visits = rng.integers(len(centres), size=count // length + 1).repeat(length)[:count]
+    vectors: Floats = centres[visits] + rng.normal(size=(count, dimensions)) * 0.3 / dimensions**0.5
+    return vectors

@@ -1,0 +1,25 @@
+"""Every speed figure of the performance page. Name some benchmarks to run only those."""
+
+import sys
+
+from benchmarks import reading, scale, selecting, services
+from streams.warming import warm_up
+
+BENCHMARKS = {
+    "apricot": selecting.against_apricot,
+    "logdet": selecting.against_no_early_refusals,
+    "files": reading.against_parsing,
+    "growth": reading.ten_times_the_stream,
+    "start-up": reading.start_up,
+    "kafka": services.throughput,
+    "agent": services.agents,
+    "latency": services.latency,
+    "scale": scale.many_workers,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+        sys.exit(f"there is no {min(unknown)}; choose among {', '.join(BENCHMARKS)}")
+    warm_up()
+    for name in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[name]()

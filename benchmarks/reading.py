@@ -1,0 +1,84 @@
+"""The `summarize` command: against parsing alone, on a longer stream, and how soon it starts."""
+
+import io
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.data import repeated
+from benchmarks.measuring import in_own_process, peak_mebibytes, timed
+from streams.cli.app import app
+
+POSTS = 750_000
+
+
+@contextmanager
+def _file_of(lines: Iterable[bytes]) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        with (path := Path(folder, "posts.jsonl")).open("wb") as file:
+            file.writelines(line + b"\n" for line in lines)
+        yield path
+
+
+def _summary(path: Path) -> Any:
+    import streams.cli.main  # noqa: F401 (it registers the commands)
+
+    with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        app(["summarize", str(path), "-k", "50", "--json"])
+    return json.loads(printed.getvalue())
+
+
+def _parse(path: Path) -> None:
+    with path.open(encoding="utf-8") as file:
+        for line in file:
+            json.loads(line)
+
+
+def _as_tweet(line: bytes) -> bytes:
+    post = json.loads(line)
+    names = {"id": "id_str", "time": "created_at", "text": "full_text", "weight": "retweet_count"}
+    tweet = {theirs: post[ours] for ours, theirs in names.items()}
+    return json.dumps(tweet | {"user": {"screen_name": post["source"]}}).encode()
+
+
+def against_parsing() -> None:
+    for name, count, shape in (("plain records", POSTS, bytes), ("tweets", 75_000, _as_tweet)):
+        with _file_of(map(shape, repeated("news", count))) as path:
+            ours, summary = timed(partial(_summary, path), 3)
+            parsing, _ = timed(partial(_parse, path), 3)
+        print(
+            f"summarize, {summary['stats']['items_seen']:,} {name}: {count / ours:,.0f} posts/s,",
+            f"{ours / parsing:.2f} times the {parsing:.2f} s of json alone",
+        )
+
+
+def _memory_and_rounds(path: Path) -> tuple[int, float]:
+    return _summary(path)["stats"]["adaptive_rounds"], peak_mebibytes()
+
+
+def ten_times_the_stream() -> None:
+    for name in ("news", "frames"):
+        runs = []
+        for count in (POSTS // 10, POSTS):
+            with _file_of(repeated(name, count)) as path:
+                runs.append(in_own_process(_memory_and_rounds, path))
+        (rounds, memory), (more_rounds, more_memory) = runs
+        print(
+            f"ten times the {name}: {memory:.0f} to {more_memory:.0f} MiB",
+            f"({more_memory / memory:.2f}), {rounds} to {more_rounds} rounds",
+            f"({more_rounds / rounds:.2f})",
+        )
+
+
+def start_up() -> None:
+    with _file_of(repeated("news", 100)) as path:
+        for arguments in (["--help"], ["summarize", str(path)]):
+            command = [sys.executable, "-m", "streams.cli", *arguments]
+            seconds, _ = timed(partial(subprocess.run, command, check=True, capture_output=True), 3)
+            print(f"start-up, {arguments[0]}: {seconds:.2f} s")
