@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+import faust
 import numpy as np
 
 from benchmarks.cluster import apache_kafka, fill
 from benchmarks.data import repeated
 from benchmarks.measuring import in_own_process
 from streams import metrics
-from streams.agents.application import build_app
 from streams.demo.pipeline import Member
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK
@@ -83,7 +83,8 @@ def _bare_loop(brokers: str, topic: str) -> float:
 
 def _empty_agent(brokers: str, topic: str) -> float:
     async def run(folder: str) -> None:
-        app, known = build_app(Connection(brokers, "empty"), folder), asyncio.Event()
+        app = faust.App("empty", broker=f"kafka://{brokers}", datadir=folder, web_enabled=False)
+        known = asyncio.Event()
 
         async def agent(stream: Any) -> None:
             count = 0

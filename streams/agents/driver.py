@@ -34,6 +34,16 @@ class Consumer(base.Consumer):
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
+    async def wait_first(self, *waits: Any, **options: Any) -> Any:
+        """Faust starts four tasks for each message, in case its delivery blocks. Most cannot."""
+        flow = self.app.flow_control
+        is_delivery = getattr(waits[0], "__name__", None) == "on_message"
+        if not (is_delivery and flow.is_active()) or any(queue.full() for queue in flow._queues):
+            return await super().wait_first(*waits, **options)
+        waits[1].close()
+        await waits[0]
+        return await asyncio.sleep(0)  # the agent's turn
+
     async def positions(self, partitions: Collection[str]) -> dict[str, int]:
         """How far each has been fetched, as far as that is known."""
         found = {}

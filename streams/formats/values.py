@@ -146,7 +146,10 @@ class Parser:
                 Broken("unparsable", f"not valid {syntax.name}: {cause[:1].lower()}{cause[1:]}")
             ]
         except UnicodeError:
-            return [NOT_UTF8]
+            is_line = isinstance(data, str)  # --encoding is only for files
+            return [
+                NOT_UTF8 if is_line else Broken("unparsable", f"not valid {syntax.name}: not UTF-8")
+            ]
         except RecursionError:
             return [Broken("too_large", "the record is nested more than 500 levels deep")]
         except (TypeError, ValueError) as error:  # such as a map for a key

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from coordinator.settings import Settings
+from coordinator.working.arrivals import PARTITION
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
 from streams import summarizing
 from streams.demo.stories import STORIES, generated_posts
@@ -104,11 +105,11 @@ def test_broken_records_are_counted_placed_and_left_out(tmp_path, algorithm):
 
 
 def test_many_sources_share_a_bounded_number_of_buffers():
-    names = summarizing._BufferNames()
     posts = list(generated_posts(count=500))
     for post in posts:
         post.source = f"author {post.id}"
-    buffers = [names.of(post) for post in posts]
+    [arrivals] = summarizing.batches_of([Entry("", posts)], Settings())
+    buffers = arrivals.records[:, PARTITION].tolist()
     assert len(set(buffers[:64])) == len(set(buffers)) == 64
 
 
