@@ -157,6 +157,9 @@ class Settings(Struct, frozen=True, kw_only=True):
                 )
 
     def _binding(self) -> dict[str, object]:
+        data = "the --skills, --reference or --graph"
+        if "influence" in self.objective:
+            data = "a --graph, --directed, --model, --probability, --samples and --seed"
         return {
             "--objective": self.objective,
             **{f"--{name}": value for name, value in self.objective_options.items()},
@@ -167,7 +170,7 @@ class Settings(Struct, frozen=True, kw_only=True):
             "--epsilon": self.epsilon,
             "--window": self.windows and _duration(self.windows.size),
             "--hop": self.windows and _duration(self.windows.hop),
-            "the --skills, --reference or --graph": f"of checksum {self._checksum():08x}",
+            data: f"of checksum {self._checksum():08x}",
         }
 
     def _checksum(self) -> int:

@@ -33,8 +33,10 @@ def check_drawable(path: Path) -> None:
 
 
 def check_writable(path: Path) -> None:
-    if not path.parent.is_dir() or path.is_dir():
-        raise UsageError(f"cannot write {path}: its folder does not exist, or it is one")
+    if path.is_dir():
+        raise UsageError(f"cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise UsageError(f"cannot write {path}: its folder does not exist")
 
 
 def draw(path: Path, title: str, panels: Sequence[Panel], columns: int = 3) -> None:

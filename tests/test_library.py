@@ -132,3 +132,8 @@ def test_a_refused_batch_leaves_no_trace():
         summarizer.feed([[0.0, 1.0, 2.0]])
     summarizer.feed([[5.0, 5.0]])
     assert summarizer.summary().rows == [0, 1]
+
+
+def test_influence_is_refused_since_no_graph_can_be_given():
+    with pytest.raises(ValueError, match="needs a graph"):
+        sievecast.summarize(["storm"], objective="influence")

@@ -18,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_commands: list[str] = []
 option_names: dict[str, str] = {}
 kafka_properties: dict[str, Any] = {}
 """The user's librdkafka properties, from the file and then the environment."""
@@ -25,7 +26,8 @@ kafka_properties: dict[str, Any] = {}
 
 def _configure(context: typer.Context, path: Path | None) -> None:
     if path:
-        context.default_map, from_file = read_config(path, option_names)
+        running = next(n for n in _commands if n.rpartition(".")[2] == context.info_name)
+        context.default_map, from_file = read_config(path, option_names, _commands, running)
         kafka_properties.update(from_file)
     kafka_properties.update(kafka_environment())
     logs.hide(secrets_in(kafka_properties))
@@ -58,7 +60,7 @@ _LOG_FORMAT = inspect.Parameter(
 
 
 def group(name: str, help: str, panel: str) -> typer.Typer:
-    app.add_typer(commands := typer.Typer(), name=name, help=help, rich_help_panel=panel)
+    app.add_typer(commands := typer.Typer(name=name), name=name, help=help, rich_help_panel=panel)
     return commands
 
 
@@ -89,6 +91,7 @@ def command(panel: str | None, within: typer.Typer = app) -> Callable[[Callable[
         ]
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        _commands.append(f"{within.info.name}." * (within is not app) + function.__name__)
         within.command(function.__name__, help=function.__doc__, rich_help_panel=panel)(call)
 
     return register

@@ -4,18 +4,25 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from streams.errors import UsageError
 
 _KAFKA_PREFIX = "SIEVECAST_KAFKA_"
+# At the top of the file these are the summaries', and mean something else to a planner.
+_NOT_THE_PLANNERS = {"algorithm", "directed", "epsilon", "every", "graph", "probability", "topic"}
 _SECRET = re.compile(r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private")
 
 
-def read_config(path: Path, options: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Values by parameter, as the command line would give them, and the [kafka] table."""
+def read_config(
+    path: Path, options: Mapping[str, str], commands: Collection[str], running: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Values by parameter, as the command line would give them, and the [kafka] table.
+
+    A command's own table, such as [plan.seed], overrides the keys at the top.
+    """
     try:
         table = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
@@ -24,16 +31,22 @@ def read_config(path: Path, options: Mapping[str, str]) -> tuple[dict[str, Any],
         raise UsageError(f"{path} is not UTF-8, which TOML must be") from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from None
-    kafka, values = table.pop("kafka", {}), {}
+    kafka, shared, own = table.pop("kafka", {}), {}, {}
     if not isinstance(kafka, dict):
         raise UsageError(f"{path}: kafka must be a table, [kafka]")
-    for key, value in table.items():
+    for name, value in _flattened(table):
+        command, _, key = name.rpartition(".")
+        if command and command not in commands:
+            raise UsageError(f"{path}: [{command}] names no command")
         if (option := key.replace("-", "_")) not in options:
             nearest = difflib.get_close_matches(option, options, n=1)
             hint = f"; did you mean {nearest[0].replace('_', '-')}?" if nearest else ""
             raise UsageError(f"{path}: there is no setting {key}{hint}")
-        values[options[option]] = _as_typed(value)
-    return values, dict(_flattened(kafka))
+        if command == running:
+            own[options[option]] = value
+        elif not (command or (running.startswith("plan.") and option in _NOT_THE_PLANNERS)):
+            shared[options[option]] = value
+    return shared | own, dict(_flattened(kafka))
 
 
 def kafka_environment() -> dict[str, str]:

@@ -33,7 +33,7 @@ def show_plan(
     from streams.terminal import json_line, printable
 
     if not rows:
-        log.warning("the plan is empty: the budget is too small for anything that would help")
+        log.warning("the plan is empty: nothing would help, or the budget is too small for it")
     if as_json:
         print(json_line(plan), flush=True)
         return

@@ -110,7 +110,7 @@ def seed(
         for name, n in zip(plan.seeds, seeds, strict=True)
     ]
     verdict = (
-        f"Seed these {len(rows):,}, which leaves {budget - len(rows):,} rewards "
+        f"Spend {len(rows):,} of the budget on these seeds, and keep {budget - len(rows):,} "
         f"for their neighbours. The expected influence is {plan.expected_influence:,.6g}, "
         f"and the value {plan.value:,.6g}."
     )
@@ -123,7 +123,7 @@ def seed(
         )
         plan = with_rewards(plan, core, names, budget, came)
         rewarded = ", ".join(map(str, plan.rewards or ["nobody"]))
-        verdict += f" Reward {rewarded}, for an influence of {plan.influence:,.6g}."
+        verdict += f" To reward, for an influence of {plan.influence:,.6g}: {rewarded}"
     show_plan(plan, ["seed", "weight", "neighbours"], rows, verdict, json)
     if plot:
         lines = {

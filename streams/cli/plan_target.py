@@ -129,7 +129,7 @@ def target(
         for name, n, inside in zip(plan.topics, places, shared, strict=True)
     ]
     verdict = (
-        f"These {len(rows):,} topics reach {plan.value:,} of the {plan.audience:,} users "
+        f"This plan reaches {plan.value:,} of the {plan.audience:,} users "
         f"of {topic}, for {plan.cost:,.6g} in bids and {plan.penalty:,.6g} in penalties."
     )
     show_plan(plan, ["topic", "users", "of them wanted", "cost"], rows, verdict, json)

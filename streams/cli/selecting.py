@@ -1,6 +1,7 @@
 """The options that say what is selected, and how. Each group adds to the one before."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -87,7 +88,7 @@ class Selecting(Reading):
     ] = None
 
     def reading(self) -> dict[str, str]:
-        needs_only_ids = self.objective == "influence"
+        needs_only_ids = {*re.findall(r"[a-z]\w*", self.objective or "")} == {"influence"}
         return super().reading() | ({"bare": "true"} if needs_only_ids else {})
 
     def wishes(self, algorithm: str, live: Live | None = None, **more: Any) -> "Wishes":

@@ -21,6 +21,7 @@ _COLUMN_NAME = re.compile(
     r"|cost|bid|price|weight|probability|id)s?[ _-]?)+\d?",
     re.IGNORECASE,
 )
+_IS_REVERSED = re.compile(r"topic[ _]?(id)? (user|subscriber)[ _]?(id)?( |$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ def read_rows(path: str, columns: int) -> Iterator[Row]:
         first = list(islice(lines, 500))
         delimiter = _delimiter([line for _, line in first], columns)
         skipped = _preamble([_cells(line, delimiter) for _, line in first], columns)
+        if skipped and _IS_REVERSED.match(" ".join(_cells(first[skipped - 1][1], delimiter))):
+            raise UsageError(f"{path}:{first[skipped - 1][0]}: the user must come before the topic")
         numbers = (cell for _, line in first for cell in _cells(line, delimiter)[1:])
         decimal = decimal_mark(numbers) or (None if delimiter == ";" else ".")
         for number, line in chain(first[skipped:], lines):

@@ -133,7 +133,9 @@ def _moment(text: str, zone: str | None, order: str | None) -> datetime:
         if name in _ZONES:
             return _ZONES[name] * 3600
         if _zone(zone) is None:
-            raise _AmbiguousError(f"is in {name}, which does not name one zone")
+            raise _AmbiguousError(
+                f"is in {name}, which does not name one zone; add a timezone column"
+            )
         return None
 
     # The library reads GMT+1 as POSIX does, which is the reverse of what people mean.

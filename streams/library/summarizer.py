@@ -71,6 +71,8 @@ class Summarizer:
     ) -> None:
         if lambda_ is None and algorithm in ALGORITHMS and ALGORITHMS[algorithm].costs == "always":
             lambda_ = 1.0
+        if isinstance(objective, str) and "influence" in objective:
+            raise ValueError("objective influence needs a graph, which only the commands take")
         self._objective = objective  # the registry holds it only weakly
         options = {"smoothing": float(smoothing), "alpha": float(alpha), "kernel": kernel}
         options["bandwidth"] = 1.0 if bandwidth == "auto" else float(bandwidth)

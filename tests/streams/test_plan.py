@@ -169,7 +169,7 @@ def test_tables_and_the_second_stage(files):
     call = (
         SEED + "--core core.txt --budget 2 --weights voter:1 --seeded core.txt --arrived came.txt"
     )
-    assert "Reward b, for an influence of 0.833333" in sievecast("plan", *call.split()).stdout
+    assert "To reward, for an influence of 0.833333: b" in sievecast("plan", *call.split()).stdout
 
 
 def test_audiences_come_from_the_hashtags_of_a_file_or_a_topic(pipeline, tmp_path):
@@ -261,3 +261,22 @@ def test_the_decision_service_changes_its_plan_when_the_rates_change(on_apache):
         stop.set()
         thread.join()
     assert json.loads(service.output.splitlines()[-1])["topics"] == [b]
+
+
+def test_a_planner_has_its_own_table_in_the_configuration(tmp_path):
+    (edges := tmp_path / "edges").write_text("1 2\n2 3\n")
+    (core := tmp_path / "core").write_text("1\n")
+    config = tmp_path / "sievecast.toml"
+    command = "plan", "seed", "--graph", edges, "--core", core, "--config", config
+    shared = 'budget = 2\nprobability = 0.01\nalgorithm = "sieve++"\n[plan.target]\nbudget = 0\n'
+    for own, influence in (("", 2), ("[plan.seed]\nprobability = 0.5", 1)):
+        config.write_text(shared + own)
+        assert summary_of(*command)["expected_influence"] == influence
+    config.write_text("[plan.sede]\nbudget = 2")
+    assert "[plan.sede] names no command" in sievecast(*command, code=2).stderr
+
+
+def test_a_header_that_puts_the_topic_first_is_refused(tmp_path):
+    (pairs := tmp_path / "pairs.csv").write_text("topic,user\nrock,ann\n")
+    call = "--audiences", pairs, "--cost-model", "uniform", "--topic", "rock", "--budget", 1
+    assert "pairs.csv:1: the user must come" in sievecast("plan", "target", *call, code=2).stderr
