@@ -16,7 +16,7 @@ demo: install
 
 # Without Java and Maven, the tests on Apache Kafka are skipped, and pytest says so.
 test: install $(if $(and $(shell command -v java),$(shell command -v mvn)),kafka-jars)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 simulate: install
 	$(BIN)/python -m tests.simulation 10000

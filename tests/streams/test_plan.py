@@ -163,7 +163,7 @@ def test_tables_and_the_second_stage(files):
         in sievecast("plan", *(OFFLOAD + "--rates rates.txt --share 0.5").split()).stdout
     )
     assert (
-        "reach 2 of the 2 users"
+        "reaches 2 of the 2 users"
         in sievecast("plan", *(TARGET + "--cost-model uniform --budget 4000").split()).stdout
     )
     call = (
