@@ -76,15 +76,20 @@ def _checked_ahead(
     """A second thread tokenises a block, which needs no interpreter, while the next is parsed."""
     with ThreadPoolExecutor(1) as thread:
         ahead: deque[tuple[Block, Future[tuple[Batch, Ints] | None]]] = deque()
-        for part in chain(parts, [Entry("", [])]):
-            is_block = isinstance(part, Block)
-            if isinstance(part, Block):
-                ahead.append((part, thread.submit(part.items, settings)))
-            while len(ahead) > _BLOCKS_AHEAD * is_block:
+
+        def oldest_until(left: int) -> Iterator[tuple[Block, tuple[Batch, Ints] | None]]:
+            while len(ahead) > left:
                 block, checking = ahead.popleft()
                 yield block, checking.result()
-            if not is_block:
+
+        for part in parts:
+            if isinstance(part, Block):
+                ahead.append((part, thread.submit(part.items, settings)))
+                yield from oldest_until(_BLOCKS_AHEAD)
+            else:
+                yield from oldest_until(0)
                 yield part, None
+        yield from oldest_until(0)
 
 
 def summarize_entries(entries: Iterable[Entry | Block], wishes: Wishes) -> Iterator[Summary]:

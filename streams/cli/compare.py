@@ -57,7 +57,8 @@ def compare(
             check(path)
     results: list[Result] = []
     with display.progress("reading") as bar:
-        settings, entries = fit(wishes, bar.following(choosing.files(paths, filming)))
+        files = choosing.files(paths, filming)
+        settings, entries = fit(wishes, bar.following(files, files))
         batches = list(batches_of(entries, settings))
         all_trials = comparing.trials(settings, names, name, values, lookahead)
         bar.describe("comparing")

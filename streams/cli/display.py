@@ -22,7 +22,6 @@ from streams.video.feeds import require_video
 if TYPE_CHECKING:
     from streams.demo.pipeline import Scrape
     from streams.formats.files import Files
-    from streams.formats.records import Entry
 
 _LONGEST_TEXT = 400
 
@@ -184,10 +183,8 @@ class Bar:
     def set(self, done: int, total: int | None) -> None:
         self._progress.update(self._task, completed=done, total=total)
 
-    def following(self, files: "Files") -> Iterator["Entry"]:
-        return self.following_parts(files, files)
-
-    def following_parts(self, files: "Files", parts: Iterable[_Part]) -> Iterator[_Part]:
+    def following(self, files: "Files", parts: Iterable[_Part]) -> Iterator[_Part]:
+        """Pass on the parts, which come from the files, and show how far those are read."""
         shown = 0
         for part in parts:
             if (read := files.bytes_read) != shown:

@@ -81,7 +81,7 @@ def summarize(
     display.check_contact_sheet(contact_sheet)
     with display.progress("reading") as bar:
         files = choosing.files(paths, filming)
-        summaries = list(summarize_entries(bar.following_parts(files, files.parts()), wishes))
+        summaries = list(summarize_entries(bar.following(files, files.parts()), wishes))
     if not summaries:
         log.info("there are no items, and so no windows")
     display.show_summaries(summaries, json)

@@ -53,7 +53,7 @@ def produce(
     if partitions not in (None, found):
         log.warning("%s exists already, and keeps its %d partitions", topic, found)
     with display.progress("sending") as bar:
-        posts = tally.posts(bar.following(files))
+        posts = tally.posts(bar.following(files, files))
         # A pipe may never end, so it goes as it comes.
         send_posts(connection, topic, posts if files.size is None else in_time_order(posts))
     tally.note_weights()

@@ -1,7 +1,6 @@
 """The options that say what is selected, and how. Each group adds to the one before."""
 
 import logging
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -88,7 +87,7 @@ class Selecting(Reading):
     ] = None
 
     def reading(self) -> dict[str, str]:
-        needs_only_ids = {*re.findall(r"[a-z]\w*", self.objective or "")} == {"influence"}
+        needs_only_ids = self._terms() == {"influence"}
         return super().reading() | ({"bare": "true"} if needs_only_ids else {})
 
     def wishes(self, algorithm: str, live: Live | None = None, **more: Any) -> "Wishes":
@@ -135,11 +134,15 @@ class Selecting(Reading):
         ]
         return given + ["--directed"] * self.directed
 
-    def _data(self) -> "dict[str, Array]":
+    def _terms(self) -> set[str]:
         from sieves.objectives import terms_of
+
+        return {name for _, name in terms_of(self.objective or "keywords")}
+
+    def _data(self) -> "dict[str, Array]":
         from streams import objective_files as files
 
-        names = {name for _, name in terms_of(self.objective or "keywords")}
+        names = self._terms()
         data: dict[str, Array] = {}
         for option, name in (
             ("skills", "coverage"),

@@ -41,11 +41,12 @@ class Files:
         self._paths = paths
         self._parser = parser or Parser()
         self._videos = videos or VideoReader(paths)
-        self._opened: list[Content] = []
+        self._stored: Content | None = None
+        self._bytes_before = 0
 
     @property
     def bytes_read(self) -> int:
-        return sum(stored.bytes_read for stored in self._opened)
+        return self._bytes_before + (self._stored.bytes_read if self._stored else 0)
 
     def __iter__(self) -> Iterator[Entry]:
         return one_by_one(self.parts(in_blocks=False))
@@ -54,7 +55,7 @@ class Files:
         """Blocks are quicker, but on a pipe one must wait until it is full."""
         for path, name in zip(self._paths, names_of(self._paths), strict=True):
             with opened(path) as (stored, content):
-                self._opened.append(stored)
+                self._bytes_before, self._stored = self.bytes_read, stored
                 if is_video(path, content.head):
                     yield from self._videos.read_file(path, name, stored)
                 else:
