@@ -1,16 +1,18 @@
 """The checkpoint: all that is true of a pipeline. A flush makes a new one and changes none."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 from msgspec import Struct
 
+from coordinator.choosing import Chooser, Evidence
 from coordinator.counts import Counts
 from coordinator.event_time import NEVER, Clock, EventTime
+from coordinator.panes import EMPTY_PANE, Pane
 from coordinator.settings import Settings
 from coordinator.summary import Acceptance, Summary, summarize
 from coordinator.windows import is_closed
+from sieves.representing.wording import WordReader
 from sieves.selection import Selection
 from sieves.streaming.ladder import Ladder
 
@@ -33,22 +35,22 @@ class Sets:
     revision: tuple[int, int]
     peak_stored: int = 0
 
-    @cached_property
-    def refined(self) -> Selection:
-        return self.ladder.select(refine=True)
-
 
 @dataclass(frozen=True)
 class Window:
+    """An open window. It keeps the `pane` that it starts with, being that pane's last to close.
+
+    `best_unseen` is the highest own value among the items that came while there was no reserve.
+    """
+
     sets: Sets
     counts: Counts = field(default_factory=Counts)
+    pane: Pane = EMPTY_PANE
+    best_unseen: float = 0.0
 
-    def selection(self, settings: Settings) -> Selection:
-        return self.sets.refined if settings.refine else self.sets.ladder.select(refine=False)
-
-    def summary(self, settings: Settings, index: int, *, final: bool) -> Summary:
-        selection, peak = self.selection(settings), self.sets.peak_stored
-        return summarize(settings, index, selection, self.counts, peak, final=final)
+    def past_its_reserve(self) -> "Window":
+        """The same, where its items so far may have been kept out of the reserve."""
+        return replace(self, best_unseen=self.sets.ladder.best_singleton)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,8 +106,38 @@ class Checkpoint:
             horizon < clock.reached <= later.horizon for clock in clocks
         )
 
-    def provisional(self, index: int) -> Summary:
-        return self.windows[index].summary(self.settings, index, final=False)
+    def evidence(self, index: int) -> Evidence:
+        window, indexes = self.windows[index], range(index, index + self.settings.overlap)
+        panes = tuple(self.windows[pane].pane for pane in indexes if pane in self.windows)
+        return Evidence(window.sets.ladder, panes, window.best_unseen)
+
+    def summary(self, index: int, selection: Selection, *, final: bool) -> Summary:
+        counts, peak = self.windows[index].counts, self.windows[index].sets.peak_stored
+        return summarize(self.settings, index, selection, counts, peak, final=final)
+
+    def provisional(self, index: int, read_words: WordReader | None = None) -> Summary:
+        """Chosen here and now, however long that takes."""
+        selection = Chooser(self.settings, read_words).from_evidence(self.evidence(index))
+        return self.summary(index, selection, final=False)
+
+    def due_to_close(self) -> list[int]:
+        windows, watermark = self.settings.windows, self.event_time.watermark
+        return sorted(index for index in self.windows if is_closed(windows, index, watermark))
+
+    def closed(self, selections: Mapping[int, Selection]) -> "Checkpoint":
+        """With these windows gone, and their final summaries in their place."""
+        finals = tuple(self.summary(i, selections[i], final=True) for i in sorted(selections))
+        windows = {i: window for i, window in self.windows.items() if i not in selections}
+        return replace(self, windows=windows, finals=finals)
+
+    def continued(self, term: int, settings: Settings) -> "Checkpoint":
+        """The same state, as the first checkpoint of a new leader."""
+        windows = self.windows
+        if not self.settings.reserve_size:
+            windows = {index: window.past_its_reserve() for index, window in windows.items()}
+        return replace(
+            self, term=term, sequence=self.sequence + 1, settings=settings, windows=windows
+        )
 
 
 _START = Position()

@@ -1,9 +1,14 @@
 """What the state machines ask of whoever drives them. Effects must be carried out in order."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from coordinator.checkpoint import Checkpoint
+from coordinator.choosing import Chooser, Evidence
+from coordinator.settings import Settings
 from coordinator.summary import Acceptance, Summary
+from sieves.representing.wording import WordReader
+from sieves.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Seek:
 
 @dataclass(frozen=True)
 class Save:
-    """Make a checkpoint durable, then tell the leader."""
+    """Close a checkpoint's due windows and make it durable, then tell the leader."""
 
     checkpoint: Checkpoint
 
@@ -37,9 +42,33 @@ class Append:
 
 @dataclass(frozen=True)
 class Publish:
-    """Publish what a checkpoint says. It must be stored before any later Append."""
+    """Publish what a checkpoint says. It must be stored before any later Append.
+
+    With these summaries, all is published that there is to say of `completes`.
+    """
 
     pipeline: str
     sequence: int
     summaries: list[Summary]
     acceptances: tuple[Acceptance, ...]
+    completes: Checkpoint | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Choose:
+    """Call `run` where it holds nothing up, and give its result to the coordinator's `chosen`.
+
+    Later effects need not wait for it. `known` has the windows that need no new choice.
+    """
+
+    settings: Settings
+    evidence: Mapping[int, Evidence]
+    known: Mapping[int, Selection]
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self.known) == len(self.evidence)
+
+    def run(self, read_words: WordReader | None = None) -> dict[int, Selection]:
+        choose = Chooser(self.settings, read_words).from_evidence
+        return {i: self.known.get(i) or choose(basis) for i, basis in self.evidence.items()}

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from coordinator.checkpoint import Checkpoint
+from coordinator.choosing import Chooser
 from coordinator.counts import Counts
 from coordinator.effects import Save, Send
 from coordinator.leading.leader import Leader
@@ -15,7 +16,11 @@ from coordinator.summary import Summary, summarize
 from coordinator.windows import open_windows_of
 from coordinator.working.arrivals import PARTITION, REJECTED, SKIPPED, Arrivals
 from coordinator.working.worker import Worker
-from sieves.selection import Selector
+from sieves.batch import Batch
+from sieves.representing.wording import WordReader
+from sieves.selection import Selection, Selector
+from sieves.streaming.keeping import NOTHING_KEPT, Keeper, Kept
+from sieves.streaming.sieve import ThresholdPass
 
 
 class Run(Protocol):
@@ -28,15 +33,16 @@ class Run(Protocol):
     def finish(self) -> Iterator[Summary]: ...
 
 
-def start_run(settings: Settings) -> Run:
-    return SingleStream(settings) if settings.traits.selector else Pipeline(settings)
+def start_run(settings: Settings, read_words: WordReader | None = None) -> Run:
+    return (SingleStream if settings.traits.selector else Pipeline)(settings, read_words)
 
 
 class Pipeline:
     """The services' own leader and worker, joined in memory, with a clock that stands still."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, read_words: WordReader | None = None) -> None:
         self.settings = settings
+        self._chooser = Chooser(settings, read_words)
         self.leader = Leader(Checkpoint.first("local", 0, settings))
         self.worker = Worker("local")
         self._exchange()
@@ -52,7 +58,7 @@ class Pipeline:
         self._exchange()
         last = self.leader.checkpoint
         for index in sorted(last.windows):
-            yield last.windows[index].summary(last.settings, index, final=True)
+            yield last.summary(index, self._chooser.from_evidence(last.evidence(index)), final=True)
 
     def _exchange(self) -> None:
         while True:
@@ -72,15 +78,36 @@ class Pipeline:
 
 @dataclass
 class WindowRun:
+    """One window's algorithm, with the sample and the reserve that are kept beside it."""
+
     selector: Selector
+    keeper: Keeper
     counts: Counts = field(default_factory=Counts)
+    kept: Kept = NOTHING_KEPT
+    best_unseen: float = 0.0
+
+    def feed(self, items: Batch) -> None:
+        self.counts.items_seen += len(items)
+        if not self.keeper.keeps_any:
+            return self.selector.feed(items)
+        own_values = self.keeper.objective.singletons(items)
+        self.kept = self.keeper.after(self.kept, items, own_values)
+        if isinstance(self.selector, ThresholdPass):
+            return self.selector.feed(items, own_values)
+        return self.selector.feed(items)
+
+    def select(self, chooser: Chooser) -> Selection:
+        if isinstance(self.selector, ThresholdPass):
+            return chooser.from_sets(self.selector.ladder, self.kept, self.best_unseen)
+        return chooser.from_picks(self.selector.select(), self.kept)
 
 
 class SingleStream:
     """One of the algorithms that read all sources as one stream, run for each window."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, read_words: WordReader | None = None) -> None:
         self.settings = settings
+        self._chooser = Chooser(settings, read_words)
         self._windows: dict[int, WindowRun] = {}
         self._windowless = Counts()
         if settings.windows is None:
@@ -101,15 +128,14 @@ class SingleStream:
                 for w in touched
             }
         for index, items in parts.items():
-            self.window(index).selector.feed(items)
-            self.window(index).counts.items_seen += len(items)
+            self.window(index).feed(items)
 
     def finish(self) -> Iterator[Summary]:
         if self._windows:
             self._windows[max(self._windows)].counts += self._windowless
             self._windowless = Counts()
         for index, window in sorted(self._windows.items()):
-            selection, effort = window.selector.select(), window.selector.effort
+            selection, effort = window.select(self._chooser), window.selector.effort
             counts = window.counts + Counts(
                 oracle_queries=effort.oracle_queries, adaptive_rounds=effort.adaptive_rounds
             )
@@ -126,6 +152,7 @@ class SingleStream:
         if index not in self._windows:
             assert self.settings.traits.selector
             self._windows[index] = WindowRun(
-                self.settings.traits.selector(self.settings.build_problem())
+                self.settings.traits.selector(self.settings.build_problem()),
+                self.settings.build_keeper(),
             )
         return self._windows[index]

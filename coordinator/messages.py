@@ -7,6 +7,7 @@ encoded by position: add new ones at the end, with a default.
 from typing import Annotated, Any, ClassVar
 
 import msgspec
+import numpy as np
 from msgspec import Meta, Struct
 
 from coordinator import wire
@@ -14,8 +15,9 @@ from coordinator.checkpoint import Position
 from coordinator.event_time import Clock, EventTime
 from coordinator.settings import Settings
 from coordinator.wire import Count, PackedItems, Value
+from sieves.streaming.keeping import TICKET, Cutoffs, Tickets
 
-VERSION = 1
+VERSION = 2
 
 Index = Annotated[int, Meta(ge=-(2**50), le=2**50)]
 """The number of a window, a pane or a rung."""
@@ -48,11 +50,25 @@ class Order(Struct, array_like=True):
     everything: bool = False
 
 
+class Offer(Struct, array_like=True):
+    """Candidates for one pane's sample or reserve: the worker's rows, and a ticket for each."""
+
+    rows: list[Count]
+    tickets: bytes
+
+    def __post_init__(self) -> None:
+        if len(self.tickets) != len(self.rows) * TICKET.itemsize:
+            raise ValueError("the tickets do not match their rows")
+
+    def unpack(self) -> Tickets:
+        return np.frombuffer(self.tickets, TICKET)
+
+
 class Span(Struct, omit_defaults=True):
     """A worker's account of one partition's records, from offset `start` up to `end`.
 
-    `panes` counts the items, `best_singletons` gives each pane's best candidate, and `quiet` is
-    for how many milliseconds there has been nothing more to read.
+    `panes` counts the items, `best_singletons` gives each pane's best candidate for the sets, and
+    `quiet` is for how many milliseconds there has been nothing more to read.
     """
 
     start: Count | None
@@ -65,6 +81,7 @@ class Span(Struct, omit_defaults=True):
     rejected: Count = 0
     lost: Count = 0
     quiet: Count = 0
+    offers: dict[Index, Offer] = {}
 
 
 class _Request(Struct, array_like=True, tag=True):
@@ -89,6 +106,7 @@ class Snapshot(_Request):
     positions: dict[str, Position]
     event_time: EventTime
     update: Update
+    cutoffs: dict[Index, Cutoffs]
 
 
 class Seal(_Request):
@@ -96,22 +114,28 @@ class Seal(_Request):
 
 
 class Round(_Request):
-    """`refused` names, in the first round, the spans that the flush goes on without."""
+    """One step for every set.
+
+    In the first round, `refused` names the spans that the flush goes on without, and `fetch` the
+    rows that each worker must send for the samples and the reserves.
+    """
 
     number: Count
     seed: Count
     update: Update
     orders: list[Order]
     refused: dict[str, list[str]]
+    fetch: dict[str, list[Count]]
 
 
 class Commit(_Request):
-    """The flush is now checkpoint `sequence`. Only positions that moved are given."""
+    """The flush is now checkpoint `sequence`. Only positions and cut-offs that moved are given."""
 
     rounds: Count
     positions: dict[str, Position]
     event_time: EventTime
     update: Update
+    cutoffs: dict[Index, Cutoffs]
 
 
 class Status(Struct, array_like=True, tag=True):
@@ -143,7 +167,7 @@ class Sealed(_Answer):
 class Reply(_Answer):
     """For each order, how many candidates passed the filter or which rows were drawn.
 
-    `items` holds the rows that are drawn for the first time in this flush, numbered by row.
+    `items` holds the rows that are drawn or fetched for the first time in this flush.
     """
 
     round: Count

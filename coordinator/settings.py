@@ -11,18 +11,23 @@ from numpy.typing import NDArray
 
 from coordinator.windows import Windows
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, Algorithm
-from sieves.objectives import build_objective
+from sieves.objectives import SAMPLED, build_objective
 from sieves.objectives.base import Feature, Objective
 from sieves.objectives.combined import MinusCost
 from sieves.selection import Problem
 from sieves.streaming import preemption
 from sieves.streaming.cost_scaled import NO_LIMIT
+from sieves.streaming.keeping import Keeper
 from sieves.streaming.ladder import Ladder
 
 MAX_K = 2_000
 MIN_EPSILON = 0.005
 MAX_BUFFER = 1_000_000
 MAX_DIMENSIONS = 16_384
+MAX_SAMPLE_SIZE = 20_000
+RESERVE_PER_PICK = 3
+OFFER_BUFFER = 2048
+"""How many candidates a worker holds, over all its partitions, for samples and reserves alone."""
 
 
 class ContradictionError(Exception):
@@ -47,7 +52,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     """`max_delay` and `timeout` are seconds. A peer that is silent for `timeout` counts as lost.
 
     `worth` is λ, or None if costs play no part, and `cost` replaces each record's own. `reading`
-    tells the workers' parsers where the fields are.
+    tells the workers' parsers where the fields are. `sample_size` is 0 unless the objective
+    stands for a sample.
     """
 
     algorithm: str = BATCH_SIEVE
@@ -72,6 +78,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     cost: float | None = None
     quota: int | None = None
     reading: dict[str, str] = {}
+    sample_size: int = 0
 
     def __post_init__(self) -> None:
         if (name := self.algorithm) not in ALGORITHMS:
@@ -100,6 +107,14 @@ class Settings(Struct, frozen=True, kw_only=True):
             (self.cost is None or 0 <= self.cost <= 1e100, "--cost must be 0 or more, or a field"),
             (not priced or costs != "never", f"--cost and --lambda are not for {name}; try cslg"),
             (priced or costs != "always", f"--lambda is needed for {name}"),
+            (
+                self.objective not in SAMPLED or 1 <= self.sample_size <= MAX_SAMPLE_SIZE,
+                f"--sample-size must be from 1 to {MAX_SAMPLE_SIZE:,}",
+            ),
+            (
+                self.objective not in SAMPLED or not (priced or self.quota),
+                f"--objective {self.objective} takes no costs and no quota",
+            ),
             (self.quota is None or self.quota >= 1, "--quota must be at least 1"),
             (not self.quota or self.traits.takes_quota, "--quota is only for greedy, csg and cslg"),
             (
@@ -117,6 +132,20 @@ class Settings(Struct, frozen=True, kw_only=True):
         return max(1, round(self.buffer * self.fill))
 
     @property
+    def offer_mark(self) -> int:
+        """How many candidates for the samples and the reserves start a flush."""
+        return max(1, round(OFFER_BUFFER * self.fill))
+
+    @property
+    def reserve_size(self) -> int:
+        return RESERVE_PER_PICK * self.k if self.refine and self.traits.refines else 0
+
+    @property
+    def overlap(self) -> int:
+        """How many panes make a window."""
+        return self.windows.overlap if self.windows else 1
+
+    @property
     def heartbeat(self) -> float:
         return self.timeout / 6
 
@@ -131,7 +160,7 @@ class Settings(Struct, frozen=True, kw_only=True):
         return features | {"groups"} if self.quota else features
 
     def build_objective(self) -> Objective:
-        """The objective f alone, without costs."""
+        """The objective f that the sieves run on, without costs."""
         options, data = self.objective_options.items(), self.objective_data.items()
         return _objective(self.objective, tuple(options), tuple(data))
 
@@ -144,6 +173,9 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     def build_ladder(self) -> Ladder:
         return self.traits.ladder(self.build_problem())
+
+    def build_keeper(self) -> Keeper:
+        return Keeper(self.build_objective(), self.sample_size, self.reserve_size, self.seed)
 
     def check_continues(self, stored: "Settings") -> None:
         """Raise unless sets built under `stored` mean the same under these settings."""
@@ -163,6 +195,8 @@ class Settings(Struct, frozen=True, kw_only=True):
         return {
             "--objective": self.objective,
             **{f"--{name}": value for name, value in self.objective_options.items()},
+            "--sample-size": self.sample_size or None,
+            "--seed": self.seed if self.sample_size else None,  # it decides what is in the sample
             "--dimensions": self.dimensions,
             "--lambda": self.worth,
             "--cost": self.reading.get("cost") if self.cost is None else self.cost,

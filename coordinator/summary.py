@@ -43,6 +43,7 @@ class Summary(Struct, frozen=True):
     utility: float | UnsetType = UNSET
     cost: float | UnsetType = UNSET
     worth: float | UnsetType = field(default=UNSET, name="lambda")
+    sampled: int | UnsetType = UNSET
 
 
 class Acceptance(Struct, frozen=True):
@@ -62,6 +63,10 @@ def shown_items(selection: Selection) -> list[dict[str, Any]]:
     for item, gain in zip(selection.items, selection.gains, strict=True):
         cost = {} if item.batch.costs is None else {"cost": float(item.batch.costs[0])}
         items.append({**item.payload, **cost, "gain": gain})
+    for shown, share in zip(items, selection.shares, strict=False):
+        shown["share"] = share
+    for shown, terms in zip(items, selection.terms, strict=False):
+        shown["terms"] = terms
     return items
 
 
@@ -89,6 +94,7 @@ def summarize(
         upper_bound=selection.upper_bound,
         items=items,
         **priced,
+        sampled=UNSET if selection.sampled is None else selection.sampled,
         stats=Stats(
             items_seen=counts.items_seen,
             items_skipped=counts.items_skipped,

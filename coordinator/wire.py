@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from coordinator.settings import Settings
 from sieves.arrays import running_starts
-from sieves.batch import Batch, Item, Payload, join_items
+from sieves.batch import NO_ITEMS, Batch, Item, Payload, join_items
 from sieves.keyword_rows import KeywordRows
 
 MAX_NUMBER = 1e100
@@ -34,10 +34,13 @@ def encode(version: int, body: object) -> bytes:
     return msgspec.msgpack.encode((version, body))
 
 
-def decode(version: int, data: bytes, decoder: "msgspec.msgpack.Decoder[_Body]") -> _Body:
+def decode(
+    version: int, data: bytes, decoder: "msgspec.msgpack.Decoder[_Body]", oldest: int | None = None
+) -> _Body:
+    """Read data of this version, or of any from `oldest` up to it."""
     try:
         found, body = msgspec.msgpack.decode(data, type=tuple[int, msgspec.Raw])
-        if found != version:
+        if not (oldest or version) <= found <= version:
             raise UnknownVersionError(f"format version {found}; this release reads {version}")
         return decoder.decode(body)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
@@ -80,12 +83,12 @@ class PackedItems(Struct, omit_defaults=True):
         return PackedItems.of(serials, batch if payloads else batch.without_payloads())
 
     def unpack(self, settings: Settings) -> dict[int, Item]:
-        if not self.serials:
-            return {}
-        batch = self._batch(settings)
+        batch = self.batch(settings)
         return {serial: Item(serial, batch.take([row])) for row, serial in enumerate(self.serials)}
 
-    def _batch(self, settings: Settings) -> Batch:
+    def batch(self, settings: Settings) -> Batch:
+        if not self.serials:
+            return NO_ITEMS
         count, features = len(self.serials), settings.features
         weights = keywords = vectors = None
         if "keywords" in features:
@@ -101,6 +104,8 @@ class PackedItems(Struct, omit_defaults=True):
             vectors = vectors.reshape(count, -1)
         if self.payloads is not None and len(self.payloads) != count:
             raise MalformedError("the payloads do not match the items")
+        if not all(isinstance(shown.get("text", ""), str) for shown in self.payloads or ()):
+            raise MalformedError("an item's text is not a string")
         costs = _numbers(self.costs, count, least=0) if "costs" in features else None
         return Batch(
             _array(self.keys, "<u8", count), weights, keywords, vectors, self.payloads, costs

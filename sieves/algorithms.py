@@ -1,7 +1,7 @@
 """The algorithms, by name."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -24,7 +24,10 @@ def _plain_ladder(problem: Problem) -> Ladder:
 
 @dataclass(frozen=True)
 class Algorithm:
-    """One with no `selector` samples from buffers, and runs only as a leader with workers."""
+    """One with no `selector` samples from buffers, and runs only as a leader with workers.
+
+    One that `refines` has a reserve to draw on. The picks of a `baseline` are never improved on.
+    """
 
     selector: Callable[[Problem], Selector] | None
     ladder: Callable[[Problem], Ladder] = _plain_ladder
@@ -32,6 +35,8 @@ class Algorithm:
     offline: bool = False
     takes_k: bool = True
     takes_quota: bool = False
+    refines: bool = False
+    baseline: bool = False
 
 
 def _offline(
@@ -48,15 +53,17 @@ def _cost_scaled(ladder: Callable[[Problem], Ladder], takes_k: bool) -> Algorith
 
 
 ALGORITHMS: Mapping[str, Algorithm] = {
-    BATCH_SIEVE: Algorithm(None),
-    SAMPLE_ONE: Algorithm(None),
-    "sieve++": Algorithm(lambda p: SieveStreamingPlusPlus(_plain_ladder(p), p.refine)),
-    "sieve": Algorithm(lambda p: SieveStreaming(_plain_ladder(p), p.refine)),
+    BATCH_SIEVE: Algorithm(None, refines=True),
+    SAMPLE_ONE: Algorithm(None, refines=True),
+    "sieve++": Algorithm(
+        lambda p: SieveStreamingPlusPlus(_plain_ladder(p), p.refine), refines=True
+    ),
+    "sieve": Algorithm(lambda p: SieveStreaming(_plain_ladder(p), p.refine), refines=True),
     "preemption": Algorithm(Preemption),
     "three-sieves": Algorithm(ThreeSieves),
     "greedy": _offline(None, "optional", quota=True),
-    "top-k": _offline(baselines.top_k, "optional"),
-    "random": _offline(baselines.at_random, "optional"),
+    "top-k": replace(_offline(baselines.top_k, "optional"), baseline=True),
+    "random": replace(_offline(baselines.at_random, "optional"), baseline=True),
     "csg": _offline(partial(cost_scaled_greedy, lazy=False), "always", quota=True),
     "cslg": _offline(partial(cost_scaled_greedy, lazy=True), "always", quota=True),
     ONLINE_CSG: _cost_scaled(OnlineCsg, takes_k=False),

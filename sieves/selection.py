@@ -30,11 +30,18 @@ class Problem:
 
 @dataclass(frozen=True)
 class Selection:
-    """Items in the order chosen, each one's gain, and a bound on the best value if one is known."""
+    """Items in the order chosen, each one's gain, and a bound on the best value if one is known.
+
+    Where the items stand for a sample, `sampled` is its size, and the value and the bound are
+    about it alone. Each item then has its share of it, and a post the terms that name its story.
+    """
 
     items: tuple[Item, ...] = ()
     gains: tuple[float, ...] = ()
     upper_bound: float | None = 0.0
+    sampled: int | None = None
+    shares: tuple[float, ...] = ()
+    terms: tuple[list[str], ...] = ()
 
     @property
     def value(self) -> float:

@@ -13,6 +13,7 @@ from coordinator.settings import Settings
 from coordinator.working.arrivals import Arrivals
 from sieves.algorithms import BATCH_SIEVE
 from streams.plots import Panel
+from streams.text.wording import read_words
 
 SWEEPS = {"k": int, "epsilon": float, "buffer": int, "lookahead": int}
 MEASURES = {
@@ -91,7 +92,7 @@ def compare(
 
 
 def _measure(settings: Settings, batches: Sequence[Arrivals]) -> dict[str, float]:
-    started, run = time.perf_counter(), start_run(settings)
+    started, run = time.perf_counter(), start_run(settings, read_words)
     for arrivals in batches:
         run.feed(arrivals)
     [summary] = run.finish()

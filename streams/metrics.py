@@ -49,21 +49,28 @@ def _define(name: str, meaning: str, label: str | None = None, kind: str = "gaug
 
 STORED_ENTRIES = _define("stored_entries", "Entries over all threshold sets")
 PEAK_STORED_ENTRIES = _define("peak_stored_entries", "The most entries the current window has held")
-STORED_ITEMS = _define("stored_items", "Distinct items in the threshold sets")
-STORED_BYTES = _define("stored_bytes", "Bytes of features and payloads in sets and buffers")
+STORED_ITEMS = _define("stored_items", "Distinct items in the sets, samples and reserves")
+KEPT_ITEMS = _define("kept_items", "Items in the samples and in the reserves of all panes", "part")
+STORED_BYTES = _define("stored_bytes", "Bytes of the features and payloads of all items held")
 BUFFERED_ITEMS = _define("buffered_items", "Candidates in a buffer", "partition")
 BUFFER_FILL = _define("buffer_fill_ratio", "The fullest buffer's share of its capacity")
+OFFERED_ITEMS = _define(
+    "offered_items", "Candidates that a worker holds for samples and reserves alone"
+)
 
 ADAPTIVE_ROUNDS = _define("adaptive_rounds_total", "Sequential filtering and sampling steps")
 ORACLE_QUERIES = _define("oracle_queries_total", "Gains computed")
 FLUSHES = _define("flushes_total", "Flushes that reached a checkpoint")
 FLUSH_SECONDS = _define("flush_seconds", "From sealing to a stored checkpoint", kind="histogram")
 ROUND_SECONDS = _define("round_seconds", "From a request to its last reply", kind="histogram")
+CHOICE_SECONDS = _define(
+    "choice_seconds", "Choosing the summaries of a checkpoint", kind="histogram"
+)
 COMMUNICATED_ITEMS = _define("communicated_items_total", "Items in control messages", "direction")
 COMMUNICATED_BYTES = _define("communicated_bytes_total", "Bytes of control messages", "direction")
 
 VALUE = _define("value", "The value of the latest summary")
-UPPER_BOUND = _define("upper_bound", "No k items of its window are worth more than this")
+UPPER_BOUND = _define("upper_bound", "The upper bound of the latest summary")
 
 RECORDS_READ = _define("records_read_total", "Messages that a worker has read", "partition")
 ITEMS_SEEN = _define("items_seen_total", "Items read, late ones included")

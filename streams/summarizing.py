@@ -20,13 +20,14 @@ from streams.formats.batching import Batcher
 from streams.formats.blocks import Block, one_by_one
 from streams.formats.records import Entry, Post
 from streams.formats.tally import Tally
-from streams.wishes import SAMPLE_SIZE, Wishes
+from streams.text.wording import read_words
+from streams.wishes import FIRST_ITEMS, Wishes
 
 MAX_BUFFERS = 64
 _BUFFERS = [str(number) for number in range(MAX_BUFFERS)]
 _BATCH_RECORDS = 4096
 _BLOCKS_AHEAD = 2
-_LOOK_AHEAD = 100 * SAMPLE_SIZE
+_LOOK_AHEAD = 100 * FIRST_ITEMS
 
 
 _Part = TypeVar("_Part", bound=Entry | Block)
@@ -34,8 +35,8 @@ _Part = TypeVar("_Part", bound=Entry | Block)
 
 def fit(wishes: Wishes, entries: Iterable[_Part]) -> tuple[Settings, Iterator[_Part]]:
     """Settle the settings on the first posts, or offline on all. Give back all the entries."""
-    whole = wishes.settings.traits.offline and wishes.sample_wanted > 1
-    size = sys.maxsize if whole else SAMPLE_SIZE
+    whole = wishes.settings.traits.offline and wishes.items_wanted > 1
+    size = sys.maxsize if whole else FIRST_ITEMS
     rest, first, sample = iter(entries), [], list[Post]()
     for part in rest if whole else islice(rest, _LOOK_AHEAD):
         first.append(part)
@@ -94,7 +95,7 @@ def _checked_ahead(
 
 def summarize_entries(entries: Iterable[Entry | Block], wishes: Wishes) -> Iterator[Summary]:
     settings, entries = fit(wishes, entries)
-    run = start_run(settings)
+    run = start_run(settings, read_words)
     for arrivals in batches_of(entries, settings):
         run.feed(arrivals)
     return run.finish()

@@ -18,3 +18,7 @@ def json_line(value: object) -> str:
     """JSON need only escape the lowest control characters. This escapes them all."""
     text = msgspec.json.encode(value).decode()
     return _ACTIVE.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.0095 else f"{share:.1%}" if share >= 0.001 else "<0.1%"

@@ -6,7 +6,7 @@ from typing import Any
 from numba.core import event
 
 from coordinator.settings import Settings
-from sieves.objectives import OBJECTIVES
+from sieves.objectives import OBJECTIVES, SAMPLED
 from streams.formats.records import Entry, Post
 from streams.summarizing import summarize_entries
 from streams.wishes import Wishes
@@ -17,10 +17,10 @@ log = logging.getLogger(__name__)
 def warm_up() -> None:
     words = [f"word{n}" for n in range(20)]
     posts = [
-        Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None)
+        Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None, frame=n)
         for n in range(3)
     ]
-    for objective in OBJECTIVES:
+    for objective in (*OBJECTIVES, *SAMPLED):
         wishes = Wishes(Settings(k=2, epsilon=0.3), objective)
         list(summarize_entries([Entry("", list(posts))], wishes))
 

@@ -6,7 +6,7 @@ together, and LB rises after every round, so that sets too low to matter never f
 
 from bisect import bisect_left
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -39,7 +39,6 @@ class BatchSieve(Rounds):
             epsilon=self._settings.epsilon,
             lookahead=self._settings.lookahead,
         )
-        self._in_use: set[Item] = set()
         self._tasks = []
         for window, ladder in self.ladders.items():
             best = np.array([best_singletons[worker].get(window, 0.0) for worker in self._workers])
@@ -59,7 +58,7 @@ class BatchSieve(Rounds):
         return {self._workers[index] for index in np.flatnonzero(total)}
 
     def finish_round(self) -> Counts:
-        effort = Counts(adaptive_rounds=1)
+        effort = Counts(adaptive_rounds=int(bool(self._orders)))
         for place, (task, order) in enumerate(zip(self._tasks, self._orders, strict=True)):
             if order.draws is None:
                 for index in np.flatnonzero(task.candidates):
@@ -93,11 +92,8 @@ class BatchSieve(Rounds):
 
     def _numbered(self, worker: str, row: int) -> Item:
         """A worker numbers its items by row. They get their serial when they are first used."""
-        item = self._items[worker][row]
-        if item not in self._in_use:
-            item = self._items[worker][row] = replace(item, serial=self.next_serial)
-            self._in_use.add(item)
-            self.next_serial += 1
+        item = self.received[worker].item(row, self.next_serial)
+        self.next_serial += item.serial == self.next_serial
         return item
 
     def _goes_on(self, task: _Task) -> bool:

@@ -1,16 +1,17 @@
 """The coordinator's state machine: it stands by, claims the lead, and leads until deposed."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping
 
 from coordinator.checkpoint import Checkpoint
-from coordinator.effects import Append, Publish, Save, Send
+from coordinator.effects import Append, Choose, Publish, Save, Send
 from coordinator.leading.journal import Journal
 from coordinator.leading.leader import Leader
+from coordinator.leading.publisher import Publisher
 from coordinator.settings import Settings
+from sieves.selection import Selection
 
-Effect = Send | Append | Publish
+Effect = Send | Append | Publish | Choose
 
 
 class Coordinator:
@@ -39,6 +40,16 @@ class Coordinator:
         self._unconfirmed: Checkpoint | None = None
         self._confirm_by = math.inf
         self._heard_at = now
+        self._publisher = Publisher()
+        self._closing: tuple[Choose, Checkpoint] | None = None
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a flush is under way, or the last one's summary is yet to be published."""
+        leader = self.leader
+        return leader is not None and (
+            leader.flushing or self._publisher.is_behind(leader.checkpoint)
+        )
 
     def read_state(self, offset: int, key: str, value: bytes | None, now: float) -> None:
         """Take the state log's next record, whoever wrote it."""
@@ -62,6 +73,14 @@ class Coordinator:
         if self.leader:
             self.leader.receive(data, now)
 
+    def chosen(self, task: Choose, selections: Mapping[int, Selection], now: float) -> None:
+        """Take the result of a Choose. One from before we were deposed is dropped."""
+        if self._closing and task is self._closing[0]:
+            checkpoint, self._closing = self._closing[1], None
+            self._write(checkpoint.closed(selections), now)
+        elif self.leader:
+            self._effects += self._publisher.chosen(task, selections, self.leader.checkpoint)
+
     def step(self, now: float) -> list[Effect]:
         if now > self._confirm_by:
             self._stand_by(now)  # the write may yet land, so only a new term can go on safely
@@ -71,9 +90,10 @@ class Coordinator:
             self.leader.partitions = self.partitions
             for effect in self.leader.step(now):
                 if isinstance(effect, Save):
-                    self._write(effect.checkpoint, now)
+                    self._save(effect.checkpoint, now)
                 else:
                     self._effects.append(effect)
+            self._effects += self._publisher.step(self.leader.checkpoint)
         effects, self._effects = self._effects, []
         return effects
 
@@ -99,9 +119,16 @@ class Coordinator:
         if last is None:
             self._write(Checkpoint.first(self._name, term, settings), now)
         else:
-            self._write(
-                replace(last, term=term, sequence=last.sequence + 1, settings=settings), now
-            )
+            self._write(last.continued(term, settings), now)
+
+    def _save(self, checkpoint: Checkpoint, now: float) -> None:
+        """Final summaries are part of a checkpoint, so its flush waits for them. Beacons go on."""
+        task = self._publisher.task_for(checkpoint, checkpoint.due_to_close())
+        if task.is_settled:
+            self._write(checkpoint.closed(task.known), now)
+        else:
+            self._closing = task, checkpoint
+            self._effects.append(task)
 
     def _write(self, checkpoint: Checkpoint, now: float) -> None:
         self._unconfirmed, self._confirm_by = checkpoint, now + 2 * self._timeout
@@ -109,23 +136,14 @@ class Coordinator:
 
     def _confirm(self, checkpoint: Checkpoint, now: float) -> None:
         self._unconfirmed, self._confirm_by = None, math.inf
-        before = self.leader.checkpoint.windows if self.leader else {}
         if self.leader:
-            self.leader.saved(now)
+            self.leader.saved(now, checkpoint)
         else:
             self.leader = Leader(checkpoint)
-        changed = [i for i, window in checkpoint.windows.items() if window is not before.get(i)]
-        if (current := checkpoint.current_window()) is not None:
-            changed = [
-                *sorted(set(changed) - {current}),
-                current,
-            ]  # readers take the last as latest
-        summaries = [*checkpoint.finals, *map(checkpoint.provisional, changed)]
-        self._effects.append(
-            Publish(checkpoint.pipeline, checkpoint.sequence, summaries, checkpoint.acceptances)
-        )
+        finals, acceptances = list(checkpoint.finals), checkpoint.acceptances
+        self._effects.append(Publish(checkpoint.pipeline, checkpoint.sequence, finals, acceptances))
         self._effects.append(Append(self.journal.deletions()))
 
     def _stand_by(self, now: float) -> None:
-        self.leader = self._claimant = self._unconfirmed = None
-        self._confirm_by, self._heard_at = math.inf, now
+        self.leader = self._claimant = self._unconfirmed = self._closing = None
+        self._confirm_by, self._heard_at, self._publisher = math.inf, now, Publisher()

@@ -9,12 +9,15 @@ import numpy as np
 from coordinator.checkpoint import Checkpoint, Position, Sets, Window, no_sets
 from coordinator.counts import Counts
 from coordinator.leading.batch_sieve import BatchSieve
+from coordinator.leading.fetching import Fetch
 from coordinator.leading.forwarding import Forwarding
 from coordinator.leading.updates import Updates
-from coordinator.messages import Span, Update
+from coordinator.messages import Offer, Span, Update
+from coordinator.panes import Pane
 from coordinator.summary import Acceptance, bounds_of, shown_items
-from coordinator.windows import is_closed, open_windows_of
+from coordinator.windows import open_windows_of
 from sieves.algorithms import ONLINE_CSG
+from sieves.streaming.keeping import Cutoffs
 
 
 class Flush:
@@ -31,6 +34,8 @@ class Flush:
         self._items_seen = 0
         self._per_window: Counter[int] = Counter()
         self._windowless = Counts()
+        self._offers: dict[int, list[tuple[str, Offer]]] = defaultdict(list)
+        self._panes: dict[int, Pane] = {}
         best_singletons: dict[str, dict[int, float]] = defaultdict(dict)
         for worker, spans in sealed.items():
             for partition, span in spans.items():
@@ -38,19 +43,38 @@ class Flush:
                 if span.start != base.position(partition).offset or partition in self.moved:
                     self.refused.setdefault(worker, []).append(partition)
                 else:
-                    self._accept(partition, span, best_singletons[worker])
+                    self._accept(worker, partition, span, best_singletons[worker])
         touched = sorted({window for best in best_singletons.values() for window in best})
         before = {window: self._window(window).sets.ladder for window in touched}
         self._updates = Updates(before)
         ladders = {window: ladder.copy() for window, ladder in before.items()}
         kind = Forwarding if base.settings.traits.selector else BatchSieve
         self.rounds = kind(base.settings, ladders, best_singletons, base.next_serial, self.rng)
+        self.fetch, self._keeper = Fetch(), base.settings.build_keeper()
+        for index, offers in self._offers.items():
+            self.fetch.plan(index, self._keeper, self._window(index).pane.kept, offers)
+
+    def finish_round(self, number: int) -> Counts:
+        """Act on the replies, and return the effort that took."""
+        if number == 1:
+            self._panes = {
+                index: self._window(index).pane.with_items(self._keeper, items, self._revision)
+                for index, items in self.fetch.items(self.rounds.received)
+            }
+        return self.rounds.finish_round()
+
+    def cutoffs(self) -> dict[int, Cutoffs]:
+        """Those of the panes that changed."""
+        return {index: pane.kept.cutoffs for index, pane in self._panes.items()}
 
     def update(self) -> Update:
         return self._updates.next(self.rounds.ladders)
 
     def checkpoint(self, partitions: Collection[str], effort: Counts) -> Checkpoint | None:
-        """The checkpoint that this flush leads to, or None if it would say nothing new."""
+        """The checkpoint that this flush leads to, or None if it would say nothing new.
+
+        It still has the windows whose time is up, since their final summaries are yet to be chosen.
+        """
         base = self._base
         result = replace(
             base,
@@ -64,9 +88,11 @@ class Flush:
         result = replace(result, event_time=result.event_time_given(partitions, self._quiet))
         if not self.moved and not base.is_outdated_by(result.event_time):
             return None
-        return _with_windows_closed(self._with_windows_counted(result, effort))
+        return self._with_windows_counted(result, effort)
 
-    def _accept(self, partition: str, span: Span, best_singletons: dict[int, float]) -> None:
+    def _accept(
+        self, worker: str, partition: str, span: Span, best_singletons: dict[int, float]
+    ) -> None:
         self._quiet[partition] = span.quiet
         if span.end == span.start:
             return
@@ -79,6 +105,9 @@ class Flush:
         for pane, value in span.best_singletons.items():
             for window in self._windows_of(pane):
                 best_singletons[window] = max(best_singletons.get(window, 0.0), value)
+        for pane, offer in span.offers.items():
+            if self._windows_of(pane):
+                self._offers[pane].append((worker, offer))
         self._items_seen += span.late + sum(span.panes.values())
         self._windowless += Counts(
             items_skipped=span.skipped,
@@ -101,16 +130,18 @@ class Flush:
         """Each window that got items is charged the whole flush. The rest goes to the current."""
         windows = dict(result.windows)
         for index in self._per_window if result.settings.windows else [0]:
-            counts = (
-                self._window(index).counts + effort + Counts(items_seen=self._per_window[index])
+            before = self._window(index)
+            windows[index] = replace(
+                before,
+                sets=self._sets_after(index),
+                counts=before.counts + effort + Counts(items_seen=self._per_window[index]),
+                pane=self._panes.get(index, before.pane),
             )
-            windows[index] = Window(self._sets_after(index), counts)
         unattributed = result.unattributed + self._windowless
         if (current := replace(result, windows=windows).current_window()) is not None:
             if unattributed != Counts():
-                windows[current] = Window(
-                    windows[current].sets, windows[current].counts + unattributed
-                )
+                counts = windows[current].counts + unattributed
+                windows[current] = replace(windows[current], counts=counts)
             unattributed = Counts()
         return replace(result, windows=windows, unattributed=unattributed)
 
@@ -125,11 +156,3 @@ class Flush:
 
     def _windows_of(self, pane: int) -> list[int]:
         return open_windows_of(self._base.settings.windows, pane, self._base.event_time.watermark)
-
-
-def _with_windows_closed(checkpoint: Checkpoint) -> Checkpoint:
-    settings, watermark = checkpoint.settings, checkpoint.event_time.watermark
-    windows = dict(checkpoint.windows)
-    closed = sorted(index for index in windows if is_closed(settings.windows, index, watermark))
-    finals = tuple(windows.pop(index).summary(settings, index, final=True) for index in closed)
-    return replace(checkpoint, windows=windows, finals=finals)

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from coordinator.counts import Counts
 from coordinator.leading.rounds import Rounds, rows_in
 from coordinator.messages import Order
-from sieves.batch import join_items
+from sieves.batch import Batch
 from sieves.streaming.sieve import ThresholdPass
 
 
@@ -26,12 +26,12 @@ class Forwarding(Rounds):
         effort = Counts()
         for place, window in enumerate(self._undecided):
             forwarded = [
-                self._items[worker][row]
+                self.received[worker].batch([row])
                 for worker, results in sorted(self._results.items())
                 for row in rows_in(results[place])
             ]
             deciding = ThresholdPass(self.ladders[window], seen=self.next_serial)
-            deciding.feed(join_items(forwarded))
+            deciding.feed(Batch.join(forwarded))
             self.next_serial, self.peak_stored[window] = deciding.seen, deciding.effort.peak_stored
             effort.oracle_queries += deciding.effort.oracle_queries
             effort.adaptive_rounds = max(effort.adaptive_rounds, deciding.effort.adaptive_rounds)

@@ -75,7 +75,7 @@ class Journal:
         elif kind == "resignation":
             self.resigned |= claimant == self.claimant
         elif key.endswith("/head"):
-            self._consider(wire.decode(stored.VERSION, value, _HEAD))
+            self._consider(stored.decode(value, _HEAD))
 
     def settings(self) -> Settings | None:
         if self.head is None:

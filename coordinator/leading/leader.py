@@ -85,10 +85,11 @@ class Leader:
         else:
             self._take_answer(message, now)
 
-    def saved(self, now: float) -> None:
-        """The checkpoint of the last Save is durable."""
+    def saved(self, now: float, stored: Checkpoint | None = None) -> None:
+        """The checkpoint of the last Save is durable: as `stored`, if windows were closed in it."""
         assert self._saving
-        (self.checkpoint, commit), self._saving = self._saving, None
+        (checkpoint, commit), self._saving = self._saving, None
+        self.checkpoint = stored or checkpoint
         self._effects.append(Send(commit))
         self.durations.append(("flush", now - self._sealed_at))
         self._sent_at = now
@@ -148,7 +149,8 @@ class Leader:
         if isinstance(answer, Sealed) and answer.worker not in self._sealed:
             self._sealed[answer.worker] = answer.spans
         elif isinstance(answer, Reply) and self._flush and answer.worker in question.awaited:
-            self._flush.rounds.record(answer)
+            fetched = self._flush.fetch.rows.get(answer.worker, []) if answer.round == 1 else []
+            self._flush.rounds.record(answer, fetched)
             self._effort.items_to_coordinator += len(answer.items.serials)
         else:
             return
@@ -173,7 +175,7 @@ class Leader:
             self._give_up(now)
         elif not question.awaited:
             self.durations.append(("round", now - question.asked_at))
-            self._effort += self._flush.rounds.finish_round()
+            self._effort += self._flush.finish_round(question.round)
             self._next_round(self._flush, question.round + 1, now)
 
     def _seal(self, now: float) -> None:
@@ -182,12 +184,14 @@ class Leader:
         self._ask(Seal(*self._header()), 0, set(self.workers), now)
 
     def _next_round(self, flush: Flush, number: int, now: float) -> None:
-        if not (orders := flush.rounds.orders()):
+        refused, fetch = (flush.refused, flush.fetch.rows) if number == 1 else ({}, {})
+        if not (orders := flush.rounds.orders()) and not fetch:
             return self._save(flush, number - 1, now)
-        seed, refused = int(flush.rng.integers(2**32)), flush.refused if number == 1 else {}
-        request = Round(*self._header(), number, seed, flush.update(), orders, refused)
+        seed = int(flush.rng.integers(2**32))
+        request = Round(*self._header(), number, seed, flush.update(), orders, refused, fetch)
         self._effort.items_to_workers += len(request.update.items.serials)
-        return self._ask(request, number, flush.rounds.workers_with_candidates(), now)
+        awaited = flush.rounds.workers_with_candidates() | fetch.keys()
+        return self._ask(request, number, awaited, now)
 
     def _save(self, flush: Flush, rounds: int, now: float) -> None:
         checkpoint = flush.checkpoint(self.partitions, self._effort + Counts(flushes=1))
@@ -196,7 +200,7 @@ class Leader:
         header = checkpoint.pipeline, checkpoint.term, checkpoint.sequence, self._flush_number
         update = flush.update()
         commit = messages.encode(
-            Commit(*header, rounds, flush.moved, checkpoint.event_time, update)
+            Commit(*header, rounds, flush.moved, checkpoint.event_time, update, flush.cutoffs())
         )
         self._effort = Counts(
             bytes_to_workers=len(commit), items_to_workers=len(update.items.serials)
@@ -213,8 +217,9 @@ class Leader:
         stored = self.checkpoint
         update = Updates({}).next({i: window.sets.ladder for i, window in stored.windows.items()})
         self._effort.items_to_workers += len(update.items.serials)
-        state = stored.settings, dict(stored.positions), stored.event_time, update
-        self._send(Snapshot(*self._header(), *state), now)
+        cutoffs = {i: window.pane.kept.cutoffs for i, window in stored.windows.items()}
+        state = stored.settings, dict(stored.positions), stored.event_time
+        self._send(Snapshot(*self._header(), *state, update, cutoffs), now)
         self._snapshot_wanted = False
         for peer in self.workers.values():
             peer.status.behind = False

@@ -1,15 +1,15 @@
 """The rounds of one flush, whichever algorithm gives the orders."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from coordinator.counts import Counts
+from coordinator.leading.received import Received
 from coordinator.messages import Order, Reply
 from coordinator.settings import Settings
 from coordinator.wire import MalformedError
-from sieves.batch import Item
 from sieves.streaming.ladder import Ladder
 
 
@@ -32,7 +32,7 @@ class Rounds(ABC):
         self._workers = sorted(best_singletons)
         self._orders: list[Order] = []
         self._results: dict[str, list[int | list[int]]] = {}
-        self._items: dict[str, dict[int, Item]] = {worker: {} for worker in self._workers}
+        self.received = {worker: Received() for worker in self._workers}
         self.begin(best_singletons)
 
     @abstractmethod
@@ -54,9 +54,12 @@ class Rounds(ABC):
         self._orders, self._results = self._next_orders(), {}
         return self._orders
 
-    def record(self, reply: Reply) -> None:
+    def record(self, reply: Reply, fetched: Sequence[int]) -> None:
         """Keep one worker's reply for the end of the round, or raise and keep nothing."""
-        known, new = self._items[reply.worker], reply.items.unpack(self._settings)
+        known, new = self.received[reply.worker], set(reply.items.serials)
+        batch = reply.items.batch(self._settings)
+        if not new.issuperset(fetched) or (fetched and batch.payloads is None):
+            raise MalformedError("a reply lacks items that were fetched")
         if len(reply.results) != len(self._orders):
             raise MalformedError("a reply does not match its round")
         for order, result in zip(self._orders, reply.results, strict=True):
@@ -70,7 +73,7 @@ class Rounds(ABC):
                 )
             if not (fits and all(row in known or row in new for row in rows_in(result))):
                 raise MalformedError("a reply does not match its orders")
-        known |= new
+        known.add(reply.items.serials, batch)
         self._results[reply.worker] = reply.results
 
 

@@ -1,12 +1,16 @@
-"""A checkpoint as named parts of bytes: format version 1.
+"""A checkpoint as named parts of bytes: format version 2.
 
 The progress part is small and new in every checkpoint. A window's sets are a part of their own,
 named by their revision, so a checkpoint in which they did not change does not write them again.
-The objective's data, if it has any, is a part that is written once in a term.
+The objective's data, if it has any, is a part that is written once in a term. Each segment of a
+pane's sample and reserve is a part too.
+
+Version 1 had no panes, and is otherwise the same.
 """
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -16,17 +20,23 @@ from coordinator import wire
 from coordinator.checkpoint import Checkpoint, Position, Sets, Window, no_sets
 from coordinator.counts import Counts
 from coordinator.event_time import EventTime
+from coordinator.panes import Pane, Segment
 from coordinator.settings import Array, Settings
 from coordinator.summary import Acceptance, Summary
 from coordinator.wire import MalformedError, PackedItems
+from sieves.batch import Batch
 
-VERSION = 1
+VERSION, OLDEST_VERSION = 2, 1
 _DATA_NAME = "/objective"
+
+_Body = TypeVar("_Body")
 
 
 class _StoredWindow(Struct):
     revision: tuple[int, int]
     counts: Counts
+    segments: tuple[Segment, ...] = ()
+    best_unseen: float | None = None  # None in version 1, which kept no reserve
 
 
 class _Progress(Struct):
@@ -55,6 +65,11 @@ class _StoredSets(Struct):
 _PROGRESS = msgspec.msgpack.Decoder(_Progress)
 _DATA = msgspec.msgpack.Decoder(dict[str, Array])
 _SETS = msgspec.msgpack.Decoder(_StoredSets)
+_ITEMS = msgspec.msgpack.Decoder(PackedItems)
+
+
+def decode(data: bytes, decoder: "msgspec.msgpack.Decoder[_Body]") -> _Body:
+    return wire.decode(VERSION, data, decoder, OLDEST_VERSION)
 
 
 def parts_of(checkpoint: Checkpoint) -> dict[str, Callable[[], bytes]]:
@@ -63,6 +78,9 @@ def parts_of(checkpoint: Checkpoint) -> dict[str, Callable[[], bytes]]:
         _sets_name(index, window.sets.revision): partial(encode_sets, window.sets)
         for index, window in checkpoint.windows.items()
     }
+    for index, window in checkpoint.windows.items():
+        for place, segment in enumerate(window.pane.segments):
+            parts[_segment_name(index, segment)] = partial(_encode_segment, window.pane, place)
     if data := checkpoint.settings.objective_data:
         parts[f"{checkpoint.term}{_DATA_NAME}"] = partial(wire.encode, VERSION, data)
     progress = _progress_name(checkpoint.term, checkpoint.sequence)
@@ -75,23 +93,30 @@ def settings_in(term: int, sequence: int, parts: Mapping[str, bytes]) -> Setting
 
 def checkpoint_from(term: int, sequence: int, parts: Mapping[str, bytes]) -> Checkpoint:
     progress = _progress(term, sequence, parts)
-    windows = {}
-    for index, window in progress.windows.items():
-        data = _part(parts, _sets_name(index, window.revision))
-        windows[index] = Window(
-            decode_sets(data, progress.settings, window.revision), window.counts
-        )
     fields = msgspec.structs.asdict(progress)
-    fields["windows"] = windows
+    fields["windows"] = {
+        index: _window(index, window, progress.settings, parts)
+        for index, window in progress.windows.items()
+    }
     return Checkpoint(term=term, sequence=sequence, **fields)
 
 
+def _window(
+    index: int, stored: _StoredWindow, settings: Settings, parts: Mapping[str, bytes]
+) -> Window:
+    sets = decode_sets(_part(parts, _sets_name(index, stored.revision)), settings, stored.revision)
+    if stored.best_unseen is None:
+        return Window(sets, stored.counts).past_its_reserve()
+    names = (_segment_name(index, segment) for segment in stored.segments)
+    contents = [decode_items(_part(parts, name), settings) for name in names]
+    pane = Pane.restored(settings.build_keeper(), stored.segments, contents)
+    return Window(sets, stored.counts, pane, stored.best_unseen)
+
+
 def _progress(term: int, sequence: int, parts: Mapping[str, bytes]) -> _Progress:
-    progress = wire.decode(VERSION, _part(parts, _progress_name(term, sequence)), _PROGRESS)
+    progress = decode(_part(parts, _progress_name(term, sequence)), _PROGRESS)
     if data := parts.get(f"{term}{_DATA_NAME}"):
-        progress.settings = replace(
-            progress.settings, objective_data=wire.decode(VERSION, data, _DATA)
-        )
+        progress.settings = replace(progress.settings, objective_data=decode(data, _DATA))
     return progress
 
 
@@ -103,6 +128,10 @@ def _sets_name(window: int, revision: tuple[int, int]) -> str:
     return f"{revision[0]}.{revision[1]}/window.{window}"
 
 
+def _segment_name(pane: int, segment: Segment) -> str:
+    return f"{segment.revision[0]}.{segment.revision[1]}/pane.{pane}"
+
+
 def _part(parts: Mapping[str, bytes], name: str) -> bytes:
     if name not in parts:
         raise MalformedError(f"the checkpoint lacks its part {name}")
@@ -112,11 +141,25 @@ def _part(parts: Mapping[str, bytes], name: str) -> bytes:
 def _encode_progress(checkpoint: Checkpoint) -> bytes:
     fields = {name: getattr(checkpoint, name) for name in _Progress.__struct_fields__}
     fields["windows"] = {
-        index: _StoredWindow(window.sets.revision, window.counts)
+        index: _StoredWindow(
+            window.sets.revision, window.counts, window.pane.segments, window.best_unseen
+        )
         for index, window in checkpoint.windows.items()
     }
     fields["settings"] = replace(checkpoint.settings, objective_data={})
     return wire.encode(VERSION, _Progress(**fields))
+
+
+def _encode_segment(pane: Pane, place: int) -> bytes:
+    return encode_items(pane.items_in(place))
+
+
+def encode_items(items: Batch) -> bytes:
+    return wire.encode(VERSION, PackedItems.of(items.rows.tolist(), items))
+
+
+def decode_items(data: bytes, settings: Settings) -> Batch:
+    return decode(data, _ITEMS).batch(settings)
 
 
 def encode_sets(sets: Sets) -> bytes:
@@ -128,7 +171,7 @@ def encode_sets(sets: Sets) -> bytes:
 
 
 def decode_sets(data: bytes, settings: Settings, revision: tuple[int, int]) -> Sets:
-    stored = wire.decode(VERSION, data, _SETS)
+    stored = decode(data, _SETS)
     items, ladder = stored.items.unpack(settings), no_sets(settings, revision).ladder
     ladder.raise_bounds(stored.best_singleton, stored.lower_bound)
     try:

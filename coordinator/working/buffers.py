@@ -1,12 +1,14 @@
 """A worker's buffers, one for each partition, and the records that wait for room in them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from coordinator.checkpoint import Position
-from coordinator.messages import Span
+from coordinator.messages import Offer, Span
 from coordinator.working.arrivals import OFFSET, PARTITION, Arrivals
 from coordinator.working.candidates import NO_CANDIDATES, Candidates
 from coordinator.working.lane import Lane
@@ -16,12 +18,24 @@ from sieves.arrays import Ints, Mask
 _MIN_STRIDE, _MAX_STRIDE = 256, 16_384
 
 
+class Limit(NamedTuple):
+    """How many candidates to hold: for the sets from each partition, and others from all."""
+
+    for_sets: int
+    others: int
+
+
 class Buffers:
-    """Records enter in the order read, and all stop when one buffer is full. None is dropped."""
+    """Records enter in the order read, and all stop when one buffer is full. None is dropped.
+
+    `fill` counts each partition's candidates for the sets. Those that only a sample or a reserve
+    wants share one more buffer, so that they do not hurry the sets into small flushes.
+    """
 
     def __init__(self) -> None:
         self.lanes: dict[str, Lane] = {}
         self.fill: Counter[str] = Counter()
+        self.others = 0
         self.sealed = NO_CANDIDATES
         self.oracle_queries = 0
         self._open: list[Candidates] = []
@@ -63,16 +77,19 @@ class Buffers:
     def fullest(self) -> int:
         return max(self.fill.values(), default=0)
 
+    def has_reached(self, limit: Limit) -> bool:
+        return self.fullest() >= limit.for_sets or self.others >= limit.others
+
     def held(self) -> list[Candidates]:
         return [self.sealed, *self._open]
 
-    def admit(self, replica: Replica, limit: int) -> None:
-        """Let waiting records in until a buffer holds `limit` candidates."""
+    def admit(self, replica: Replica, limit: Limit) -> None:
+        """Let waiting records in until a buffer reaches its limit."""
         queue, self._waiting = self._waiting, []
         for arrivals in queue:
             held_back = ~self._before_horizon(arrivals, replica)
             places = np.flatnonzero(~held_back)
-            while len(places) and self.fullest() < limit:
+            while len(places) and not self.has_reached(limit):
                 step = arrivals.only(places[: self._stride])
                 taken = self._admit_some(step, replica, limit)
                 grown = min(2 * self._stride, _MAX_STRIDE)
@@ -82,17 +99,17 @@ class Buffers:
             if held_back.any():
                 self._waiting.append(arrivals.only(held_back))
 
-    def seal(self) -> dict[str, Span]:
-        self.sealed, self._open = Candidates.join(self._open), []
+    def seal(self, replica: Replica) -> dict[str, Span]:
+        self.sealed, self._open = (sealed := Candidates.join(self._open)), []
         spans = {partition: lane.seal() for partition, lane in self.lanes.items()}
-        columns = (
-            self.sealed.partitions,
-            self.sealed.panes.tolist(),
-            self.sealed.own_values.tolist(),
-        )
-        for partition, pane, own_value in zip(*columns, strict=True):
+        columns = sealed.partitions, sealed.panes, sealed.own_values
+        for partition, pane, own_value in zip(
+            *(column[sealed.for_sets].tolist() for column in columns), strict=True
+        ):
             best = spans[partition].best_singletons
             best[pane] = max(best.get(pane, 0.0), own_value)
+        for (partition, pane), offer in self._offers(replica).items():
+            spans[partition].offers[pane] = offer
         return spans
 
     def reconcile(self, positions: Mapping[str, Position], replica: Replica) -> list[str]:
@@ -107,17 +124,37 @@ class Buffers:
             if lane.open.start != offset:
                 astray.append(partition)
         held = Candidates.join([self.sealed.only(self.sealed.is_from(not_taken)), *self._open])
-        wanted, queries = replica.could_take(
-            held.items, held.items.rows, held.own_values, held.panes
+        rows, for_sets = np.flatnonzero(held.for_sets), held.for_sets.copy()
+        for_sets[rows], queries = replica.could_take(
+            held.items, rows, held.own_values[rows], held.panes[rows]
         )
+        wanted = for_sets | replica.could_keep(held.items.keys, held.own_values, held.panes)
         self.oracle_queries += queries
         self.sealed = NO_CANDIDATES
-        self._keep_open([held.only(wanted)])
+        self._keep_open([replace(held, for_sets=for_sets).only(wanted)])
         return astray
 
     def _keep_open(self, parts: list[Candidates]) -> None:
         self._open = parts
         self.fill = sum((part.per_partition() for part in self.held()), Counter[str]())
+        self.others = sum(map(len, self.held())) - self.fill.total()
+
+    def _offers(self, replica: Replica) -> dict[tuple[str, int], Offer]:
+        """The sealed candidates for samples and reserves, by partition and pane."""
+        sealed, places = self.sealed, defaultdict(list)
+        rows = np.flatnonzero(
+            replica.could_keep(sealed.items.keys, sealed.own_values, sealed.panes)
+        )
+        if not len(rows):
+            return {}
+        tickets = replica.keeper.tickets(sealed.items.take(rows), sealed.own_values[rows])
+        origins = zip(sealed.partitions[rows].tolist(), sealed.panes[rows].tolist(), strict=True)
+        for place, origin in enumerate(origins):
+            places[origin].append(place)
+        return {
+            origin: Offer(rows[some].tolist(), tickets[some].tobytes())
+            for origin, some in places.items()
+        }
 
     def _before_horizon(self, arrivals: Arrivals, replica: Replica) -> Mask:
         """Each partition's records, up to the one that takes its clock past the horizon."""
@@ -134,34 +171,40 @@ class Buffers:
                 allowed[places[past[0] + 1 :]] = False
         return allowed
 
-    def _admit_some(self, arrivals: Arrivals, replica: Replica, limit: int) -> int:
+    def _admit_some(self, arrivals: Arrivals, replica: Replica, limit: Limit) -> int:
         """Admit records up to the one that fills a buffer, and return how many those were."""
         rows, windows = arrivals.rows(), replica.settings.windows
         own = (
             replica.objective.empty_set().gains(arrivals.items, rows) if len(rows) else np.empty(0)
         )
         panes = arrivals.times[rows] // windows.hop if windows else np.zeros_like(rows)
-        wanted, queries = replica.could_take(arrivals.items, rows, own, panes)
+        for_sets, queries = replica.could_take(arrivals.items, rows, own, panes)
         self.oracle_queries += len(rows) + queries
-        kept = np.flatnonzero(wanted)
-        owners, taken = self._make_room(arrivals, arrivals.record_of_each_row()[kept], limit)
+        kept = np.flatnonzero(for_sets | replica.could_keep(arrivals.items.keys[rows], own, panes))
+        records = arrivals.record_of_each_row()[kept]
+        owners, taken = self._make_room(arrivals, records, for_sets[kept], limit)
         if len(kept := kept[: len(owners)]):
-            items = arrivals.items.take(rows[kept])
-            self._open.append(Candidates(items, own[kept], panes[kept], np.array(owners, object)))
+            items, names = arrivals.items.take(rows[kept]), np.array(owners, object)
+            self._open.append(Candidates(items, own[kept], panes[kept], names, for_sets[kept]))
         for partition, places in arrivals.only(slice(taken)).by_partition():
             self.lanes[partition].count(arrivals.only(places), replica)
         return taken
 
-    def _make_room(self, arrivals: Arrivals, records: Ints, limit: int) -> tuple[list[str], int]:
+    def _make_room(
+        self, arrivals: Arrivals, records: Ints, for_sets: Mask, limit: Limit
+    ) -> tuple[list[str], int]:
         """Count candidates into their buffers. A record is never split, so one may overfill."""
         owners, taken = [], len(arrivals)
         indexes = arrivals.records[records, PARTITION]
-        for record, index in zip(records.tolist(), indexes.tolist(), strict=True):
+        for record, index, is_for_sets in zip(
+            records.tolist(), indexes.tolist(), for_sets.tolist(), strict=True
+        ):
             if record >= taken:
                 break
             owners.append(partition := arrivals.partitions[index])
-            self.fill[partition] += 1
-            if self.fill[partition] >= limit:
+            self.fill[partition] += is_for_sets
+            self.others += not is_for_sets
+            if self.fill[partition] >= limit.for_sets or self.others >= limit.others:
                 taken = record + 1
         return owners, taken
 

@@ -1,7 +1,7 @@
-"""A worker's copy of the open threshold sets."""
+"""A worker's copy of the open threshold sets, and of each pane's cut-offs."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,8 +11,9 @@ from coordinator.messages import LadderUpdate, Update
 from coordinator.settings import Settings
 from coordinator.windows import is_closed, open_windows_of
 from coordinator.wire import MalformedError
-from sieves.arrays import Floats, Ints, Mask
+from sieves.arrays import Floats, Hashes, Ints, Mask
 from sieves.batch import Batch, Item
+from sieves.streaming.keeping import Cutoffs
 from sieves.streaming.threshold_set import ThresholdSet
 
 
@@ -27,7 +28,9 @@ class Replica:
         self.settings = settings
         self._blank = settings.build_ladder()
         self.objective = self._blank.objective
+        self.keeper = settings.build_keeper()
         self.event_time = EventTime()
+        self._cutoffs: dict[int, Cutoffs] = {}
         self._windows: dict[int, _OpenSets] = {}
         self._shared: set[ThresholdSet] = set()
         self._received: dict[int, Item] = {}
@@ -46,12 +49,17 @@ class Replica:
         except (KeyError, OverflowError):
             raise MalformedError("an update names an unknown item or threshold") from None
 
-    def settle(self, event_time: EventTime) -> None:
+    def settle(self, event_time: EventTime, cutoffs: Mapping[int, Cutoffs]) -> None:
         """This is now the copy of a checkpoint."""
         self.event_time, self._shared, self._received = event_time, set(), {}
         for window in list(self._windows):
             if is_closed(self.settings.windows, window, event_time.watermark):
                 del self._windows[window]
+        self._cutoffs = {
+            pane: cutoff
+            for pane, cutoff in {**self._cutoffs, **cutoffs}.items()
+            if not is_closed(self.settings.windows, pane, event_time.watermark)
+        }
 
     def sets(self) -> Iterator[ThresholdSet]:
         return (held for sets in self._windows.values() for held in sets.by_rung.values())
@@ -87,6 +95,15 @@ class Replica:
                     wanted[rows.searchsorted(held.filter(batch, rows[undecided]))] = True
                     queries += len(undecided)
         return wanted, queries
+
+    def could_keep(self, keys: Hashes, own: Floats, panes: Ints) -> Mask:
+        """Which items might enter their pane's sample or reserve."""
+        wanted = np.zeros(len(keys), dtype=np.bool_)
+        for pane in np.unique(panes).tolist() if self.keeper.keeps_any else ():
+            if self.windows_of(pane):
+                cutoffs, inside = self._cutoffs.get(pane, Cutoffs()), panes == pane
+                wanted[inside] = self.keeper.passes(cutoffs, keys[inside], own[inside])
+        return wanted
 
     def _changed(self, before: _OpenSets | None, change: LadderUpdate) -> _OpenSets:
         known = before.by_rung if before else {}

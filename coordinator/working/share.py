@@ -22,6 +22,7 @@ class Share:
         self.oracle_queries = 0
         self.last_answer: bytes | None = None
         self._worker = worker
+        self._for_sets = candidates.for_sets
         self._passed: dict[tuple[int, int], Ints] = {}
         self._left: dict[tuple[int, int], Ints] = {}
         self._sent: set[int] = set()
@@ -29,11 +30,13 @@ class Share:
     def play(self, request: Round) -> tuple[list[int | list[int]], PackedItems]:
         """Carry out a round's orders. Return their results, and the items not sent before."""
         if refused := request.refused.get(self._worker):
-            self.candidates = self.candidates.only(~self.candidates.is_from(refused))
+            self._for_sets = self._for_sets & ~self.candidates.is_from(refused)
         self.draft.apply(request.update)
         rng = np.random.default_rng([request.seed, zlib.crc32(self._worker.encode())])
         results: list[int | list[int]] = []
-        drawn: set[int] = set()
+        drawn = set(request.fetch.get(self._worker, ()))
+        if max(drawn, default=-1) >= len(self.candidates):
+            raise MalformedError("a round fetches a row that was not offered")
         for order in request.orders:
             if order.everything:
                 rows = np.flatnonzero(self._inside(order.window)).tolist()
@@ -61,8 +64,8 @@ class Share:
         return len(self._left[key])
 
     def _inside(self, window: int) -> Mask:
-        windows, panes = self.draft.settings.windows, self.candidates.panes
-        return (panes >= window) & (panes < window + (windows.overlap if windows else 1))
+        overlap, panes = self.draft.settings.overlap, self.candidates.panes
+        return self._for_sets & (panes >= window) & (panes < window + overlap)
 
     def _draw(self, order: Order, count: int, rng: np.random.Generator) -> list[int]:
         if count == 0:

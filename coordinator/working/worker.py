@@ -18,10 +18,10 @@ from coordinator.messages import (
     Status,
     ToWorkers,
 )
-from coordinator.settings import Settings
+from coordinator.settings import OFFER_BUFFER, Settings
 from coordinator.wire import MalformedError
 from coordinator.working.arrivals import Arrivals
-from coordinator.working.buffers import Buffers
+from coordinator.working.buffers import Buffers, Limit
 from coordinator.working.replica import Replica
 from coordinator.working.share import Share
 
@@ -103,9 +103,8 @@ class Worker:
         settings, buffers = self.settings, self.buffers
         if self.replica:
             # Stop once at the fill mark, so that a flush that starts at once starts there.
-            buffers.admit(
-                self.replica, settings.buffer if self.awaits_flush else settings.fill_mark
-            )
+            capacity = Limit(settings.buffer, OFFER_BUFFER)
+            buffers.admit(self.replica, capacity if self.awaits_flush else self._fill_marks())
         self._count_queries()
         due = self._is_due(now)
         if (due and not self._said_due) or now - self._status_at >= settings.heartbeat:
@@ -157,7 +156,7 @@ class Worker:
         assert self.replica
         if self._share:
             return self._repeat_answer(0)
-        spans = self.buffers.seal()
+        spans = self.buffers.seal(self.replica)
         for partition, quiet in self._quiet().items():
             spans[partition].quiet = quiet
         self._share = Share(self.name, request.flush, self.buffers.sealed, self.replica.draft())
@@ -171,7 +170,7 @@ class Worker:
         if share is None or request.number != share.rounds + 1:
             return self._repeat_answer(request.number)
         results, items = share.play(request)
-        self.effort.adaptive_rounds += 1
+        self.effort.adaptive_rounds += bool(request.orders)
         self.effort.items_to_workers += len(request.update.items.serials)
         self.effort.items_to_coordinator += len(items.serials)
         share.last_answer = None
@@ -203,7 +202,7 @@ class Worker:
         self, request: Commit | Snapshot, replica: Replica, positions: dict[str, Position]
     ) -> None:
         replica.apply(request.update)
-        replica.settle(request.event_time)
+        replica.settle(request.event_time, request.cutoffs)
         self.effort.items_to_workers += len(request.update.items.serials)
         self.replica, self.positions = replica, positions | request.positions
         self.sequence, self._finished_flush = request.sequence, request.flush
@@ -231,9 +230,12 @@ class Worker:
         self._progress_since = min(self._progress_since, now)
         return not self.in_flush and (
             now - self._progress_since >= self.settings.max_delay
-            or self.buffers.fullest() >= self.settings.fill_mark
+            or self.buffers.has_reached(self._fill_marks())
             or bool(self.buffers.waiting())
         )
+
+    def _fill_marks(self) -> Limit:
+        return Limit(self.settings.fill_mark, self.settings.offer_mark)
 
     def _quiet(self) -> dict[str, int]:
         if self.settings.windows is None:

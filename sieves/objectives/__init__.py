@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from sieves.objectives.base import Objective
@@ -22,6 +22,23 @@ OBJECTIVES: Mapping[str, Any] = {
     "influence": Influence,
 }
 
+
+class Sampled(NamedTuple):
+    """An objective that stands for a sample of the stream, and so is known only afterwards.
+
+    Meanwhile the sieves run on the objective `sieved`, and what they hold joins its candidates.
+    """
+
+    sieved: str
+    default_sample_size: int
+
+
+STORIES, SCENES = "stories", "scenes"
+SAMPLED: Mapping[str, Sampled] = {
+    STORIES: Sampled("keywords", 4000),
+    SCENES: Sampled("logdet", 1000),
+}
+
 plugged_in: WeakValueDictionary[str, Objective] = WeakValueDictionary()
 """Users' own objectives. A name is only ever looked up here, so no message can import code."""
 
@@ -29,6 +46,9 @@ _TERM = re.compile(r"\s*(?:(\d*\.?\d+(?:e-?\d+)?)\s*\*\s*)?([^\s*]+)\s*")
 
 
 def terms_of(expression: str) -> list[tuple[float, str]]:
+    """The weights and the names of what the sieves run on."""
+    if expression in SAMPLED:
+        return [(1.0, SAMPLED[expression].sieved)]
     found = [_TERM.fullmatch(term) for term in expression.split("+")]
     if not all(found):
         raise ValueError(f"objective must be a name or a sum such as a+0.5*b, not {expression!r}")
@@ -53,6 +73,9 @@ def _named(name: str, parameters: Mapping[str, object]) -> Objective:
         return built
     if name in plugged_in:
         return plugged_in[name]
+    if name in SAMPLED:
+        raise ValueError(f"objective {name} stands alone, and cannot be part of a sum")
     if ":" in name:
         raise ValueError(f"objective {name} must be given to this process too")
-    raise ValueError(f"objective must be {', '.join(OBJECTIVES)} or module:name, not {name!r}")
+    names = ", ".join([*SAMPLED, *OBJECTIVES])
+    raise ValueError(f"objective must be {names} or module:name, not {name!r}")

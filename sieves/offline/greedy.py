@@ -8,6 +8,7 @@ from sieves.arrays import Floats, Ints
 from sieves.batch import Batch, Item
 from sieves.objectives.base import Objective
 from sieves.selection import Effort, Selection
+from sieves.texts import TextsShown
 
 
 def greedy(
@@ -19,24 +20,38 @@ def greedy(
     lazy: bool = True,
     start: Iterable[int] = (),
     quota: int | None = None,
+    distinct_texts: bool = False,
+    best_outside: float = 0.0,
 ) -> Selection:
     """Take the item of highest gain, until there are k or none gains. The earliest wins a tie.
 
     It begins with the rows in `start`, and takes at most `quota` from one of the batch's groups.
-    An item's serial is its row. The upper bound holds for monotone objectives with no quota.
+    An item's serial is its row. The upper bound holds for monotone objectives with no quota. It
+    covers repeated texts, and items outside the batch that gain at most `best_outside`.
     """
-    chosen = objective.empty_set()
+    chosen, texts = objective.empty_set(), TextsShown(batch)
     bounds = objective.singletons(batch)  # gains only fall, so an old gain bounds the present one
     effort.count_round(len(batch))
+    passed_over = np.full(k if best_outside else 0, best_outside)
     rows: list[int] = []
     gains: list[float] = []
-    upper_bound, given = sum_of_largest(bounds, k), iter(start)
+
+    def best_possible() -> float:
+        return sum(gains) + sum_of_largest(np.concatenate([bounds, passed_over]), k)
+
+    upper_bound, given = best_possible(), iter(start)
     while len(rows) < k and len(batch):
         if (row := next(given, None)) is None:
             if rows:
                 refresh_best(bounds, lambda some: chosen.gains(batch, some), effort, lazy)
+                upper_bound = min(upper_bound, best_possible())
             if bounds[row := int(bounds.argmax())] <= 0:
                 break
+        if distinct_texts and not texts.show(row):
+            repeats = texts.repeats()
+            passed_over = np.concatenate([passed_over, bounds[repeats & (bounds > 0)]])
+            bounds[repeats] = -np.inf
+            continue
         rows.append(row)
         gains.append(float(chosen.add(batch, row)))
         bounds[batch.keys == batch.keys[row]] = -np.inf  # an id is taken once
@@ -46,7 +61,7 @@ def greedy(
             and (batch.groups[rows] == batch.groups[row]).sum() >= quota
         ):
             bounds[batch.groups == batch.groups[row]] = -np.inf
-        upper_bound = min(upper_bound, sum(gains) + sum_of_largest(bounds, k))
+    upper_bound = min(upper_bound, best_possible())
     items = tuple(Item(row, batch.take([row])) for row in rows)
     return Selection(items, tuple(gains), max(upper_bound, sum(gains, 0.0)))
 

@@ -30,10 +30,16 @@ class Offline:
         if self._choose:
             rows = self._choose(problem, batch, self.effort)
         else:
+            is_priced = isinstance(problem.objective, MinusCost)
             selection = greedy(
-                problem.objective, batch, problem.k, self.effort, quota=problem.quota
+                problem.objective,
+                batch,
+                problem.k,
+                self.effort,
+                quota=problem.quota,
+                distinct_texts=problem.refine and not is_priced,
             )
-            if not (problem.quota or isinstance(problem.objective, MinusCost)):
+            if not (problem.quota or is_priced):
                 return selection
             rows = [item.serial for item in selection.items]
         items = [Item(row, batch.take([row])) for row in rows]

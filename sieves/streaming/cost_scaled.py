@@ -10,6 +10,7 @@ from sieves.batch import join_items
 from sieves.offline.greedy import greedy
 from sieves.selection import Effort, Problem, Selection
 from sieves.streaming.ladder import Ladder
+from sieves.streaming.refinement import NO_RESERVE, Reserve
 
 STREAMING_SCALE = (3 + math.sqrt(5)) / 2
 NO_LIMIT = 2**62
@@ -28,7 +29,7 @@ class OnlineCsg(Ladder):
     def threshold(self, rung: int) -> float:
         return math.ulp(0.0)
 
-    def select(self, refine: bool) -> Selection:
+    def select(self, refine: bool, reserve: Reserve = NO_RESERVE) -> Selection:
         return Selection.appraised(self._net, self.items(), None)
 
     def _rungs(self) -> range:
@@ -46,7 +47,7 @@ class StreamingCsg(Ladder):
         super().__init__(problem.priced.scaled(STREAMING_SCALE), problem.k, problem.epsilon)
         self._net = problem.priced
 
-    def select(self, refine: bool) -> Selection:
+    def select(self, refine: bool, reserve: Reserve = NO_RESERVE) -> Selection:
         choices = (Selection.appraised(self._net, held.items, None) for held in self.sets.values())
         best = max(choices, key=lambda choice: choice.value, default=Selection(upper_bound=None))
         if not (refine and best.items):

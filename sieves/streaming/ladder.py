@@ -3,10 +3,10 @@
 import copy
 import math
 
-from sieves.batch import Item, join_items
+from sieves.batch import Item
 from sieves.objectives.base import Objective
-from sieves.offline.greedy import greedy
-from sieves.selection import Effort, Selection
+from sieves.selection import Selection
+from sieves.streaming.refinement import NO_RESERVE, Reserve, refined
 from sieves.streaming.threshold_set import ThresholdSet
 
 
@@ -77,18 +77,14 @@ class Ladder:
         bounds = (held.value + self.k * held.threshold for held in self.open_sets().values())
         return min([self.k * self.best_singleton, *bounds])
 
-    def select(self, refine: bool) -> Selection:
-        """The best set or, if refining does better, lazy greedy's choice among all items held."""
+    def select(self, refine: bool, reserve: Reserve = NO_RESERVE) -> Selection:
+        """The best set or, with `refine`, the best choice among all items held and the reserve."""
         if not self.sets:
             return Selection()
         best = max(self.sets.values(), key=lambda held: held.value)
-        items, gains = best.items, best.gains
-        if refine:
-            pool = self.items()
-            better = greedy(self.objective, join_items(pool), self.k, Effort())
-            if better.value > best.value:
-                items, gains = [pool[pick.serial] for pick in better.items], list(better.gains)
-        return Selection(tuple(items), tuple(gains), max(self.upper_bound(), sum(gains)))
+        bound = max(self.upper_bound(), sum(best.gains))
+        choice = Selection(tuple(best.items), tuple(best.gains), bound)
+        return refined(self.objective, self.k, choice, self.items(), reserve) if refine else choice
 
     def copy(self) -> "Ladder":
         twin = copy.copy(self)

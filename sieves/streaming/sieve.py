@@ -22,9 +22,10 @@ class ThresholdPass:
         self.seen = seen
         self._refine = refine
 
-    def feed(self, batch: Batch) -> None:
+    def feed(self, batch: Batch, own_values: Floats | None = None) -> None:
         ladder = self.ladder
-        own_values = ladder.objective.singletons(batch)
+        if own_values is None:
+            own_values = ladder.objective.singletons(batch)
         highs = new_highs(own_values, ladder.best_singleton)
         scans: dict[int, _Scan] = {}
         row, every, known = 0, batch.rows, None

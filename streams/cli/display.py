@@ -16,7 +16,7 @@ from coordinator.summary import Summary
 from streams import metrics
 from streams.errors import RunError, UsageError
 from streams.plots import check_writable
-from streams.terminal import json_line, printable
+from streams.terminal import json_line, percent, printable
 from streams.video.feeds import require_video
 
 if TYPE_CHECKING:
@@ -73,7 +73,12 @@ def _table(items: list[dict[str, Any]]) -> Table:
     days = {_time(item.get("time"))[:10] for item in items} - {""}
     shown = slice(11, 19) if len(days) == 1 else slice(16)  # one day's date is in the heading
     has_words = any("text" in item or "keywords" in item for item in items)
-    table = _plain_table(Column("#", justify="right", style="dim"), Column("gain", justify="right"))
+    leading: list[str] = [name for name in ("share", "terms") if name in items[0]] or ["gain"]
+    table = _plain_table(
+        Column("#", justify="right", style="dim"), Column(leading[0], justify="right")
+    )
+    if "terms" in leading:
+        table.add_column("terms", style="bold", max_width=32, overflow="fold")
     table.add_column("source", style="cyan", max_width=20, overflow="fold")
     if days:
         table.add_column(
@@ -86,7 +91,10 @@ def _table(items: list[dict[str, Any]]) -> Table:
         words = str(item.get("text") or " ".join(item.get("keywords", ())) or item.get("id"))
         words = words if len(words) <= _LONGEST_TEXT else words[:_LONGEST_TEXT] + "…"
         cells = [str(item.get("source")), *[_time(item.get("time"))[shown]] * bool(days), words]
-        table.add_row(str(place), _number(item["gain"]), *(Text(printable(c)) for c in cells))
+        if "terms" in leading:
+            cells.insert(0, ", ".join(map(str, item.get("terms", ()))))
+        figure = percent(item.get("share", 0.0)) if "share" in leading else _number(item["gain"])
+        table.add_row(str(place), figure, *(Text(printable(c)) for c in cells))
     return table
 
 
@@ -98,6 +106,8 @@ def _footing(summary: Summary) -> Text:
         lines.append(f"Value {_number(summary.value)}, which is {terms}.")
         if summary.upper_bound:
             lines.append(f"No choice is worth more than {_number(summary.upper_bound)}.")
+    elif isinstance(summary.sampled, int):
+        lines += _about_the_sample(summary, summary.sampled)
     elif summary.upper_bound:
         share = int(100 * summary.value / summary.upper_bound + 1e-9)
         lines.append(
@@ -114,6 +124,19 @@ def _footing(summary: Summary) -> Text:
     }
     figures += [f"{count:,} {name}" for name, count in others.items() if count]
     return Text("\n".join([*lines, ", ".join(figures) + "."]))
+
+
+def _about_the_sample(summary: Summary, sampled: int) -> list[str]:
+    if not summary.upper_bound:
+        return []
+    lines = [f"Shares are of a uniform sample of {sampled:,} items."]
+    if (rest := 1 - sum(item.get("share", 0.0) for item in summary.items)) >= 0.005:
+        lines[0] += f" The other {percent(rest)} are like none of the picks."
+    value, bound = f"{summary.value:.3f}", f"{summary.upper_bound:.3f}"
+    return [
+        *lines,
+        f"Value {value} on that sample, where no {summary.k} of the items held exceed {bound}.",
+    ]
 
 
 def show_metrics(scrapes: Mapping[str, "Scrape"], on_stderr: bool) -> None:

@@ -37,7 +37,7 @@ def demo(
 
     if keep and not (paths or selecting.window):  # or the page would soon stand still
         selecting = dataclasses.replace(selecting, window="1d")
-    wishes = selecting.wishes("batch-sieve++", lookahead=lookahead)
+    wishes = selecting.wishes(None, lookahead=lookahead)
     if not paths:
         log.info(
             "no file given, so this is a generated stream: %d made-up outlets cover %d stories",
@@ -61,14 +61,15 @@ def summarize(
     choosing: Choosing,
     filming: Filming,
     algorithm: Annotated[
-        str,
+        str | None,
         Option(
             metavar="NAME",
+            show_default="batch-sieve++",
             help="One pass: batch-sieve++, sample-one, sieve++, sieve, preemption, three-sieves. "
             "Offline: greedy, top-k, random. With costs: cslg, csg, streaming-csg, online-csg, "
             "distorted, stochastic-distorted, unconstrained-distorted.",
         ),
-    ] = "batch-sieve++",
+    ] = None,
     lookahead: Lookahead = 1,
     contact_sheet: ContactSheet = None,
     json: Json = False,

@@ -69,7 +69,7 @@ def coordinator(
     from streams.services.host import host
 
     wishes, address = (
-        selecting.wishes("batch-sieve++", live, lookahead=lookahead),
+        selecting.wishes(None, live, lookahead=lookahead),
         listen_address(http),
     )
     logs.start(timestamps=True)

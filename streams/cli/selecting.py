@@ -43,19 +43,33 @@ class Selecting(Reading):
     objective: Annotated[
         str | None,
         _objective(
-            "keywords, logdet, coverage, facility, influence, module:name, or a sum: a+0.5*b.",
+            "stories, scenes, keywords, logdet, coverage, facility, influence, module:name, or a "
+            "sum: a+0.5*b.",
             metavar="NAME",
-            show_default="keywords for text, logdet for vectors",
+            show_default="stories for posts, or keywords if they have weights; scenes for video; "
+            "logdet for other vectors",
         ),
     ] = None
-    smoothing: Annotated[float, _objective("keywords: added to every weight.")] = 1.0
-    alpha: Annotated[float, _objective("logdet: the α of log det(I + αM).")] = 10.0
-    kernel: Annotated[str, _objective("Vectors: exponential, rbf or cosine.", metavar="NAME")] = (
-        "exponential"
-    )
-    bandwidth: Annotated[str, _objective("Vectors: the scale of distances.", metavar="X|auto")] = (
-        "1"
-    )
+    sample_size: Annotated[
+        int | None,
+        _objective("stories, scenes: items sampled from each window.", show_default="4000, 1000"),
+    ] = None
+    smoothing: Annotated[
+        float | None, _objective("keywords: added to every weight.", show_default="1")
+    ] = None
+    alpha: Annotated[
+        float | None, _objective("logdet: the α of log det(I + αM).", show_default="10")
+    ] = None
+    kernel: Annotated[
+        str | None,
+        _objective(
+            "Vectors: exponential, rbf or cosine.", metavar="NAME", show_default="exponential"
+        ),
+    ] = None
+    bandwidth: Annotated[
+        str | None,
+        _objective("Vectors: the scale of distances.", metavar="X|auto", show_default="1"),
+    ] = None
     dimensions: Annotated[
         int | None, _objective("Vectors: their length.", show_default="the most common")
     ] = None
@@ -90,9 +104,10 @@ class Selecting(Reading):
         needs_only_ids = self._terms() == {"influence"}
         return super().reading() | ({"bare": "true"} if needs_only_ids else {})
 
-    def wishes(self, algorithm: str, live: Live | None = None, **more: Any) -> "Wishes":
-        """`more` are further fields of the settings."""
+    def wishes(self, algorithm: str | None, live: Live | None = None, **more: Any) -> "Wishes":
+        """With no `algorithm` it is the default one. `more` are further fields of the settings."""
         from coordinator.settings import Settings
+        from sieves.algorithms import BATCH_SIEVE
         from streams.objective_files import plug_in
         from streams.warming import announce_compiling
         from streams.wishes import Wishes
@@ -102,7 +117,7 @@ class Selecting(Reading):
         with explained():
             plug_in(self.objective or "keywords")
             settings = Settings(
-                algorithm=algorithm,
+                algorithm=BATCH_SIEVE if algorithm is None else algorithm,
                 k=self.k,
                 epsilon=self.epsilon,
                 buffer=self.buffer,
@@ -117,12 +132,18 @@ class Selecting(Reading):
                 reading=self.reading(),
                 **more,
             )
-            bandwidth = number_or_auto("--bandwidth", self.bandwidth)
-            options = {"smoothing": self.smoothing, "alpha": self.alpha, "kernel": self.kernel}
-            options["bandwidth"] = 1.0 if bandwidth is None else bandwidth
-            given = self.objective, self.dimensions, options, self._data()
-            wishes = Wishes(settings, *given, bandwidth is None, auto_worth)  # type: ignore[arg-type]
-        if self.epsilon >= 1 / 3 and algorithm == "batch-sieve++":
+            wishes = Wishes(
+                settings,
+                self.objective,
+                self.dimensions,
+                self._options(),
+                self._data(),
+                auto_bandwidth=self.bandwidth == "auto",
+                auto_worth=auto_worth,
+                sample_size=self.sample_size,
+                names_algorithm=algorithm is not None,
+            )
+        if self.epsilon >= 1 / 3 and settings.algorithm == BATCH_SIEVE:
             log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")
         return wishes
 
@@ -133,6 +154,13 @@ class Selecting(Reading):
             f"--{name}={value}" for name in names if (value := getattr(self, name)) is not None
         ]
         return given + ["--directed"] * self.directed
+
+    def _options(self) -> dict[str, float | str]:
+        options = {name: getattr(self, name) for name in ("smoothing", "alpha", "kernel")}
+        if self.bandwidth is not None:
+            bandwidth = number_or_auto("--bandwidth", self.bandwidth)
+            options["bandwidth"] = 1.0 if bandwidth is None else bandwidth
+        return {name: value for name, value in options.items() if value is not None}
 
     def _terms(self) -> set[str]:
         from sieves.objectives import terms_of
@@ -195,12 +223,12 @@ class Pricing(Selecting):
         names_field = self.cost is not None and self._constant_cost() is None
         return super().reading() | ({"cost": str(self.cost)} if names_field else {})
 
-    def pricing(self, algorithms: Sequence[str]) -> dict[str, Any]:
+    def pricing(self, algorithms: Sequence[str | None]) -> dict[str, Any]:
         """Costs count if the user gave any, or if one of the algorithms needs them."""
         from sieves.algorithms import ALGORITHMS
 
         needed = any(
-            ALGORITHMS[name].costs == "always" for name in algorithms if name in ALGORITHMS
+            ALGORITHMS[name].costs == "always" for name in ALGORITHMS if name in algorithms
         )
         if not (needed or self.cost or self.lambda_):
             return {}
@@ -225,7 +253,7 @@ class Choosing(Pricing):
     )
     patience: Annotated[int, _selection("three-sieves: refusals before its guess falls.")] = 500
 
-    def wishes(self, algorithm: str, live: Live | None = None, **more: Any) -> "Wishes":
+    def wishes(self, algorithm: str | None, live: Live | None = None, **more: Any) -> "Wishes":
         return super().wishes(algorithm, live, quota=self.quota, patience=self.patience, **more)
 
 

@@ -140,6 +140,8 @@ def _flags(settings: Settings) -> list[str]:
         "lookahead": settings.lookahead,
         "max-delay": f"{settings.max_delay:f}s",
     }
+    if settings.sample_size:
+        values["sample-size"] = settings.sample_size
     if windows := settings.windows:
         values |= {"window": f"{windows.size}ms", "hop": f"{windows.hop}ms"}
     flags = [f"-k{settings.k}", *(f"--{name}={value}" for name, value in values.items())]

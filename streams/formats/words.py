@@ -11,11 +11,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from sieves.arrays import Ints, Mask, every_row, running_starts
+from sieves.arrays import Hashes, Ints, Mask, every_row, running_starts
 from sieves.keyword_rows import KeywordRows
 from streams.formats import characters
 from streams.formats import words_kernels as kernels
-from streams.formats.stop_words import language_index, stop_table
+from streams.formats.stop_words import LANGUAGES, language_index, stop_table
 from streams.formats.words_kernels import Codes, Kinds
 
 _TAG = re.compile(r"</?[a-zA-Z][a-zA-Z0-9]*(?:\s+[\w-]+=[^<>]*)?\s*/?>")
@@ -47,6 +47,20 @@ def keywords_of(text: str, language: str | None = None) -> list[str]:
     _, _, spans = kernels.find_words(codes, kinds, starts, indexes, *stop_table())
     folded = codes.tobytes().decode("utf-32-le", "replace")
     return list(dict.fromkeys(folded[start:stop] for start, stop in spans.tolist()))
+
+
+def every_word(texts: Sequence[str]) -> tuple[Ints, Hashes, Ints, str]:
+    """The words in order, with repeats, and with the stop words of Latin script.
+
+    It gives where each text's words start, their hashes, their spans, and the string they span.
+    """
+    codes, kinds, starts, unsure = _classified(texts)
+    if unsure.any():
+        pairs = zip(texts, unsure.tolist(), strict=True)
+        codes, kinds, starts, _ = _classified([_normalised(t) if odd else t for t, odd in pairs])
+    no_list = np.full(len(texts), len(LANGUAGES), np.int64)
+    starts, hashes, spans = kernels.find_words(codes, kinds, starts, no_list, *stop_table())
+    return starts, hashes, spans, codes.tobytes().decode("utf-32-le", "replace")
 
 
 def _rows(texts: Sequence[str], languages: Ints) -> tuple[KeywordRows, Mask]:

@@ -1,4 +1,7 @@
-"""A Summarizer's state as a file: format version 1. Its sets are stored as a checkpoint's are."""
+"""A Summarizer's state as a file: format version 2.
+
+Its sets, sample and reserve are stored as a checkpoint's are. Version 1 had only the sets.
+"""
 
 import os
 import tempfile
@@ -10,14 +13,15 @@ from msgspec import Struct
 
 from coordinator import wire
 from coordinator.checkpoint import Sets
-from coordinator.leading.stored import decode_sets, encode_sets
+from coordinator.leading.stored import decode_items, decode_sets, encode_items, encode_sets
 from coordinator.local import Run, SingleStream
 from coordinator.settings import Settings
 from coordinator.wire import MalformedError
 from sieves.selection import Effort
 from sieves.streaming.sieve import ThresholdPass
+from streams.text.wording import read_words
 
-VERSION = 1
+VERSION, OLDEST_VERSION = 2, 1
 
 
 class _State(Struct):
@@ -27,20 +31,31 @@ class _State(Struct):
     rows: int
     effort: Effort
     sets: bytes
+    kept: bytes | None = None
+    best_unseen: float = 0.0
 
 
 _STATE = msgspec.msgpack.Decoder(_State)
 
 
 def save(path: Path, run: Run, kind: str | None, own_objective: bool) -> None:
-    selector = run.window(0).selector if isinstance(run, SingleStream) else None
-    if not isinstance(selector, ThresholdPass):
+    window = run.window(0) if isinstance(run, SingleStream) else None
+    if window is None or not isinstance(selector := window.selector, ThresholdPass):
         raise ValueError("only sieve++, sieve, online-csg and streaming-csg can be saved")
     settings, sets = (
         msgspec.structs.asdict(run.settings),
         encode_sets(Sets(selector.ladder, (0, 0))),
     )
-    state = _State(settings, own_objective, kind, selector.seen, selector.effort, sets)
+    state = _State(
+        settings,
+        own_objective,
+        kind,
+        selector.seen,
+        selector.effort,
+        sets,
+        encode_items(window.kept.items),
+        window.best_unseen,
+    )
     # Written beside it and then renamed, so that a crash leaves the old file whole.
     with (
         tempfile.TemporaryDirectory(dir=path.parent) as folder,
@@ -55,16 +70,17 @@ def save(path: Path, run: Run, kind: str | None, own_objective: bool) -> None:
 def load(path: Path, own_objective: str | None) -> tuple[SingleStream, str | None, int]:
     """The run, the kind of data that it takes, and how many rows it has seen."""
     try:
-        state = wire.decode(VERSION, path.read_bytes(), _STATE)
+        state = wire.decode(VERSION, path.read_bytes(), _STATE, OLDEST_VERSION)
         if state.own_objective != (own_objective is not None):
             made = "with" if state.own_objective else "without"
             raise ValueError(f"{path} was made {made} an objective of yours; load it the same way")
         named = {"objective": own_objective} if own_objective else {}
         settings = msgspec.convert(state.settings | named, Settings)
         ladder = decode_sets(state.sets, settings, (0, 0)).ladder
+        kept = None if state.kept is None else decode_items(state.kept, settings)
     except (MalformedError, msgspec.ValidationError) as error:
         raise ValueError(f"{path} is not a saved Summarizer that can be read: {error}") from None
-    run = SingleStream(settings)
+    run = SingleStream(settings, read_words)
     window = run.window(0)
     assert isinstance(window.selector, ThresholdPass)
     window.selector.ladder, window.selector.seen, window.selector.effort = (
@@ -72,5 +88,9 @@ def load(path: Path, own_objective: str | None) -> tuple[SingleStream, str | Non
         state.rows,
         state.effort,
     )
+    if kept is None:
+        window.best_unseen = ladder.best_singleton
+    else:
+        window.kept, window.best_unseen = window.keeper.kept_of(kept)[0], state.best_unseen
     window.counts.items_seen = state.rows
     return run, state.kind, state.rows

@@ -16,11 +16,12 @@ from coordinator.settings import Settings
 from coordinator.working.arrivals import Arrivals
 from sieves.algorithms import ALGORITHMS
 from sieves.batch import Batch
-from sieves.objectives import conformance, plugged_in
+from sieves.objectives import SAMPLED, STORIES, conformance, plugged_in
 from sieves.objectives.base import Objective
 from streams.library import saving
 from streams.library.inputs import Id, in_python_terms, to_batch
-from streams.wishes import SAMPLE_SIZE, Wishes
+from streams.text.wording import read_words
+from streams.wishes import FIRST_ITEMS, Wishes
 
 _numbers = itertools.count()
 _COLUMNS = {
@@ -35,7 +36,9 @@ _COLUMNS = {
 class Summary:
     """The items in the order chosen. `rows` count through all that was fed.
 
-    `as_json` is the summary format that the commands print.
+    `as_json` is the summary format that the commands print. Under `stories` and `scenes`, `shares`
+    has the part of the data that is nearest to each item, and under `stories`, `terms` has a few
+    words that name each one's story. Otherwise they are None.
     """
 
     ids: list[Id]
@@ -44,38 +47,48 @@ class Summary:
     value: float
     upper_bound: float | None
     as_json: dict[str, Any] = field(repr=False)
+    shares: list[float] | None = None
+    terms: list[list[str]] | None = None
 
 
 class Summarizer:
     """Takes data in batches. The result does not depend on where the batches are cut.
 
-    The arguments are the options of `sievecast summarize`; `lambda_` is `--lambda`. With
-    `objective=None`, texts and sparse matrices get `keywords`, and dense arrays `logdet`.
+    The arguments are the options of `sievecast summarize`; `lambda_` is `--lambda`. With no
+    objective, texts and sparse matrices get `keywords`, and dense arrays `logdet`. But texts that
+    have next to no weights get `stories`, if no algorithm, objective option or cost is named.
     """
+
+    _DEFAULT_ALGORITHM = "sieve++"
 
     def __init__(
         self,
         k: int = 20,
         *,
-        algorithm: str = "sieve++",
+        algorithm: str | None = None,
         objective: str | Objective | None = None,
         epsilon: float = 0.1,
         refine: bool = True,
         seed: int = 0,
         lambda_: float | Literal["auto"] | None = None,
         quota: int | None = None,
-        smoothing: float = 1.0,
-        alpha: float = 10.0,
-        kernel: str = "exponential",
-        bandwidth: float | Literal["auto"] = 1.0,
+        smoothing: float | None = None,
+        alpha: float | None = None,
+        kernel: str | None = None,
+        bandwidth: float | Literal["auto"] | None = None,
+        sample_size: int | None = None,
     ) -> None:
+        names_algorithm = algorithm is not None or quota is not None
+        algorithm = self._DEFAULT_ALGORITHM if algorithm is None else algorithm
         if lambda_ is None and algorithm in ALGORITHMS and ALGORITHMS[algorithm].costs == "always":
             lambda_ = 1.0
         if isinstance(objective, str) and "influence" in objective:
             raise ValueError("objective influence needs a graph, which only the commands take")
         self._objective = objective  # the registry holds it only weakly
-        options = {"smoothing": float(smoothing), "alpha": float(alpha), "kernel": kernel}
-        options["bandwidth"] = 1.0 if bandwidth == "auto" else float(bandwidth)
+        numbers = {"smoothing": smoothing, "alpha": alpha}
+        numbers["bandwidth"] = 1.0 if bandwidth == "auto" else bandwidth
+        options: dict[str, float | str] = {} if kernel is None else {"kernel": kernel}
+        options |= {name: float(value) for name, value in numbers.items() if value is not None}
         with in_python_terms():
             settings = Settings(
                 algorithm=algorithm,
@@ -86,8 +99,15 @@ class Summarizer:
                 worth=None if lambda_ is None else 1.0 if lambda_ == "auto" else float(lambda_),
                 quota=quota,
             )
-            auto = {"auto_bandwidth": bandwidth == "auto", "auto_worth": lambda_ == "auto"}
-            self._wishes = Wishes(settings, _name_of(objective), options=options, **auto)  # type: ignore[arg-type]
+            self._wishes = Wishes(
+                settings,
+                _name_of(objective),
+                options=options,
+                auto_bandwidth=bandwidth == "auto",
+                auto_worth=lambda_ == "auto",
+                sample_size=None if sample_size is None else operator.index(sample_size),
+                names_algorithm=names_algorithm,
+            )
         self._first: list[Batch] = []
         self._shape: Settings | None = None
         self._kind: str | None = None
@@ -117,7 +137,7 @@ class Summarizer:
             self._first.append(batch)
         self._rows += len(batch)
         waits = self._wishes.settings.traits.offline or (
-            self._wishes.sample_wanted > 1 and self._rows < SAMPLE_SIZE
+            self._wishes.items_wanted > 1 and self._rows < FIRST_ITEMS
         )
         if not (self._run or waits):
             self._run, self._first = self._started(), []
@@ -128,9 +148,10 @@ class Summarizer:
         """Of all fed so far. Feeding can go on; to the buffered algorithms this is a flush."""
         [result] = (self._run or self._started()).finish()
         ids, rows, gains = ([item[name] for item in result.items] for name in ("id", "row", "gain"))
-        return Summary(
-            ids, rows, gains, result.value, result.upper_bound, msgspec.to_builtins(result)
-        )
+        shares = [item["share"] for item in result.items] if result.objective in SAMPLED else None
+        terms = [item["terms"] for item in result.items] if result.objective == STORIES else None
+        as_json = msgspec.to_builtins(result)
+        return Summary(ids, rows, gains, result.value, result.upper_bound, as_json, shares, terms)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """For `sieve++`, `sieve`, `online-csg` and `streaming-csg`. The file is replaced whole.
@@ -168,6 +189,8 @@ class Summarizer:
         shape = self._shape or self._wishes.shaped(
             objective, None if vectors is None else vectors.shape[1]
         )
+        if shape.objective == STORIES and kind != "texts":
+            raise ValueError(f"objective stories needs texts, and this is {kind}")
         for feature in shape.features:
             if getattr(batch, feature) is None:
                 raise ValueError(f"{shape.algorithm} with this objective needs {_COLUMNS[feature]}")
@@ -181,13 +204,20 @@ class Summarizer:
         first, settings = Batch.join(self._first), self._shape
         sample = (
             first
-            if len(first) <= SAMPLE_SIZE or self._wishes.settings.traits.offline
-            else first.take(np.arange(SAMPLE_SIZE))
+            if len(first) <= FIRST_ITEMS or self._wishes.settings.traits.offline
+            else first.take(np.arange(FIRST_ITEMS))
         )
         settings = settings or self._wishes.shaped(self._wishes.objective or "keywords", None)
-        run = start_run(self._wishes.tuned(settings, sample))
+        if self._kind == "texts" and first.weights is not None:
+            objective = self._wishes.objective_for_texts(first.weights[:FIRST_ITEMS])
+            settings = self._wishes.shaped(objective, None)
+        run = start_run(self._wishes.tuned(settings, sample), read_words)
         run.feed(Arrivals.of(first, 0))
         return run
+
+
+class _AllAtHand(Summarizer):
+    _DEFAULT_ALGORITHM = "greedy"
 
 
 def summarize(
@@ -198,14 +228,14 @@ def summarize(
     weights: Any = None,
     costs: Any = None,
     groups: Iterable[Id] | None = None,
-    algorithm: str = "greedy",
+    algorithm: str | None = None,
     **options: Any,
 ) -> Summary:
     """The k items that together say the most. `options` are those of `Summarizer`.
 
     All the data is at hand here, so the default algorithm is the offline one, which does best.
     """
-    summarizer = Summarizer(k, algorithm=algorithm, **options)
+    summarizer = _AllAtHand(k, algorithm=algorithm, **options)
     summarizer.feed(data, ids, weights=weights, costs=costs, groups=groups)
     return summarizer.summary()
 

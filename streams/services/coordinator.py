@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from coordinator.checkpoint import Checkpoint
 from coordinator.counts import Counts
-from coordinator.effects import Append, Publish, Send
+from coordinator.effects import Append, Choose, Publish, Send
 from coordinator.leading.coordinator import Coordinator, Effect
 from coordinator.leading.journal import Journal
 from coordinator.leading.leader import Leader
@@ -21,7 +21,6 @@ from coordinator.wire import MalformedError
 from sieves.selection import Selection
 from streams import metrics
 from streams.errors import RunError, UsageError
-from streams.formats.values import Parser
 from streams.kafka import summaries
 from streams.kafka.connection import Connection
 from streams.kafka.ends import EndsWatcher, PartitionFinder
@@ -29,12 +28,16 @@ from streams.kafka.reader import BULK, Reader, offset_of
 from streams.kafka.topics import partition_counts, partition_name
 from streams.page.board import Board
 from streams.services import readings
+from streams.services.background import Background
 from streams.services.http import Routes
 from streams.services.service import IDLE_WAIT, Service
 from streams.services.survey import Survey
+from streams.text.wording import read_words
 from streams.wishes import Wishes
 
 log = logging.getLogger(__name__)
+
+_WAIT_WHILE_CHOOSING = 0.005
 
 
 class CoordinatorService(Service):
@@ -48,9 +51,10 @@ class CoordinatorService(Service):
         self._journal = Journal()
         self._machine: Coordinator | None = None
         self._leading: Leader | None = None
-        self._published_at = 0.0
-        self._durations = {"flush": metrics.Durations(), "round": metrics.Durations()}
+        self._checkpoint_at = 0.0
+        self._durations = {kind: metrics.Durations() for kind in ("flush", "round", "choice")}
         self._survey: Survey | None = None
+        self._choosing = Background(self._choose)
         self._summary_order = summaries.SummaryOrder()
         self._board = Board(connection.name, _nothing_yet(wishes), self._lag)
         inputs = wishes.settings.topics
@@ -69,7 +73,7 @@ class CoordinatorService(Service):
 
     @property
     def in_flush(self) -> bool:
-        return self._leading is not None and self._leading.flushing
+        return self._machine is not None and self._machine.is_busy
 
     def routes(self) -> Routes:
         return self._board.routes()
@@ -79,11 +83,14 @@ class CoordinatorService(Service):
             if not self.control.reading:
                 self._catch_up()
             with self.waiting():
-                messages = self.control.poll(IDLE_WAIT)
+                wait = _WAIT_WHILE_CHOOSING if self._choosing.unfinished else IDLE_WAIT
+                messages = self.control.poll(wait)
             for message in messages:
                 self._take(message)
             if machine := self._machine or self._start():
                 machine.partitions = self._ends.latest.partitions
+                for task, selections in self._choosing.finished():
+                    machine.chosen(task, selections, time.monotonic())
                 self._carry_out(machine.step(time.monotonic()))
                 self._take_stock(machine)
         positions = self._leading.checkpoint.positions if self._leading else None
@@ -102,10 +109,11 @@ class CoordinatorService(Service):
             metrics.VALUE: summary.value,
             metrics.UPPER_BOUND: {} if summary.upper_bound is None else summary.upper_bound,
             metrics.LAG: self._lag(),
-            metrics.CHECKPOINT_AGE: time.monotonic() - self._published_at,
+            metrics.CHECKPOINT_AGE: time.monotonic() - self._checkpoint_at,
             metrics.CHECKPOINT_SIZE: self._journal.size(),
             metrics.FLUSH_SECONDS: self._durations["flush"],
             metrics.ROUND_SECONDS: self._durations["round"],
+            metrics.CHOICE_SECONDS: self._durations["choice"],
         }
 
     def _lag(self) -> dict[str, int]:
@@ -145,12 +153,10 @@ class CoordinatorService(Service):
 
     def _start(self) -> Coordinator | None:
         wishes, sample, now = self._wishes, [], time.monotonic()
-        if self._journal.head is None and wishes.sample_wanted:
+        if self._journal.head is None and wishes.items_wanted:
             if self._survey is None:
                 log.info("waiting for the first items, to settle what the options leave open")
-                self._survey = Survey(
-                    self.connection, wishes.sample_wanted, Parser(wishes.settings.reading)
-                )
+                self._survey = Survey(self.connection, wishes)
             if not (sample := self._survey.sample(self._ends.latest.partitions, now) or []):
                 if self._survey.complaint:
                     self.warn_sparingly("survey", self._survey.complaint, every=60)
@@ -179,8 +185,17 @@ class CoordinatorService(Service):
             elif isinstance(effect, Append):
                 for key, value in effect.records:
                     self.writer.send(self.topics.state, value, key=key, partition=0)
+            elif isinstance(effect, Choose):
+                self._choosing.start(effect)
             else:
                 self._publish(effect)
+
+    def _choose(self, task: Choose) -> dict[int, Selection]:
+        started = time.monotonic()
+        selections = task.run(read_words)
+        with self.lock:
+            self._durations["choice"].observe(time.monotonic() - started)
+        return selections
 
     def _publish(self, effect: Publish) -> None:
         for acceptance in effect.acceptances:
@@ -190,11 +205,18 @@ class CoordinatorService(Service):
                 self.writer, self.topics.summary, summary, effect.pipeline, effect.sequence
             )
             self._board.remember(summary)
-        with self.waiting():
-            self.writer.flush()
-        if self._machine and (leader := self._machine.leader):
-            self._board.checkpoint, self._published_at = leader.checkpoint, time.monotonic()
-        self._board.summary = effect.summaries[-1] if effect.summaries else self._board.summary
+        if effect.summaries or effect.acceptances:
+            with self.waiting():
+                self.writer.flush()
+        if not (self._machine and (leader := self._machine.leader)):
+            return
+        # A final summary is shown as the latest only if no provisional one is to follow it.
+        if effect.summaries and (effect.completes or not leader.checkpoint.windows):
+            self._board.summary = effect.summaries[-1]
+        if effect.completes:
+            self._board.checkpoint = effect.completes
+        else:
+            self._checkpoint_at = time.monotonic()
 
     def _take_stock(self, machine: Coordinator) -> None:
         if machine.leader is not self._leading:
@@ -233,5 +255,6 @@ def _describe(checkpoint: Checkpoint) -> str:
         f"in term {checkpoint.term}, {checkpoint.totals.items_seen:,} items in: "
         f"{settings.algorithm}, {settings.objective} ({options})"
         + (f", k {settings.k}, epsilon {settings.epsilon}" if settings.traits.takes_k else "")
+        + (f", a sample of {settings.sample_size:,}" if settings.sample_size else "")
         + ("" if settings.worth is None else f", lambda {settings.worth:g}")
     )

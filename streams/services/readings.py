@@ -1,6 +1,6 @@
 """The state machines' figures, as metrics."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 import msgspec
 
@@ -18,9 +18,14 @@ def of_leader(leader: Leader, checkpoint: Checkpoint) -> Readings:
     """These come from the checkpoint last published, so they agree with the summary."""
     totals, windows = checkpoint.totals, checkpoint.windows
     sets = [held for window in windows.values() for held in window.sets.ladder.sets.values()]
+    kept = [window.pane.kept for window in windows.values()]
     current = checkpoint.current_window()
     return {
-        **_memory(sets, []),
+        **_memory(sets, kept=[pane.items for pane in kept]),
+        metrics.KEPT_ITEMS: {
+            "sample": sum(len(pane.sample) for pane in kept),
+            "reserve": sum(len(pane.reserve) for pane in kept),
+        },
         **_effort(totals),
         metrics.PEAK_STORED_ENTRIES: 0 if current is None else windows[current].sets.peak_stored,
         metrics.ITEMS_SEEN: totals.items_seen,
@@ -38,10 +43,11 @@ def of_worker(worker: Worker) -> Readings:
     buffers = worker.buffers
     sets = list(worker.replica.sets()) if worker.replica else []
     return {
-        **_memory(sets, [part.items for part in buffers.held()]),
+        **_memory(sets, buffered=[part.items for part in buffers.held()]),
         **_effort(worker.effort),
         metrics.BUFFERED_ITEMS: {partition: buffers.fill[partition] for partition in buffers.lanes},
         metrics.BUFFER_FILL: buffers.fullest() / worker.settings.buffer,
+        metrics.OFFERED_ITEMS: buffers.others,
     }
 
 
@@ -50,12 +56,17 @@ def lag(ends: Mapping[str, int], positions: Mapping[str, Position]) -> dict[str,
     return {partition: max(0, end - (offsets[partition] or 0)) for partition, end in ends.items()}
 
 
-def _memory(sets: Collection[ThresholdSet], buffered: Iterable[Batch]) -> Readings:
-    items = {item.serial: item.batch for held in sets for item in held.items}
+def _memory(
+    sets: Collection[ThresholdSet], kept: Collection[Batch] = (), buffered: Collection[Batch] = ()
+) -> Readings:
+    kept_keys = {key for items in kept for key in items.keys.tolist()}
+    only_in_sets = {
+        item.serial: item.batch for held in sets for item in held.items if item.key not in kept_keys
+    }
     return {
         metrics.STORED_ENTRIES: sum(map(len, sets)),
-        metrics.STORED_ITEMS: len(items),
-        metrics.STORED_BYTES: sum(map(_bytes, [*items.values(), *buffered])),
+        metrics.STORED_ITEMS: len(only_in_sets) + sum(map(len, kept)),
+        metrics.STORED_BYTES: sum(map(_bytes, [*only_in_sets.values(), *kept, *buffered])),
     }
 
 

@@ -10,7 +10,7 @@ from av.video.frame import VideoFrame
 from PIL import Image, ImageDraw, ImageFont
 
 from coordinator.summary import Summary
-from streams.terminal import printable
+from streams.terminal import percent, printable
 from streams.video.encoders import pixels
 
 _LONGER_SIDE = 192
@@ -38,8 +38,9 @@ def draw_contact_sheet(path: Path, summaries: Sequence[Summary]) -> bool:
         ):
             if image := _image(item.get("thumbnail")):
                 time = (item["time"] or "").removeprefix("1970-01-01T").removesuffix("Z")
-                source, frame = printable(item["source"])[:28], item.get("frame", "?")
-                caption = f"{rank}. {source}\nframe {frame}, {time}"
+                source, frame = printable(item["source"])[:24], item.get("frame", "?")
+                share = f"{percent(item['share'])}, " if "share" in item else ""
+                caption = f"{rank}. {share}{source}\nframe {frame}, {time}"
                 cells.append((image, caption))
     if not cells:
         return False

@@ -1,0 +1,38 @@
+"""Filling the samples and the reserves in one flush.
+
+Workers offer tickets with their spans. The leader settles on those alone which items get in, and
+fetches just these in the first round. An item that loses, or that is kept already, never crosses.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from coordinator.leading.received import Received
+from coordinator.messages import Offer
+from sieves.batch import Batch
+from sieves.streaming.keeping import Keeper, Kept
+
+
+class Fetch:
+    """`rows` says which rows each worker must send."""
+
+    def __init__(self) -> None:
+        self.rows: dict[str, list[int]] = {}
+        self._by_pane: dict[int, dict[str, list[int]]] = defaultdict(dict)
+
+    def plan(self, pane: int, keeper: Keeper, kept: Kept, offers: list[tuple[str, Offer]]) -> None:
+        """Settle one pane. `offers` come with their worker's name."""
+        tickets = np.concatenate([kept.tickets, *(offer.unpack() for _, offer in offers)])
+        owners = [(worker, row) for worker, offer in offers for row in offer.rows]
+        places = keeper.winners(tickets) - len(kept.tickets)
+        for place in places[places >= 0].tolist():
+            worker, row = owners[place]
+            self.rows.setdefault(worker, []).append(row)
+            self._by_pane[pane].setdefault(worker, []).append(row)
+
+    def items(self, received: Mapping[str, Received]) -> Iterator[tuple[int, Batch]]:
+        """Each pane that gets items, with those items."""
+        for pane, wanted in self._by_pane.items():
+            yield pane, Batch.join([received[name].batch(rows) for name, rows in wanted.items()])

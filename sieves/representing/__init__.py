@@ -1,0 +1,1 @@
+"""The objectives that stand for a stream: facility location on its uniform sample."""

@@ -1,0 +1,111 @@
+"""The items that a representative summary is chosen from, and how it is chosen."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sieves.arrays import Floats, Ints, vectorised
+from sieves.batch import Batch, Payload
+from sieves.objectives.base import Feature, Objective, SetState
+from sieves.offline.greedy import greedy
+from sieves.selection import Effort, Selection
+
+Matrix = NDArray[np.float32]
+
+_ALONE = 1e-9
+"""What a pick is worth if it stands for nothing. It only decides how a summary is filled up."""
+
+
+@dataclass(frozen=True)
+class Pool:
+    """The candidates. The first `sampled` are the uniform sample, and no id comes twice."""
+
+    items: Batch
+    sampled: int
+
+    @staticmethod
+    def of(sample: Batch, others: Sequence[Batch]) -> "Pool":
+        items = Batch.join([sample, *others])
+        firsts = np.sort(np.unique(items.keys, return_index=True)[1])
+        return Pool(items.take(firsts), len(sample))
+
+    @property
+    def payloads(self) -> Sequence[Payload]:
+        return self.items.payloads or [{}] * len(self.items)
+
+
+class Representation(Objective, ABC):
+    """f(S) = Σ voice(p) · max of nearness(c, p) over c in S, where p runs over a pool.
+
+    Voices add up to 1 and nearness is from 0 to 1, so f is too. It knows the pool's items by their
+    rows, and so cannot be asked about any other batch.
+    """
+
+    def __init__(self, pool: Pool, nearness: Matrix, voices: Floats, merits: Floats) -> None:
+        """`merits` ranks the items that stand for nothing. One of merit 0 is never a filler."""
+        self.pool = pool
+        self.nearness = nearness
+        self.voices = voices / (voices.sum() or 1.0)
+        self.alone = _ALONE * merits
+
+    @property
+    def features(self) -> frozenset[Feature]:
+        return frozenset()
+
+    def empty_set(self) -> SetState:
+        return _Served(self)
+
+    def select(self, k: int, given: Batch | None = None) -> Selection:
+        """Lazy greedy's choice or, with `given`, those of the pool's items as they are."""
+        items = self.pool.items
+        choice = greedy(self, items, k, Effort(), distinct_texts=True)
+        if given is not None:
+            rows = [int(np.flatnonzero(items.keys == key)[0]) for key in given.keys]
+            fixed = greedy(self, items, len(rows), Effort(), start=rows)
+            choice = replace(fixed, upper_bound=choice.upper_bound)
+        picks = np.array([item.serial for item in choice.items], np.int64)
+        nearest = self._nearest(picks) if len(picks) else np.full(len(items), -1)
+        counts = np.bincount(nearest[: self.pool.sampled] + 1, minlength=len(picks) + 1)[1:]
+        return replace(
+            choice,
+            upper_bound=max(choice.value, min(choice.upper_bound or 0.0, 1.0)),
+            sampled=self.pool.sampled,
+            shares=tuple((counts / self.pool.sampled).tolist()),
+            terms=self._terms(picks, nearest),
+        )
+
+    @abstractmethod
+    def _nearest(self, picks: Ints) -> Ints:
+        """For each item, the place of its nearest pick, or −1 if none is like it."""
+
+    def _terms(self, picks: Ints, nearest: Ints) -> tuple[list[str], ...]:
+        return ()
+
+
+class _Served(SetState):
+    def __init__(self, objective: Representation) -> None:
+        self._objective = objective
+        self._served = np.zeros(len(objective.voices), np.float32)
+
+    def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
+        known = self._objective
+        return _gains(known.nearness, known.voices, self._served, rows) + known.alone[rows]
+
+    def add(self, batch: Batch, row: int) -> float:
+        gain = float(self.gains(batch, np.array([row], np.int64))[0])
+        self._served = np.maximum(self._served, self._objective.nearness[row])
+        return gain
+
+
+@vectorised
+def _gains(nearness: Matrix, voices: Floats, served: Matrix, rows: Ints) -> Floats:
+    result = np.empty(len(rows))
+    for place, row in enumerate(rows):
+        near, total = nearness[row], 0.0
+        for point in range(len(served)):
+            total += voices[point] * max(near[point] - served[point], np.float32(0))
+        result[place] = total
+    return result

@@ -1,0 +1,84 @@
+"""The objective that stands for a stream of frames or other vectors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sieves.arrays import Floats, Ints, compiled
+from sieves.batch import Payload
+from sieves.representing.pool import Matrix, Pool, Representation
+
+_LONGEST_CUT = 4.0
+"""A cut counts for at most this many times the distance, so like frames never move far apart."""
+
+
+class Scenes(Representation):
+    """Nearness is 1 − d²/r², and at least 0.
+
+    The radius r is the median distance, or half the greatest if that is more. So where a still
+    camera fills the sample, its noise is all one scene. A vector's voice is 1/√(how many are near
+    it), so a long scene does not drown out a brief one.
+
+    Between two frames of one source, d² is their distance times the sharpest cut between them.
+    A moving shot then holds together, and two shots that look alike part.
+    """
+
+    def __init__(self, pool: Pool, by_angle: bool = False) -> None:
+        self._vectors = _normalised(pool.items.vectors_of_length(None), by_angle)
+        nearness = _distances(self._vectors)
+        for rows in _films(pool.payloads):
+            _weigh_cuts(nearness, rows)
+        step = 1 + pool.sampled // 1000
+        few = nearness[: pool.sampled : step, : pool.sampled : step]
+        median = float(np.median(few[few > 0])) if few.any() else 0.0
+        nearness /= max(median, float(nearness.max()) / 2) or 1.0
+        np.subtract(1, np.square(nearness, out=nearness), out=nearness)
+        np.maximum(nearness, 0, out=nearness)
+        voices = nearness.sum(axis=1, dtype=np.float64) ** -0.5
+        super().__init__(pool, nearness, voices, np.ones(len(voices)))
+
+    def _nearest(self, picks: Ints) -> Ints:
+        """By plain distance, since the nearness to all the picks may be 0."""
+        chosen = self._vectors[picks]
+        nearest: Ints = ((chosen**2).sum(axis=1) - 2 * self._vectors @ chosen.T).argmin(axis=1)
+        return nearest
+
+
+def _normalised(vectors: Floats, by_angle: bool) -> Floats:
+    """Around 0 and within ±1, so that single precision can hold their distances."""
+    if by_angle:
+        vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-150)
+    centred: Floats = vectors - np.median(vectors, axis=0)
+    return centred / (float(np.abs(centred).max()) or 1.0)
+
+
+def _distances(vectors: Floats) -> Matrix:
+    squares, result = (vectors**2).sum(axis=1), np.empty((len(vectors),) * 2, np.float32)
+    for start in range(0, len(vectors), 256):
+        rows = slice(start, start + 256)
+        lengths = squares[rows, None] + squares
+        squared = lengths - 2 * vectors[rows] @ vectors.T
+        result[rows] = np.sqrt(np.where(squared > 1e-12 * lengths, squared, 0))  # else rounding
+    return result
+
+
+def _films(payloads: Sequence[Payload]) -> list[Ints]:
+    """The rows of each source's frames, in the order in which they were shown."""
+    films: dict[str, list[tuple[int, int]]] = {}
+    for row, shown in enumerate(payloads):
+        if isinstance(frame := shown.get("frame"), int):
+            films.setdefault(str(shown.get("source")), []).append((frame, row))
+    return [np.array([row for _, row in sorted(film)], np.int64) for film in films.values()]
+
+
+@compiled
+def _weigh_cuts(distances: Matrix, film: Ints) -> None:
+    steps = np.zeros(len(film))
+    for at in range(1, len(film)):
+        steps[at] = distances[film[at - 1], film[at]]
+    for first in range(len(film)):
+        sharpest = 0.0
+        for last in range(first + 1, len(film)):
+            a, b, sharpest = film[first], film[last], max(sharpest, steps[last])
+            cut = min(sharpest, _LONGEST_CUT * distances[a, b])
+            distances[a, b] = distances[b, a] = np.sqrt(distances[a, b] * cut)

@@ -1,0 +1,116 @@
+"""Compiled loops of the stories objective, on sparse rows of weighted stems."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sieves.arrays import Floats, Ints, compiled, vectorised
+from sieves.representing.pool import Matrix
+
+
+class Rows(NamedTuple):
+    """Row r has `columns[starts[r]:starts[r + 1]]`, each with its weight."""
+
+    starts: Ints
+    columns: Ints
+    weights: Floats
+
+
+@compiled
+def products(rows: Rows, width: int, out: Matrix) -> None:
+    """The dot product of each two rows, and 0 for a row with itself. There are `width` columns."""
+    transposed = _transposed(rows, width)
+    for row in range(len(out)):
+        line = out[row]
+        line[:] = 0
+        for at in range(rows.starts[row], rows.starts[row + 1]):
+            column, weight = rows.columns[at], rows.weights[at]
+            for other in range(transposed.starts[column], transposed.starts[column + 1]):
+                line[np.uint64(transposed.columns[other])] += weight * transposed.weights[other]
+        line[row] = 0
+
+
+@compiled
+def with_neighbours(
+    rows: Rows,
+    width: int,
+    likeness: Matrix,
+    eligible: Ints,
+    neighbours: int,
+    pull: float,
+    longest: int,
+) -> Rows:
+    """Each row plus `pull` times the mean of its nearest `eligible` rows, each by its likeness.
+
+    A row keeps its `longest` heaviest columns, and its norm.
+    """
+    count = len(likeness)
+    starts = np.zeros(count + 1, np.int64)
+    columns, weights = np.empty(count * longest, np.int64), np.empty(count * longest)
+    sums, touched = np.zeros(width), np.empty(width, np.int64)
+    for row in range(count):
+        used = _add(rows, row, 1.0, sums, touched, 0)
+        norm = np.sqrt((sums[touched[:used]] ** 2).sum())
+        for other in _highest(likeness[row], eligible, neighbours):
+            used = _add(rows, other, pull * likeness[row, other] / neighbours, sums, touched, used)
+        kept = _highest(sums, touched[:used], longest)
+        first, stop = starts[row], starts[row] + len(kept)
+        columns[first:stop], starts[row + 1] = kept, stop
+        weights[first:stop] = sums[kept] * norm / np.sqrt((sums[kept] ** 2).sum())
+        sums[touched[:used]] = 0
+    return Rows(starts, columns[: starts[-1]], weights[: starts[-1]])
+
+
+@vectorised
+def rescale(matrix: Matrix, low: float, high: float, tops: Floats) -> None:
+    """Map each row from between `low` and `high` to between 0 and its top, and clip the rest."""
+    zero, offset = np.float32(0), np.float32(low)
+    for row in range(len(matrix)):
+        line, top, slope = matrix[row], np.float32(tops[row]), np.float32(tops[row] / (high - low))
+        for at in range(len(line)):
+            line[at] = min(max((line[at] - offset) * slope, zero), top)
+
+
+@compiled
+def _transposed(rows: Rows, width: int) -> Rows:
+    starts = np.zeros(width + 1, np.int64)
+    for column in rows.columns:
+        starts[column + 1] += 1
+    for column in range(width):
+        starts[column + 1] += starts[column]
+    filled, owners = starts.copy(), np.empty(len(rows.columns), np.int64)
+    weights = np.empty(len(owners))
+    for row in range(len(rows.starts) - 1):
+        for at in range(rows.starts[row], rows.starts[row + 1]):
+            place = filled[rows.columns[at]]
+            owners[place], weights[place] = row, rows.weights[at]
+            filled[rows.columns[at]] += 1
+    return Rows(starts, owners, weights)
+
+
+@compiled
+def _add(rows: Rows, row: int, factor: float, sums: Floats, touched: Ints, used: int) -> int:
+    """Add a row to the sums, and list the columns that are new. Return how many are listed."""
+    for at in range(rows.starts[row], rows.starts[row + 1]):
+        column, amount = rows.columns[at], factor * rows.weights[at]
+        if sums[column] == 0 and amount > 0:
+            touched[used] = column
+            used += 1
+        sums[column] += amount
+    return used
+
+
+@compiled
+def _highest(values: Floats | Matrix, places: Ints, most: int) -> Ints:
+    """Those of the places with the highest values above 0. The earliest wins a tie."""
+    best, count, least = np.empty(most, np.int64), 0, 0.0
+    for place in places:
+        if values[place] > least:
+            count = min(count + 1, most)
+            at = count - 1
+            while at and values[best[at - 1]] < values[place]:
+                best[at] = best[at - 1]
+                at -= 1
+            best[at] = place
+            least = values[best[-1]] if count == most else 0.0
+    return best[:count]

@@ -1,0 +1,46 @@
+"""The few words that name a pick's story."""
+
+from sieves.arrays import Floats
+from sieves.representing.wording import Wording
+
+_MOST_TERMS, _LONGEST_TERM = 3, 40
+_WEAKEST = 0.05
+"""A term must score at least this share of the first one."""
+
+_MOST_PAIRS = 7
+
+
+def terms_of(wording: Wording, post: int, scores: Floats) -> list[str]:
+    """The post's own words whose stems score highest, best first."""
+    words = range(wording.starts[post], wording.starts[post + 1])
+    stem_of = {word: int(wording.stems[word]) for word in words}
+    score_of = {word: float(scores[stem]) for word, stem in stem_of.items()}
+    terms: list[str] = []
+    used: set[int] = set()
+    ranked = sorted(words, key=lambda word: -score_of[word])
+    for word in ranked:
+        if len(terms) == _MOST_TERMS or score_of[word] < _WEAKEST * score_of[ranked[0]]:
+            break
+        if stem_of[word] not in used:
+            run = _run_around(word, wording, score_of)
+            used.update(stem_of[part] for part in run)
+            start, stop = wording.spans[run[0], 0], wording.spans[run[-1], 1]
+            term = wording.folded[start:stop][:_LONGEST_TERM]
+            if not any(term.startswith(other) or other.startswith(term) for other in terms):
+                terms.append(term)
+    return terms
+
+
+def _run_around(word: int, wording: Wording, score_of: dict[int, float]) -> range:
+    """Without spaces a word is a pair of characters. Those that overlap it and score well join."""
+
+    def joins(other: int, earlier: int) -> bool:
+        scores_well = score_of.get(other, -1.0) >= score_of[word] / 2
+        return scores_well and bool(wording.spans[earlier, 1] > wording.spans[earlier + 1, 0])
+
+    first = last = word
+    while last - first + 1 < _MOST_PAIRS and joins(first - 1, first - 1):
+        first -= 1
+    while last - first + 1 < _MOST_PAIRS and joins(last + 1, last):
+        last += 1
+    return range(first, last + 1)

@@ -1,0 +1,174 @@
+"""What a window keeps beside its threshold sets: a uniform sample, and a reserve.
+
+Each is the first few items in a fixed order:
+
+- The sample is ordered by `draw`, a seeded hash of the id, which makes it uniform over the ids.
+- The reserve is ordered by own value, highest first, and then by draw. It has the first few ids,
+  which bound the worth of everything else, and the first few texts, which fill a summary.
+
+So what is kept does not depend on the order of arrival, on repeats, or on how the stream is split
+and merged. A cut-off is all that a worker needs in order to drop the rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sieves.arrays import Floats, Hashes, Ints, Mask
+from sieves.batch import NO_ITEMS, Batch
+from sieves.hashing import mix
+from sieves.objectives.base import Objective
+from sieves.streaming.refinement import Reserve
+from sieves.texts import text_keys
+
+TICKET = np.dtype([("draw", "<u8"), ("text", "<u8"), ("own_value", "<f8"), ("weight", "<f8")])
+Tickets = NDArray[np.void]
+"""All that decides whether an item is kept. No two ids have the same draw."""
+
+_LAST_DRAW = 2**64 - 1
+
+
+class Cutoffs(NamedTuple):
+    """The last place of the sample and of the reserve. The defaults let everything in."""
+
+    sample_draw: int = _LAST_DRAW
+    reserve_value: float = 0.0
+    reserve_draw: int = _LAST_DRAW
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """Some items with their tickets. `sample` and `reserve` list their rows, best first.
+
+    No id that is missing from the reserve has a higher own value than `best_outside`.
+    """
+
+    items: Batch
+    tickets: Tickets
+    sample: Ints
+    reserve: Ints
+    cutoffs: Cutoffs
+    best_outside: float
+
+    def as_reserve(self, best_unseen: float = 0.0) -> Reserve:
+        """`best_unseen` is the highest own value among items that were never offered."""
+        return Reserve(self.items.take(self.reserve), max(self.best_outside, best_unseen))
+
+
+_NO_ROWS = np.empty(0, np.int64)
+NOTHING_KEPT = Kept(NO_ITEMS, np.empty(0, TICKET), _NO_ROWS, _NO_ROWS, Cutoffs(), 0.0)
+
+
+@dataclass(frozen=True)
+class Keeper:
+    """The rule for what is kept. A size of 0 turns the sample or the reserve off."""
+
+    objective: Objective
+    sample_size: int
+    reserve_size: int
+    seed: int
+
+    @property
+    def keeps_any(self) -> bool:
+        return bool(self.sample_size or self.reserve_size)
+
+    def passes(self, cutoffs: Cutoffs, keys: Hashes, own_values: Floats) -> Mask:
+        """Which items might be kept. Cut-offs only tighten, so the others never will be."""
+        draws, passing = self._draws(keys), np.zeros(len(keys), np.bool_)
+        if self.sample_size:
+            passing |= draws <= cutoffs.sample_draw
+        if self.reserve_size:
+            wins_tie = (draws <= cutoffs.reserve_draw) & (own_values > 0)
+            passing |= own_values > cutoffs.reserve_value
+            passing |= (own_values == cutoffs.reserve_value) & wins_tie
+        return passing
+
+    def tickets(self, items: Batch, own_values: Floats | None = None) -> Tickets:
+        tickets = np.zeros(len(items), TICKET)
+        tickets["draw"], tickets["text"] = self._draws(items.keys), text_keys(items)
+        tickets["own_value"] = (
+            self.objective.singletons(items) if own_values is None else own_values
+        )
+        tickets["weight"] = 0.0 if items.weights is None else items.weights
+        return tickets
+
+    def winners(self, tickets: Tickets) -> Ints:
+        """The rows to keep, ascending. Of equal tickets the first wins, so a repeat never does."""
+        return np.unique(np.concatenate([self._sample(tickets), *self._reserves(tickets)]))
+
+    def kept_of(self, items: Batch, tickets: Tickets | None = None) -> tuple[Kept, Ints]:
+        """What is kept of some items, and which of their rows those are."""
+        tickets = self.tickets(items) if tickets is None else tickets
+        sample, (by_id, by_text) = self._sample(tickets), self._reserves(tickets)
+        reserve = np.concatenate([by_id, by_text[~np.isin(by_text, by_id)]])
+        rows = np.union1d(sample, reserve)
+        cutoffs, best_outside = Cutoffs(), 0.0
+        if 0 < len(sample) == self.sample_size:
+            cutoffs = Cutoffs(int(tickets["draw"][sample[-1]]))
+        if 0 < len(by_id) == self.reserve_size:
+            best_outside = float(tickets["own_value"][by_id[-1]])
+            if len(by_text) == self.reserve_size:
+                ends = tickets[[by_id[-1], by_text[-1]]]
+                last = ends[_by_own_value(ends)[-1]]
+                cutoffs = Cutoffs(cutoffs.sample_draw, float(last["own_value"]), int(last["draw"]))
+        places = rows.searchsorted(sample), rows.searchsorted(reserve)
+        return Kept(items.take(rows), tickets[rows], *places, cutoffs, best_outside), rows
+
+    def joined(
+        self, kept: Kept, items: Batch, own_values: Floats | None = None
+    ) -> tuple[Kept, Ints]:
+        """As `kept_of`, for the rows of `kept` followed by those of `items`."""
+        tickets = np.concatenate([kept.tickets, self.tickets(items, own_values)])
+        return self.kept_of(Batch.join([kept.items, items]), tickets)
+
+    def merged(self, parts: Sequence[Kept]) -> Kept:
+        """What one pass over all the parts' streams would have kept."""
+        if len(parts) < 2:
+            return parts[0] if parts else NOTHING_KEPT
+        tickets = np.concatenate([part.tickets for part in parts])
+        return self.kept_of(Batch.join([part.items for part in parts]), tickets)[0]
+
+    def after(self, kept: Kept, batch: Batch, own_values: Floats) -> Kept:
+        """Go on through a batch. The likeliest go first, so that the cut-offs spare the rest."""
+        rows, step = batch.rows, self.sample_size + 2 * self.reserve_size
+        while len(rows := rows[self.passes(kept.cutoffs, batch.keys[rows], own_values[rows])]):
+            values, step = own_values[rows], min(step, len(rows))
+            likely = np.flatnonzero(values >= np.partition(values, -step)[-step])[: 2 * step]
+            kept, _ = self.joined(kept, batch.take(rows[likely]), values[likely])
+            rows, step = np.delete(rows, likely), 2 * step
+        return kept
+
+    def _draws(self, keys: Hashes) -> Hashes:
+        return mix(keys ^ np.uint64((self.seed + 1) * 0x9E3779B97F4A7C15 % 2**64))
+
+    def _sample(self, tickets: Tickets) -> Ints:
+        if not self.sample_size:
+            return _NO_ROWS
+        order = _ordered(
+            tickets["draw"], -tickets["weight"], -tickets["own_value"], tickets["text"]
+        )
+        return _first_of_each(tickets["draw"], order)[: self.sample_size]
+
+    def _reserves(self, tickets: Tickets) -> tuple[Ints, Ints]:
+        order = _by_own_value(tickets) if self.reserve_size else _NO_ROWS
+        order = order[tickets["own_value"][order] > 0]
+        return (
+            _first_of_each(tickets["draw"], order)[: self.reserve_size],
+            _first_of_each(tickets["text"], order)[: self.reserve_size],
+        )
+
+
+def _by_own_value(tickets: Tickets) -> Ints:
+    return _ordered(-tickets["own_value"], tickets["draw"], -tickets["weight"], tickets["text"])
+
+
+def _ordered(*columns: NDArray[Any]) -> Ints:
+    """The rows by the first column, with ties broken by the next, and at last by row."""
+    return np.lexsort(columns[::-1])
+
+
+def _first_of_each(names: NDArray[Any], order: Ints) -> Ints:
+    return order[np.sort(np.unique(names[order], return_index=True)[1])]

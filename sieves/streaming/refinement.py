@@ -1,0 +1,62 @@
+"""Refinement: a second choice, by lazy greedy, among the few items that a stream left behind."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sieves.batch import NO_ITEMS, Batch, Item, join_items
+from sieves.objectives.base import Objective
+from sieves.offline.greedy import greedy
+from sieves.selection import Effort, Selection
+
+_NOT_IN_A_SET = -1
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """Items kept for their own value. No other is worth more than `best_outside` on its own."""
+
+    items: Batch = NO_ITEMS
+    best_outside: float = math.inf
+
+
+NO_RESERVE = Reserve()
+
+
+def refined(
+    objective: Objective, k: int, best_set: Selection, held: Sequence[Item], reserve: Reserve
+) -> Selection:
+    """The better of greedy's choice and of the best set topped up. Neither has a text twice.
+
+    For any S, no k items are worth more than f(S) plus the k highest gains over S. Those of the
+    items at hand are known, and any other gains at most `best_outside`. That gives the bound.
+    """
+    in_sets = join_items(held)
+    pool = Batch.join([in_sets, _without(reserve.items, in_sets, objective)])
+    choose = partial(
+        greedy, objective, pool, k, Effort(), distinct_texts=True, best_outside=reserve.best_outside
+    )
+    choices = [choose()]
+    if choices[0].value <= best_set.value:
+        row_of = {item: row for row, item in enumerate(held)}
+        choices.insert(0, choose(start=[row_of[item] for item in best_set.items]))
+    best = max(choices, key=lambda choice: choice.value)
+    items = tuple(
+        held[pick.serial] if pick.serial < len(held) else Item(_NOT_IN_A_SET, pick.batch)
+        for pick in best.items
+    )
+    bound = min(choice.upper_bound or 0.0 for choice in [best_set, *choices])
+    return Selection(items, best.gains, max(bound, best.value))
+
+
+def _without(items: Batch, others: Batch, objective: Objective) -> Batch:
+    """The items that are not among the others. A copy of another own value is a different one."""
+
+    def names(batch: Batch) -> list[tuple[int, float]]:
+        return list(zip(batch.keys.tolist(), objective.singletons(batch).tolist(), strict=True))
+
+    known = set(names(others))
+    return items.take(np.flatnonzero([name not in known for name in names(items)]))

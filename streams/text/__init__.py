@@ -1,0 +1,1 @@
+"""What the words of posts mean to `stories`: their language, stem and usual frequency."""
