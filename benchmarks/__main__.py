@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import reading, scale, selecting, services
+from benchmarks import reading, sampling, scale, selecting, services
 from streams.warming import warm_up
 
 BENCHMARKS = {
@@ -10,6 +10,9 @@ BENCHMARKS = {
     "logdet": selecting.against_no_early_refusals,
     "files": reading.against_parsing,
     "growth": reading.ten_times_the_stream,
+    "stories": sampling.a_million_posts,
+    "refresh": sampling.refresh,
+    "reserve": sampling.cost_of_the_reserve,
     "start-up": reading.start_up,
     "kafka": services.throughput,
     "agent": services.agents,

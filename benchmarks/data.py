@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def data_set(name: str) -> str:
     files = {"news": "news-2017.jsonl.gz", "frames": "fireworks-frames.jsonl.gz"}
-    path = ROOT.parent / "shared/data" / files[name]
+    path = ROOT.parent / "shared/data" / files.get(name, name)
     if not path.exists():
         sys.exit(f"this benchmark needs ../shared/data/{path.name}")
     return str(path)
@@ -29,10 +29,12 @@ def records_of(name: str) -> list[dict[str, Any]]:
         return [json.loads(line) for line in file]
 
 
-def repeated(name: str, count: int) -> Iterator[bytes]:
+def repeated(name: str, count: int, weighted: bool = True) -> Iterator[bytes]:
     """JSON records with fresh ids. Posts are raw: their keywords are yet to be found."""
     for number, record in enumerate(islice(cycle(records_of(name)), count)):
         record.pop("keywords", None)
+        if not weighted:
+            record.pop("weight", None)
         yield json.dumps(record | {"id": str(10**17 + number)}, ensure_ascii=False).encode()
 
 

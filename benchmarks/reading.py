@@ -19,18 +19,18 @@ POSTS = 750_000
 
 
 @contextmanager
-def _file_of(lines: Iterable[bytes]) -> Iterator[Path]:
+def file_of(lines: Iterable[bytes]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         with (path := Path(folder, "posts.jsonl")).open("wb") as file:
             file.writelines(line + b"\n" for line in lines)
         yield path
 
 
-def _summary(path: Path) -> Any:
+def summary_of(path: Path, *options: str) -> Any:
     import streams.cli.main  # noqa: F401 (it registers the commands)
 
     with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
-        app(["summarize", str(path), "-k", "50", "--json"])
+        app(["summarize", str(path), "-k", "50", "--json", *options])
     return json.loads(printed.getvalue())
 
 
@@ -49,8 +49,8 @@ def _as_tweet(line: bytes) -> bytes:
 
 def against_parsing() -> None:
     for name, count, shape in (("plain records", POSTS, bytes), ("tweets", 75_000, _as_tweet)):
-        with _file_of(map(shape, repeated("news", count))) as path:
-            ours, summary = timed(partial(_summary, path), 3)
+        with file_of(map(shape, repeated("news", count))) as path:
+            ours, summary = timed(partial(summary_of, path), 3)
             parsing, _ = timed(partial(_parse, path), 3)
         print(
             f"summarize, {summary['stats']['items_seen']:,} {name}: {count / ours:,.0f} posts/s,",
@@ -59,14 +59,14 @@ def against_parsing() -> None:
 
 
 def _memory_and_rounds(path: Path) -> tuple[int, float]:
-    return _summary(path)["stats"]["adaptive_rounds"], peak_mebibytes()
+    return summary_of(path)["stats"]["adaptive_rounds"], peak_mebibytes()
 
 
 def ten_times_the_stream() -> None:
     for name in ("news", "frames"):
         runs = []
         for count in (POSTS // 10, POSTS):
-            with _file_of(repeated(name, count)) as path:
+            with file_of(repeated(name, count)) as path:
                 runs.append(in_own_process(_memory_and_rounds, path))
         (rounds, memory), (more_rounds, more_memory) = runs
         print(
@@ -77,7 +77,7 @@ def ten_times_the_stream() -> None:
 
 
 def start_up() -> None:
-    with _file_of(repeated("news", 100)) as path:
+    with file_of(repeated("news", 100)) as path:
         for arguments in (["--help"], ["summarize", str(path)]):
             command = [sys.executable, "-m", "streams.cli", *arguments]
             seconds, _ = timed(partial(subprocess.run, command, check=True, capture_output=True), 3)

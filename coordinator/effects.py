@@ -1,6 +1,6 @@
 """What the state machines ask of whoever drives them. Effects must be carried out in order."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from coordinator.checkpoint import Checkpoint
@@ -52,6 +52,16 @@ class Publish:
     summaries: list[Summary]
     acceptances: tuple[Acceptance, ...]
     completes: Checkpoint | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Restore:
+    """Call `run` where it holds nothing up, and give its result to the coordinator's `restored`.
+
+    It builds the sets of a stored checkpoint again, which takes seconds if they are large.
+    """
+
+    run: Callable[[], Checkpoint]
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,6 +59,8 @@ class Offer(Struct, array_like=True):
     def __post_init__(self) -> None:
         if len(self.tickets) != len(self.rows) * TICKET.itemsize:
             raise ValueError("the tickets do not match their rows")
+        if not np.isfinite(self.unpack()["own_value"]).all():
+            raise ValueError("a ticket's value is not finite")
 
     def unpack(self) -> Tickets:
         return np.frombuffer(self.tickets, TICKET)

@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from sieves.arrays import Ints
 from sieves.batch import Batch
-from sieves.streaming.keeping import NOTHING_KEPT, Keeper, Kept
+from sieves.streaming.keeping import NOTHING_KEPT, Keeper, Kept, Tickets
 
 
 class Segment(Struct, frozen=True):
@@ -37,8 +37,10 @@ class Pane:
         segment_of = np.repeat(np.arange(len(segments)), [len(items) for items in contents])
         return Pane(kept, tuple(segments), segment_of[rows])
 
-    def with_items(self, keeper: Keeper, items: Batch, revision: tuple[int, int]) -> "Pane":
-        kept, rows = keeper.joined(self.kept, items)
+    def with_items(
+        self, keeper: Keeper, items: Batch, tickets: Tickets, revision: tuple[int, int]
+    ) -> "Pane":
+        kept, rows = keeper.joined(self.kept, items, tickets)
         newest = len(self.segments)
         segment_of = np.append(self.segment_of, np.full(len(items), newest))[rows]
         while newest and 2 * (segment_of >= newest).sum() >= self.segments[newest - 1].size:

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Collection, Mapping
 
 from coordinator.checkpoint import Checkpoint
-from coordinator.effects import Append, Choose, Publish, Save, Send
+from coordinator.effects import Append, Choose, Publish, Restore, Save, Send
 from coordinator.leading.journal import Journal
 from coordinator.leading.leader import Leader
 from coordinator.leading.publisher import Publisher
 from coordinator.settings import Settings
 from sieves.selection import Selection
 
-Effect = Send | Append | Publish | Choose
+Effect = Send | Append | Publish | Choose | Restore
 
 
 class Coordinator:
@@ -42,6 +42,8 @@ class Coordinator:
         self._heard_at = now
         self._publisher = Publisher()
         self._closing: tuple[Choose, Checkpoint] | None = None
+        self._restoring = False
+        self._restored: Checkpoint | None = None
 
     @property
     def is_busy(self) -> bool:
@@ -55,15 +57,14 @@ class Coordinator:
         """Take the state log's next record, whoever wrote it."""
         journal, term = self.journal, self.journal.term
         journal.read(offset, key, value)
-        written, head = self._unconfirmed, journal.head
         if journal.term != term:
             self._heard_at = now
             if journal.claimant == self._claimant:
                 self._take_over(now)
             elif self.leader or self._unconfirmed:
                 self._stand_by(now)
-        elif written and head and (head.term, head.sequence) == (written.term, written.sequence):
-            self._confirm(written, now)
+        elif self._unconfirmed and journal.is_at(self._unconfirmed):
+            self._confirm(self._unconfirmed, now)
 
     def overhear_request(self, now: float) -> None:
         """Some leader is alive."""
@@ -72,6 +73,10 @@ class Coordinator:
     def receive(self, data: bytes, now: float) -> None:
         if self.leader:
             self.leader.receive(data, now)
+
+    def restored(self, checkpoint: Checkpoint) -> None:
+        """Take the result of a Restore."""
+        self._restoring, self._restored = False, checkpoint
 
     def chosen(self, task: Choose, selections: Mapping[int, Selection], now: float) -> None:
         """Take the result of a Choose. One from before we were deposed is dropped."""
@@ -84,8 +89,8 @@ class Coordinator:
     def step(self, now: float) -> list[Effect]:
         if now > self._confirm_by:
             self._stand_by(now)  # the write may yet land, so only a new term can go on safely
-        if self._claimant is None and self._seat_is_empty(now):
-            self._claim(now)
+        if self._claimant is None:
+            self._watch_the_seat(now)
         if self.leader:
             self.leader.partitions = self.partitions
             for effect in self.leader.step(now):
@@ -101,6 +106,16 @@ class Coordinator:
         """Let a successor start at once. Nothing may be called after this."""
         return [Append(Journal.resignation(self._claimant))] if self._claimant else []
 
+    def _watch_the_seat(self, now: float) -> None:
+        """Restore first and claim then, since a claimant that falls silent is deposed in turn."""
+        if not self._seat_is_empty(now):
+            self._restored = None
+        elif self.journal.head is None or (self._restored and self.journal.is_at(self._restored)):
+            self._claim(now)
+        elif not self._restoring:
+            self._restoring = True
+            self._effects.append(Restore(self.journal.restorer()))
+
     def _seat_is_empty(self, now: float) -> bool:
         journal = self.journal
         return journal.claimant is None or journal.resigned or now - self._heard_at > self._timeout
@@ -114,7 +129,9 @@ class Coordinator:
 
     def _take_over(self, now: float) -> None:
         """Write the last checkpoint again under our term. We lead once we have read that back."""
-        last, term = self.journal.checkpoint(), self.journal.term
+        last, self._restored, term = self._restored, None, self.journal.term
+        if last is None or not self.journal.is_at(last):  # the last leader's write landed late
+            last = self.journal.checkpoint()
         settings = self._settings_for(last.settings if last else None)
         if last is None:
             self._write(Checkpoint.first(self._name, term, settings), now)

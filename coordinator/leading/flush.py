@@ -58,8 +58,10 @@ class Flush:
         """Act on the replies, and return the effort that took."""
         if number == 1:
             self._panes = {
-                index: self._window(index).pane.with_items(self._keeper, items, self._revision)
-                for index, items in self.fetch.items(self.rounds.received)
+                index: self._window(index).pane.with_items(
+                    self._keeper, items, tickets, self._revision
+                )
+                for index, items, tickets in self.fetch.items(self.rounds.received)
             }
         return self.rounds.finish_round()
 

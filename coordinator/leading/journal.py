@@ -10,6 +10,9 @@ So a deposed leader can still append, but nothing that it appends is ever used, 
 by reading back. This needs no transactions, and holds with or without compaction.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import msgspec
 from msgspec import Struct
 
@@ -84,10 +87,22 @@ class Journal:
 
     def checkpoint(self) -> Checkpoint | None:
         if self.head:
-            return stored.checkpoint_from(self.head.term, self.head.sequence, self._joined())
+            return self.restorer()()
         if self._saw_later_checkpoint:
             raise MalformedError("parts of the last checkpoint have been deleted")
         return None
+
+    def restorer(self) -> Callable[[], Checkpoint]:
+        """What gives the present checkpoint, on any thread and whatever is read meanwhile."""
+        assert self.head
+        return partial(stored.checkpoint_from, self.head.term, self.head.sequence, self._joined())
+
+    def is_at(self, checkpoint: Checkpoint) -> bool:
+        head = self.head
+        return head is not None and (head.term, head.sequence) == (
+            checkpoint.term,
+            checkpoint.sequence,
+        )
 
     def size(self) -> int:
         return sum(len(chunk) for chunks in self._parts.values() for chunk in chunks)

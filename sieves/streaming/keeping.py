@@ -117,12 +117,11 @@ class Keeper:
         places = rows.searchsorted(sample), rows.searchsorted(reserve)
         return Kept(items.take(rows), tickets[rows], *places, cutoffs, best_outside), rows
 
-    def joined(
-        self, kept: Kept, items: Batch, own_values: Floats | None = None
-    ) -> tuple[Kept, Ints]:
+    def joined(self, kept: Kept, items: Batch, tickets: Tickets) -> tuple[Kept, Ints]:
         """As `kept_of`, for the rows of `kept` followed by those of `items`."""
-        tickets = np.concatenate([kept.tickets, self.tickets(items, own_values)])
-        return self.kept_of(Batch.join([kept.items, items]), tickets)
+        return self.kept_of(
+            Batch.join([kept.items, items]), np.concatenate([kept.tickets, tickets])
+        )
 
     def merged(self, parts: Sequence[Kept]) -> Kept:
         """What one pass over all the parts' streams would have kept."""
@@ -137,7 +136,8 @@ class Keeper:
         while len(rows := rows[self.passes(kept.cutoffs, batch.keys[rows], own_values[rows])]):
             values, step = own_values[rows], min(step, len(rows))
             likely = np.flatnonzero(values >= np.partition(values, -step)[-step])[: 2 * step]
-            kept, _ = self.joined(kept, batch.take(rows[likely]), values[likely])
+            items = batch.take(rows[likely])
+            kept, _ = self.joined(kept, items, self.tickets(items, values[likely]))
             rows, step = np.delete(rows, likely), 2 * step
         return kept
 

@@ -32,7 +32,7 @@ def demo(
 ) -> None:
     """Run a broker, a coordinator and workers, feed them, and print the summary."""
     from streams.cli.demo import run_demo
-    from streams.demo.stories import OUTLETS, STORIES, generated_posts, later_posts
+    from streams.demo.stories import STORIES_A_DAY, generated_posts, later_posts
     from streams.formats.records import Entry
 
     if keep and not (paths or selecting.window):  # or the page would soon stand still
@@ -40,8 +40,8 @@ def demo(
     wishes = selecting.wishes(None, lookahead=lookahead)
     if not paths:
         log.info(
-            "no file given, so this is a generated stream: %d made-up outlets cover %d stories",
-            *(len(OUTLETS), len(STORIES)),
+            "no file given, so this is a generated stream: %d made-up stories amid chatter",
+            STORIES_A_DAY,
         )
     generated = (Entry(post.id, [post]) for post in generated_posts(selecting.seed))
     run_demo(

@@ -1,7 +1,7 @@
 """A made-up day of news in a made-up harbour town.
 
-Each outlet reports each story several times in its own words, amid small talk. A good summary
-of twenty holds each story once.
+Outlets and townspeople tell twenty stories, each in their own words, amid chatter that is longer
+and odder. As in a live feed, no post has a weight. A good summary of twenty has each story once.
 """
 
 import itertools
@@ -33,35 +33,47 @@ STORIES = (
     "Jazz festival {draws|pulls|attracts} record crowds to the old rope works",
     "Rents {jump|climb|rise} nine percent as holiday lets squeeze young tenants",
     "Comet {visible|expected|due} before dawn, observatory offers free telescope viewing",
+    "Oyster beds {shut|closed|sealed off} as inspectors trace a sewage leak in the estuary",
+    "Ancient oak {topples|falls|crashes} across the abbey churchyard, narrowly missing the porch",
+    "Lifeboat {saves|rescues|picks up} three kayakers swept past the harbour buoy",
+    "Bakery's giant pasty {breaks|beats|sets} the world record at the autumn fete",
 )
 _OPENINGS = "{||||Breaking: |Update: |Just in: }"
-_SMALL_TALK = (
-    "{Good morning|Good afternoon|Good evening} from the newsroom",
-    "{Cloudy|Sunny|Breezy|Damp} this {morning|afternoon|evening}",
-    "Try our daily {crossword|quiz|sudoku}",
-    "Send us your {photos|letters|tips}",
-    "Traffic is {light|slow|moving} on the {ring road|high street|quay}",
-)
+STORIES_A_DAY = 20
+_FILLERS = "i my you just so lol omg really think that this was like the and but when not why"
+_SYLLABLES = [first + rest for first in "bdfgklmnprstvz" for rest in ("a", "el", "in", "o", "ur")]
+_TOWNSPEOPLE = 400
 _DAY_STARTS_MS = 1_709_618_400_000  # 5 March 2024, 06:00 UTC
 
 
 def generated_posts(seed: int = 0, count: int = 6000, day: int = 0) -> Iterator[Post]:
+    """Each day a few stories give way to others, and the rest rise or fade."""
     rng = random.Random(seed + day)
+    stories = [STORIES[(3 * day + n) % len(STORIES)] for n in range(STORIES_A_DAY)]
+    interest = [rng.choice([1, 2, 4]) for _ in stories]
     for number in range(count):
-        # Stories break one after another, and stay in the news.
-        broken_so_far = min(len(STORIES), 1 + number * (len(STORIES) + 4) // count)
-        if rng.random() < 0.4:
-            template, reposts = _OPENINGS + rng.choice(STORIES[:broken_so_far]), 400
+        source = f"local_{rng.randrange(_TOWNSPEOPLE)}"
+        if rng.random() < 0.5:
+            # Stories break one after another, and stay in the news.
+            broken = min(len(stories), 1 + 2 * number * len(stories) // count)
+            [story] = rng.choices(stories[:broken], interest[:broken])
+            text = re.sub(r"\{(.*?)\}", lambda m: rng.choice(m[1].split("|")), _OPENINGS + story)
+            source = rng.choice(OUTLETS) if rng.random() < 0.3 else source
         else:
-            template, reposts = rng.choice(_SMALL_TALK), 10
-        text = re.sub(r"\{(.*?)\}", lambda choice: rng.choice(choice[1].split("|")), template)
-        time, weight = (
-            _DAY_STARTS_MS + 86_400_000 * day + 7000 * number,
-            float(int(reposts * rng.random() ** 2)),
-        )
-        yield Post(
-            str(day * count + number + 1), rng.choice(OUTLETS), time, text, weight, None, None, None
-        )
+            text = _chatter(rng)
+        time = _DAY_STARTS_MS + 86_400_000 * day + 7000 * number
+        yield Post(str(day * count + number + 1), source, time, text, None, None, None, None)
+
+
+def _chatter(rng: random.Random) -> str:
+    """Mentions, hashtags and slang that nobody else uses, strung on everyday words."""
+    words = [
+        rng.choice(["", "", "@", "#"]) + "".join(rng.choices(_SYLLABLES, k=3))
+        if rng.random() < 0.7
+        else rng.choice(_FILLERS.split())
+        for _ in range(rng.randint(18, 30))
+    ]
+    return " ".join(words) + rng.choice(["", "!!", "?"])
 
 
 def later_posts(seed: int) -> Iterator[Post]:

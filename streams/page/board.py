@@ -9,6 +9,7 @@ import msgspec
 
 from coordinator.checkpoint import Checkpoint
 from coordinator.summary import Summary
+from streams.page.trends import trends
 from streams.services.http import Response, Routes
 
 WINDOWS_KEPT = 48
@@ -32,6 +33,7 @@ class Board:
         self._name = name
         self._lag = lag
         self._finals: dict[str, Summary] = {}
+        self._last_trends: tuple[Summary, Summary | None, Mapping[str, str]] = summary, None, {}
 
     def remember(self, summary: Summary) -> None:
         if summary.final and summary.window:
@@ -51,10 +53,14 @@ class Board:
             f"none of the last {WINDOWS_KEPT} final windows starts then\n".encode(), 404
         )
 
-    def _live(self, _: object) -> Response:
-        """All but the items, which are fetched only when `picks` changes."""
+    def _live(self, query: Mapping[str, str]) -> Response:
+        """All but the items, which are fetched only when `picks` changes.
+
+        The trends are those of the final `window` that the query names, or else of the latest.
+        """
         summary, checkpoint = self.summary, self.checkpoint
-        picks = msgspec.json.encode([summary.window, [(i["id"], i["gain"]) for i in summary.items]])
+        figures = [(item["id"], item["gain"], item.get("share")) for item in summary.items]
+        picks = msgspec.json.encode([summary.window, figures])
         return _json(
             {
                 "name": self._name,
@@ -63,8 +69,18 @@ class Board:
                 "finals": [final.window for final in self._finals.values()],
                 "leading": checkpoint and {"workers": self.workers, **_sets(checkpoint)},
                 "lag": self._lag(),
+                "trends": self._trends(self._finals.get(query.get("window", ""), summary)),
             }
         )
+
+    def _trends(self, summary: Summary) -> Mapping[str, str]:
+        """Against the latest final window that started earlier. Kept, since every viewer asks."""
+        start = summary.window.start if summary.window else ""
+        before = next((f for at, f in reversed(self._finals.items()) if at < start), None)
+        known, known_before, found = self._last_trends
+        if known is not summary or known_before is not before:
+            self._last_trends = summary, before, (found := trends(summary, before))
+        return found
 
 
 def _sets(checkpoint: Checkpoint) -> dict[str, Any]:

@@ -6,10 +6,11 @@ const DROPPED_SHOWN = 8;
 const $ = (id) => document.getElementById(id);
 const count = (n) => n.toLocaleString("en");
 const amount = (x) => (Math.abs(x) < 1000 ? String(Number(x.toPrecision(3))) : count(Math.round(x)));
+const percent = (x) => (x >= 0.0095 ? `${Math.round(100 * x)}%` : x >= 0.001 ? `${(100 * x).toFixed(1)}%` : "<0.1%");
 const moment = (iso) => (iso ?? "").replace(/^1970-01-01T/, "").replace("T", " ").replace(/(\.\d+)?Z$/, "");
 const period = ({ start, end }) => `${moment(start)} to ${moment(end).replace(start.slice(0, 11).replace("T", " "), "")}`;
 
-let shown = { key: null, window: null, ids: new Set(), summary: null };
+let shown = { key: null, window: null, ids: new Set(), summary: null, trends: {} };
 let bars = { window: null, byRung: new Map() };
 
 function element(tag, className, ...children) {
@@ -24,39 +25,71 @@ function fill(bar, share) {
   return bar;
 }
 
-function content(item) {
+function enlarge(image, caption) {
+  $("enlarged-image").src = image.src;
+  $("enlarged-image").alt = image.alt;
+  $("enlarged-caption").textContent = `${image.alt} · ${caption}`;
+  $("enlarged").showModal();
+}
+
+function content(item, origin) {
   if (!item.thumbnail) {
     return element("p", "text", item.text ?? item.keywords?.join(" ") ?? item.id);
   }
   const image = new Image();
   image.src = `data:image/jpeg;base64,${item.thumbnail}`;
   image.alt = `Frame ${item.frame ?? item.id}`;
-  return image;
+  const button = element("button", "enlarge", image);
+  button.addEventListener("click", () => enlarge(image, origin.textContent));
+  return button;
 }
 
-function drawItems(summary) {
-  const sameWindow = shown.key !== null && shown.window === summary.window?.start;
-  const highest = Math.max(...summary.items.map((item) => item.gain));
-  const rows = summary.items.map((item) => {
-    const source = element("span", "source", item.source);
-    const details = [moment(item.time), item.cost === undefined ? "" : `cost ${amount(item.cost)}`];
-    const origin = element("p", "quiet", source, ...details.filter(Boolean).map((part) => ` · ${part}`));
-    const meter = element("div", "meter", fill(element("div", ""), item.gain / highest));
-    const gain = element("div", "gain", `+${amount(item.gain)}`, meter);
-    gain.title = "What it adds to the picks above it";
-    return element("li", sameWindow && !shown.ids.has(item.id) ? "new" : "", content(item), origin, gain);
-  });
+function figure(className, text, part, meaning) {
+  const node = element("div", className, text, element("div", "meter", fill(element("div", ""), part)));
+  node.title = meaning;
+  return node;
+}
+
+function headline(item, trend) {
+  if (!item.terms?.length) return [];
+  const terms = element("h3", "terms", element("bdi", "", item.terms.join(", ")));
+  if (typeof trend === "string") {
+    const mark = element("span", "trend", trend);
+    mark.dataset.trend = trend;
+    mark.title = "Beside the last window that has closed";
+    terms.append(mark);
+  }
+  return [terms];
+}
+
+function row(item, highest, trend) {
+  const source = element("span", "source", item.source);
+  const details = [moment(item.time), item.cost === undefined ? "" : `cost ${amount(item.cost)}`];
+  const origin = element("p", "quiet", source, ...details.filter(Boolean).map((part) => ` · ${part}`));
+  if (item.share === undefined) {
+    const gain = figure("gain", `+${amount(item.gain)}`, item.gain / highest, "What it adds to the picks before it");
+    return element("li", "", content(item, origin), origin, gain);
+  }
+  const share = figure("share", percent(item.share), item.share / highest, "The part of the window that is nearest to it");
+  return element("li", "story", share, ...headline(item, trend), content(item, origin), origin);
+}
+
+const byTime = (a, b) => Date.parse(a.time) - Date.parse(b.time) || a.frame - b.frame || 0;
+
+function drawItems({ items }, trends, isFresh) {
+  const highest = Math.max(...items.map((item) => item.share ?? item.gain));
+  const pictures = items.some((item) => item.thumbnail);
+  const ordered = pictures && $("order").value === "time" ? [...items].sort(byTime) : items;
+  const rows = ordered.map((item) => row(item, highest, trends[item.id]));
+  rows.forEach((node, place) => node.classList.toggle("new", isFresh(ordered[place])));
   $("items").replaceChildren(...rows);
-  $("items").classList.toggle("pictures", summary.items.some((item) => item.thumbnail));
+  $("items").classList.toggle("pictures", pictures);
+  $("order").hidden = !pictures;
   $("empty").hidden = rows.length > 0;
 }
 
-function drawFigures({ algorithm, objective, window, final, value, upper_bound, utility, cost, stats }) {
-  const picked = shown.summary.items.length;
-  $("title").textContent = `${count(picked)} of ${count(stats.items_seen)} items`;
-  $("subtitle").textContent = [window && `${period(window)} UTC`, final ? "final" : "so far", algorithm, objective]
-    .filter(Boolean)
-    .join(" · ");
+function drawValue({ value, upper_bound, utility, cost }) {
+  $("value-title").textContent = "Value";
   $("value").textContent = amount(value);
   $("bound").textContent = upper_bound ? `of at most ${amount(upper_bound)}` : "";
   fill($("value-bar"), value / upper_bound).parentNode.hidden = !upper_bound;
@@ -65,6 +98,30 @@ function drawFigures({ algorithm, objective, window, final, value, upper_bound, 
     : utility === undefined
       ? ""
       : `Utility ${amount(utility)}, at a cost of ${amount(cost)}.`;
+}
+
+// The bound holds for the sample alone, so nothing is called proven here.
+function drawCoverage({ k, value, upper_bound, sampled }, items) {
+  const covered = items.reduce((sum, item) => sum + (item.share ?? 0), 0);
+  const hasTerms = items.some((item) => item.terms);
+  $("value-title").textContent = hasTerms ? "What the picks stand for" : "Value on the sample";
+  $("value").textContent = hasTerms ? percent(covered) : amount(value);
+  $("bound").textContent = hasTerms ? "of the posts" : "of 1";
+  fill($("value-bar"), hasTerms ? covered : value).parentNode.hidden = false;
+  $("value-note").textContent =
+    `From a uniform sample of ${count(sampled)} items. On it the picks are worth ${amount(value)}, ` +
+    `and no ${k} of the items held exceed ${amount(upper_bound)}.`;
+}
+
+function drawFigures(summary) {
+  const { algorithm, objective, window, final, stats } = summary;
+  const picked = shown.summary.items.length;
+  $("title").textContent = `${count(picked)} of ${count(stats.items_seen)} items`;
+  $("subtitle").textContent = [window && `${period(window)} UTC`, final ? "final" : "so far", algorithm, objective]
+    .filter(Boolean)
+    .join(" · ");
+  if (summary.sampled) drawCoverage(summary, shown.summary.items);
+  else drawValue(summary);
   const share = stats.items_communicated / stats.items_seen || 0;
   $("sent").textContent = count(stats.items_communicated);
   $("seen").textContent = `of ${count(stats.items_seen)} seen`;
@@ -128,13 +185,16 @@ async function load(address) {
 }
 
 async function refresh() {
-  const live = await load("page.json");
+  const query = (start) => (start ? `?window=${encodeURIComponent(start)}` : "");
+  const live = await load(`page.json${query($("windows").value)}`);
   const earlier = drawWindows(live.finals);
-  const key = earlier || live.picks;
+  const key = JSON.stringify([earlier || live.picks, live.trends]);
   if (key !== shown.key) {
-    const summary = await load(earlier ? `summary?window=${encodeURIComponent(earlier)}` : "summary");
-    drawItems(summary);
-    shown = { key, summary, window: summary.window?.start, ids: new Set(summary.items.map(({ id }) => id)) };
+    const summary = await load(`summary${query(earlier)}`);
+    const sameWindow = shown.key !== null && shown.window === summary.window?.start;
+    drawItems(summary, live.trends, ({ id }) => sameWindow && !shown.ids.has(id));
+    const ids = new Set(summary.items.map(({ id }) => id));
+    shown = { key, summary, window: summary.window?.start, ids, trends: live.trends };
   }
   drawFigures(earlier ? shown.summary : live.summary);
   drawSets(live.leading?.sets ?? [], live.summary);
@@ -148,6 +208,8 @@ async function refresh() {
 const attempt = () => refresh().catch(() => drawState("no answer; trying again", "lost"));
 
 $("windows").addEventListener("change", attempt);
+$("order").addEventListener("change", () => drawItems(shown.summary, shown.trends, () => false));
+$("enlarged").addEventListener("click", () => $("enlarged").close());
 for (;;) {
   await attempt();
   await new Promise((resume) => setTimeout(resume, REFRESH_MS));

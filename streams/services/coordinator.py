@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from coordinator.checkpoint import Checkpoint
 from coordinator.counts import Counts
-from coordinator.effects import Append, Choose, Publish, Send
+from coordinator.effects import Append, Choose, Publish, Restore, Send
 from coordinator.leading.coordinator import Coordinator, Effect
 from coordinator.leading.journal import Journal
 from coordinator.leading.leader import Leader
@@ -55,6 +55,7 @@ class CoordinatorService(Service):
         self._durations = {kind: metrics.Durations() for kind in ("flush", "round", "choice")}
         self._survey: Survey | None = None
         self._choosing = Background(self._choose)
+        self._restoring = Background[Restore, Checkpoint](lambda task: task.run())
         self._summary_order = summaries.SummaryOrder()
         self._board = Board(connection.name, _nothing_yet(wishes), self._lag)
         inputs = wishes.settings.topics
@@ -89,6 +90,8 @@ class CoordinatorService(Service):
                 self._take(message)
             if machine := self._machine or self._start():
                 machine.partitions = self._ends.latest.partitions
+                for _, checkpoint in self._restoring.finished():
+                    machine.restored(checkpoint)
                 for task, selections in self._choosing.finished():
                     machine.chosen(task, selections, time.monotonic())
                 self._carry_out(machine.step(time.monotonic()))
@@ -187,6 +190,8 @@ class CoordinatorService(Service):
                     self.writer.send(self.topics.state, value, key=key, partition=0)
             elif isinstance(effect, Choose):
                 self._choosing.start(effect)
+            elif isinstance(effect, Restore):
+                self._restoring.start(effect)
             else:
                 self._publish(effect)
 

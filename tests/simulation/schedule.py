@@ -1,16 +1,20 @@
 """One schedule: a small input, a storm of faults, a calm, and what must then be true."""
 
+import math
 import random
 from collections import defaultdict
 
 import numpy as np
+from msgspec.structs import replace
 
 from coordinator.summary import iso_time
 from coordinator.windows import Windows
 from coordinator.working.arrivals import OFFSET, Arrivals
+from streams.text.wording import read_words
 from tests.simulation.world import World
 from tests.support import formulas
 from tests.support.examples import Example, batch_of, priced, random_example
+from tests.support.keeping import kept_ids, plainly_kept
 
 ITEMS = 18
 STORM_TURNS = 250
@@ -70,12 +74,15 @@ def run_schedule(seed):
         epsilon=rng.choice([0.2, 0.3]),
         buffer=rng.randint(1, 4),
         prefilter=rng.random() < 0.8,
-        refine=rng.random() < 0.3,
+        refine=rng.random() < 0.6,
         max_delay=0.3,
         timeout=1.0,
         seed=seed,
         windows=windows,
     )
+    if "algorithm" not in choice and rng.random() < 0.5:
+        name = {"keywords": "stories", "logdet": "scenes"}[example.name]
+        settings = replace(settings, objective=name, sample_size=rng.randint(2, 8))
     # Data that trickles in may rightly be late, so only a run without windows gets it that way.
     input, chain = Input(example.records, rng, trickles=windows is None), []
 
@@ -86,6 +93,7 @@ def run_schedule(seed):
         assert totals.items_skipped == sum(message["others"][0] for message in read)
         assert totals.items_rejected == sum(message["others"][1] for message in read)
         assert totals.items_late == 0, "a window closed early"
+        _check_kept(checkpoint, [item for message in read for item in message["items"]], world)
         chain.append(checkpoint)
 
     world = World(seed, settings, input, on_checkpoint)
@@ -96,6 +104,7 @@ def run_schedule(seed):
 
     def is_done():
         leaders = [c for c in world.coordinators if c.machine.leader and not c.effects]
+        leaders = [c for c in leaders if not c.machine.is_busy]
         published = any(c.machine.leader.checkpoint.sequence == len(chain) - 1 for c in leaders)
         return (
             published
@@ -109,9 +118,24 @@ def run_schedule(seed):
     if windows:
         _check_windows(world.published, example, settings)
     else:
-        _check_summary(chain[-1].provisional(0), example.records, example, settings)
+        summary = chain[-1].provisional(0, read_words)
+        _check_summary(summary, example.records, example, settings)
+        assert summary in world.published, "the last checkpoint's summary was not published"
     _check_acceptances(world, chain[-1], settings)
     return world.events
+
+
+def _check_kept(checkpoint, records, world):
+    """Every open window's sample and reserve are those of one clean pass over what was counted."""
+    settings = checkpoint.settings
+    keeper, windows = settings.build_keeper(), settings.windows
+    for index in checkpoint.windows:
+        start, end = windows.bounds(index) if windows else (0, math.inf)
+        inside = [record for record in records if start <= record["at"] < end]
+        kept = keeper.merged([pane.kept for pane in checkpoint.evidence(index).panes])
+        assert kept_ids(kept) == plainly_kept(keeper, inside), "the sample or the reserve differs"
+        world.events["samples that left items out"] += 0 < len(kept.sample) < len(inside)
+        world.events["reserves that left items out"] += kept.best_outside > 0
 
 
 def _check_windows(published, example, settings):
@@ -153,7 +177,18 @@ def _check_priced(summary, records, example, settings):
 
 
 def _check_summary(summary, records, example, settings):
-    (_check_priced if settings.worth else _check_plain)(summary, records, example, settings)
+    if settings.sample_size:
+        return _check_sampled(summary, records, settings)
+    return (_check_priced if settings.worth else _check_plain)(summary, records, example, settings)
+
+
+def _check_sampled(summary, records, settings):
+    ids = [item["id"] for item in summary.items]
+    assert summary.stats.items_seen == len(records)
+    assert summary.sampled == min(len(records), settings.sample_size)
+    assert len(set(ids)) == len(ids) <= settings.k
+    assert set(ids) <= {record["id"] for record in records}
+    assert sum(item["share"] for item in summary.items) <= 1 + 1e-9
 
 
 def _check_plain(summary, records, example, settings):

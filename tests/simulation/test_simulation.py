@@ -4,6 +4,7 @@ import pytest
 
 from coordinator.leading.journal import Journal
 from coordinator.working.lane import Lane
+from coordinator.working.replica import Replica
 from tests.simulation.schedule import ITEMS, run_schedule
 
 
@@ -17,6 +18,8 @@ def test_two_hundred_schedules_count_every_record_once_and_keep_the_guarantee():
             raise
     faults = "lost", "repeated", "delayed", "crashes", "freezes", "missed rebalances", "two leaders"
     assert min(events[fault] for fault in faults) > 100
+    assert events["slow computations"] > 20
+    assert min(events[f"{part} that left items out"] for part in ("samples", "reserves")) > 100
     assert events["fenced checkpoints"] > 10
     assert events["items counted in the storm"] > 200 * ITEMS / 3
 
@@ -39,7 +42,13 @@ def forgetting_abandoned_spans(monkeypatch):
     monkeypatch.setattr(Lane, "unseal", keep_only_the_offsets)
 
 
-@pytest.mark.parametrize("plant", [without_fencing, forgetting_abandoned_spans])
+def overlooking_some_offers(monkeypatch):
+    monkeypatch.setattr(Replica, "could_keep", lambda _, keys, own, panes: keys % 4 > 0)
+
+
+@pytest.mark.parametrize(
+    "plant", [without_fencing, forgetting_abandoned_spans, overlooking_some_offers]
+)
 def test_the_simulation_finds_a_planted_fault(plant, monkeypatch):
     plant(monkeypatch)
     with pytest.raises(AssertionError):

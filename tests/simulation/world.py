@@ -3,15 +3,17 @@
 Control messages are lost, delayed, repeated and reordered. Processes crash or freeze between any
 two effects. Partitions move, and for a while have two owners. The state log is compacted under its
 readers, and a dead coordinator's writes may land late, in order, as an idempotent producer's do.
+Choosing a summary or restoring a checkpoint may take longer than the timeout.
 """
 
 import random
 from collections import Counter, deque
 
-from coordinator.effects import Append, Publish, Seek
+from coordinator.effects import Append, Choose, Publish, Restore, Seek
 from coordinator.leading.coordinator import Coordinator
 from coordinator.leading.journal import Journal
 from coordinator.working.worker import Worker
+from streams.text.wording import read_words
 
 CHUNK_BYTES = 300
 
@@ -90,6 +92,7 @@ class CoordinatorProcess(Process):
         self.machine = Coordinator(self.name, journal, lambda _: world.settings, world.now)
         self.machine.partitions = world.input.partitions
         self.unwritten = deque()
+        self.background = []
         world.producers.append(self.unwritten)
 
     def read(self):
@@ -103,11 +106,20 @@ class CoordinatorProcess(Process):
                 self.machine.overhear_request(world.now)
             else:
                 self.machine.receive(data, world.now)
+        for entry in [entry for entry in self.background if entry[0] <= world.now]:
+            self.background.remove(entry)
+            if isinstance(task := entry[1], Choose):
+                self.machine.chosen(task, task.run(read_words), world.now)
+            else:
+                self.machine.restored(task.run())
 
     def carry_out(self, effect):
         world = self.world
         if isinstance(effect, Append):
             self.unwritten.extend(effect.records)
+        elif isinstance(effect, Choose | Restore):
+            delay = 2 * world.settings.timeout * world.chance(0.1, "slow computations")
+            self.background.append((world.now + delay, effect))
         elif isinstance(effect, Publish):
             world.published += effect.summaries
             world.accepted += effect.acceptances

@@ -4,8 +4,15 @@ from coordinator import messages
 from coordinator.checkpoint import Checkpoint
 from coordinator.effects import Save, Send
 from coordinator.leading.leader import Leader
+from coordinator.leading.publisher import Publisher
 from coordinator.working.worker import Worker
+from streams.text.wording import read_words
 from tests.support.examples import arrivals_of
+
+
+def closed(checkpoint):
+    task = Publisher().task_for(checkpoint, checkpoint.due_to_close())
+    return checkpoint.closed(task.run(read_words))
 
 
 class Cluster:
@@ -30,7 +37,7 @@ class Cluster:
 
     @property
     def summary(self):
-        return self.checkpoint.provisional(0)
+        return self.checkpoint.provisional(0, read_words)
 
     def offer(self, name, records):
         offsets = range(self._offsets[name], self._offsets[name] + len(records))
@@ -61,8 +68,8 @@ class Cluster:
                 self.leader.receive(effect.data, self.now)
         for effect in self.leader.step(self.now):
             if isinstance(effect, Save):
-                self.saved.append(effect.checkpoint)
-                self.leader.saved(self.now)
+                self.saved.append(closed(effect.checkpoint))
+                self.leader.saved(self.now, self.saved[-1])
             else:
                 self.traffic.append(messages.decode_request(effect.data))
                 for worker in alive:
