@@ -53,7 +53,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     `worth` is λ, or None if costs play no part, and `cost` replaces each record's own. `reading`
     tells the workers' parsers where the fields are. `sample_size` is 0 unless the objective
-    stands for a sample.
+    stands for a sample, or is `tentative` and may yet become one that does.
     """
 
     algorithm: str = BATCH_SIEVE
@@ -79,6 +79,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     quota: int | None = None
     reading: dict[str, str] = {}
     sample_size: int = 0
+    tentative: bool = False
 
     def __post_init__(self) -> None:
         if (name := self.algorithm) not in ALGORITHMS:
@@ -192,11 +193,11 @@ class Settings(Struct, frozen=True, kw_only=True):
         data = "the --skills, --reference or --graph"
         if "influence" in self.objective:
             data = "a --graph, --directed, --model, --probability, --samples and --seed"
+        sampling = {"--sample-size": self.sample_size, "--seed": self.seed}
         return {
             "--objective": self.objective,
             **{f"--{name}": value for name, value in self.objective_options.items()},
-            "--sample-size": self.sample_size or None,
-            "--seed": self.seed if self.sample_size else None,  # it decides what is in the sample
+            **(sampling if self.objective in SAMPLED else {}),
             "--dimensions": self.dimensions,
             "--lambda": self.worth,
             "--cost": self.reading.get("cost") if self.cost is None else self.cost,

@@ -25,7 +25,9 @@ log = logging.getLogger(__name__)
 FIRST_ITEMS = 1000
 """How many of a stream's first items decide what was left open."""
 
-_FEW_ITEMS = 20
+TELLING_POSTS = 20
+"""Fewer posts than this cannot tell whether a stream has weights."""
+
 _WEIGHTED_SHARE = 0.1
 
 DEFAULT_OPTIONS: Mapping[str, float | str] = {
@@ -91,8 +93,6 @@ class Wishes:
             return FIRST_ITEMS
         if self._fits_bandwidth(self.objective) and "bandwidth" in parameters:
             return FIRST_ITEMS // 20
-        if self.leaves_all_open:
-            return _FEW_ITEMS
         features = self.shaped(self.objective or "logdet", None).features
         checks_costs = "costs" in features and self.settings.cost is None
         return int(
@@ -107,12 +107,30 @@ class Wishes:
         )
         if posts:
             _check_usable(settings, posts)
-            lives_on_weights = objective != STORIES and "smoothing" in settings.objective_options
-            if lives_on_weights and all(post.weight is None for post in posts):
+            if "smoothing" in settings.objective_options and all(
+                post.weight is None for post in posts
+            ):
                 note_no_weights()
         batcher = Batcher(settings)
         batcher.add("", 0, posts)
         return self.tuned(settings, batcher.arrivals().items)
+
+    def for_new_pipeline(self, posts: Sequence[Post]) -> Settings:
+        """If the posts are too few to choose by, the objective is tentative.
+
+        `stories` and `keywords` have the same sets and reserve. So a pipeline that keeps a sample
+        meanwhile can become either, and has missed nothing.
+        """
+        settings = self.fitted_to(posts)
+        if self.leaves_all_open and len(posts) < TELLING_POSTS and "keywords" in settings.features:
+            sample_size = self.shaped(STORIES, None).sample_size
+            return replace(settings, tentative=True, sample_size=sample_size)
+        return settings
+
+    def settled(self, tentative: Settings, posts: Sequence[Post]) -> Settings:
+        objective = self.objective_for_texts(np.array([post.weight or 0.0 for post in posts]))
+        sample_size = tentative.sample_size if objective == STORIES else 0
+        return replace(tentative, objective=objective, sample_size=sample_size, tentative=False)
 
     def continuing(self, stored: Settings) -> Settings:
         """Raises ContradictionError if what the user did give differs from the checkpoint."""
@@ -124,7 +142,9 @@ class Wishes:
             data.setdefault("reference", stored.objective_data["reference"])
         worth = stored.worth if self.auto_worth else settings.worth
         settings = replace(settings, objective_options=options, objective_data=data, worth=worth)
-        if self.sample_size is None and settings.objective == stored.objective:
+        if stored.tentative and self.leaves_all_open:
+            settings = replace(settings, tentative=True, sample_size=stored.sample_size)
+        elif self.sample_size is None and settings.objective == stored.objective in SAMPLED:
             settings = replace(settings, sample_size=stored.sample_size)
         settings.check_continues(stored)
         return settings

@@ -42,6 +42,7 @@ class Coordinator:
         self._heard_at = now
         self._publisher = Publisher()
         self._closing: tuple[Choose, Checkpoint] | None = None
+        self._succeeds_itself = False
         self._restoring = False
         self._restored: Checkpoint | None = None
 
@@ -58,7 +59,7 @@ class Coordinator:
         journal, term = self.journal, self.journal.term
         journal.read(offset, key, value)
         if journal.term != term:
-            self._heard_at = now
+            self._heard_at, self._succeeds_itself = now, False
             if journal.claimant == self._claimant:
                 self._take_over(now)
             elif self.leader or self._unconfirmed:
@@ -102,6 +103,11 @@ class Coordinator:
         effects, self._effects = self._effects, []
         return effects
 
+    def start_new_term(self, now: float) -> None:
+        """Stand down and claim again at once, so that `settings_for` is asked anew."""
+        self._stand_by(now)
+        self._succeeds_itself = True
+
     def resign(self) -> list[Effect]:
         """Let a successor start at once. Nothing may be called after this."""
         return [Append(Journal.resignation(self._claimant))] if self._claimant else []
@@ -118,7 +124,8 @@ class Coordinator:
 
     def _seat_is_empty(self, now: float) -> bool:
         journal = self.journal
-        return journal.claimant is None or journal.resigned or now - self._heard_at > self._timeout
+        is_vacated = journal.claimant is None or journal.resigned or self._succeeds_itself
+        return is_vacated or now - self._heard_at > self._timeout
 
     def _claim(self, now: float) -> None:
         self._settings_for(self.journal.settings())  # depose nobody if we could not go on

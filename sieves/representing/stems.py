@@ -5,6 +5,7 @@ import numpy as np
 from sieves.arrays import Floats, Ints, Mask, every_row, running_starts
 from sieves.hashing import mix
 from sieves.representing.stories_kernels import Rows
+from sieves.representing.voices import by_text
 from sieves.representing.wording import Wording
 
 _LEAST_KEYNESS, _MOST_KEYNESS = 0.01, 5.0
@@ -15,15 +16,18 @@ _UNSEEN_WORDS = 2000
 _SHORT_POSTS = 0.2
 """No post's norm counts as less than this quantile, or "I love you" would stand for thousands."""
 
+_ENOUGH_WORDS = 2
+"""But a post with the norm of this many rare words is not short, however long the others are."""
+
 
 class Stems:
     """A stem's weight is its keyness times the root of its inverse frequency in the sample.
 
     Keyness is the logarithm of how much more frequent the stem is here than in its language at
     large. Each language is counted apart, so that one with few posts is not marked down. Posts
-    with the same stems are copies of one text, and count once.
+    with the same stems are copies of one text.
 
-    For each post, `copies` sums the voices of its text's copies. `density` is its stems' mean
+    For each post, `voices` has its voice with copies damped. `density` is its stems' mean
     keyness, and `substance` how much it says beside the median post, both from 0 to 1.
     `originals` has the first row of each text.
     """
@@ -39,16 +43,18 @@ class Stems:
         np.add.at(texts, posts, mix(stems.astype(np.uint64) + np.uint64(1)))
         _, originals, text_of = np.unique(texts, return_index=True, return_inverse=True)
         self.originals: Ints = np.sort(originals)
-        self.copies = _sums(text_of, voices)[text_of]
-        counts = voices / np.maximum(self.copies, 1)
+        copies = _sums(text_of, voices)[text_of]
+        self.voices, counts = by_text(voices, copies), voices / np.maximum(copies, 1)
 
-        rates = _rates(stems, wording.languages[posts], counts[posts], self.width)
+        rates = _rates(stems, wording.languages[posts], self.voices[posts], self.width)
         keyness = np.clip(np.log(rates / wording.usual[firsts]), _LEAST_KEYNESS, _MOST_KEYNESS)
         users = np.maximum(_sums(stems, counts[posts])[stems], 1)
         weights = keyness * np.sqrt(np.log1p(max(counts.sum(), 1) / users))
         norms = np.sqrt(_sums(posts, weights**2, count))
-        self.substance = np.minimum(norms / (np.median(norms[originals]) or 1.0), 1) ** 2
-        norms = np.maximum(norms, np.quantile(norms[originals], _SHORT_POSTS))
+        enough = _MOST_KEYNESS * np.sqrt(_ENOUGH_WORDS * np.log1p(max(counts.sum(), 1)))
+        short, usual = np.minimum(np.quantile(norms[originals], [_SHORT_POSTS, 0.5]), enough)
+        self.substance = np.minimum(norms / (usual or 1.0), 1) ** 2
+        norms = np.maximum(norms, short)
         self.rows = Rows(running_starts(lengths), stems, weights / norms[posts])
         self.density = _sums(posts, keyness, count) / np.maximum(lengths, 1) / _MOST_KEYNESS
         self._uses = weights * np.maximum(counts[posts], 1e-6)

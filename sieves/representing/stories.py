@@ -23,20 +23,20 @@ class Stories(Representation):
 
     Each post first borrows the words of its nearest neighbours, so that two reports of one story
     meet even if they are worded differently. A post has merit if it reports and does not react,
-    and if its words are telling ones. It is no evidence for itself, but its reposts are.
+    and if its words are telling ones.
     """
 
     def __init__(self, pool: Pool, read_words: WordReader) -> None:
         self._wording = read_words([_text(shown) for shown in pool.payloads])
-        authors = voices.by_author(pool)
-        self._stems = stems = Stems(self._wording, authors)
-        posted = voices.by_text(authors, stems.copies)
+        self._stems = stems = Stems(self._wording, voices.by_author(pool))
+        posted = stems.voices
         reposted = voices.by_reposts(pool.items, posted) * stems.substance
         tone = _PER_REACTION_SIGN**self._wording.reaction_signs
         self._merits: Floats = tone * np.sqrt(stems.density)
 
         nearness = np.empty((len(pool.items),) * 2, np.float32)
         kernels.products(stems.rows, stems.width, nearness)
+        np.fill_diagonal(nearness, 0)  # a post is not its own neighbour
         widened = kernels.with_neighbours(
             stems.rows,
             stems.width,
@@ -48,7 +48,6 @@ class Stories(Representation):
         )
         kernels.products(widened, stems.width, nearness)
         kernels.rescale(nearness, _CHANCE, _SAME_STORY, self._merits)
-        np.fill_diagonal(nearness, self._merits * reposted / np.maximum(posted + reposted, 1e-300))
         super().__init__(pool, nearness, tone * (posted + reposted), self._merits)
 
     def _nearest(self, picks: Ints) -> Ints:

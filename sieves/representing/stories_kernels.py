@@ -18,7 +18,7 @@ class Rows(NamedTuple):
 
 @compiled
 def products(rows: Rows, width: int, out: Matrix) -> None:
-    """The dot product of each two rows, and 0 for a row with itself. There are `width` columns."""
+    """The dot product of each two rows. There are `width` columns."""
     transposed = _transposed(rows, width)
     for row in range(len(out)):
         line = out[row]
@@ -27,7 +27,6 @@ def products(rows: Rows, width: int, out: Matrix) -> None:
             column, weight = rows.columns[at], rows.weights[at]
             for other in range(transposed.starts[column], transposed.starts[column + 1]):
                 line[np.uint64(transposed.columns[other])] += weight * transposed.weights[other]
-        line[row] = 0
 
 
 @compiled

@@ -34,8 +34,19 @@ def refined(
     For any S, no k items are worth more than f(S) plus the k highest gains over S. Those of the
     items at hand are known, and any other gains at most `best_outside`. That gives the bound.
     """
-    in_sets = join_items(held)
-    pool = Batch.join([in_sets, _without(reserve.items, in_sets, objective)])
+    spare = _without(reserve.items, join_items(held), objective)
+    # Those at the cut-off are there by lot, as all are under logdet. They serve only to fill up.
+    by_merit = spare.take(np.flatnonzero(objective.singletons(spare) != reserve.best_outside))
+    choice = _best_among(objective, k, best_set, held, Reserve(by_merit, reserve.best_outside))
+    if len(choice.items) < k and len(by_merit) < len(spare):
+        return _best_among(objective, k, best_set, held, Reserve(spare, reserve.best_outside))
+    return choice
+
+
+def _best_among(
+    objective: Objective, k: int, best_set: Selection, held: Sequence[Item], reserve: Reserve
+) -> Selection:
+    pool = Batch.join([join_items(held), reserve.items])
     choose = partial(
         greedy, objective, pool, k, Effort(), distinct_texts=True, best_outside=reserve.best_outside
     )

@@ -1,7 +1,7 @@
 """A made-up day of news in a made-up harbour town.
 
 Outlets and townspeople tell twenty stories, each in their own words, amid chatter that is longer
-and odder. As in a live feed, no post has a weight. A good summary of twenty has each story once.
+and odder. As in a live feed, no post has reposts yet. A good summary of twenty has each story once.
 """
 
 import itertools
@@ -38,7 +38,6 @@ STORIES = (
     "Lifeboat {saves|rescues|picks up} three kayakers swept past the harbour buoy",
     "Bakery's giant pasty {breaks|beats|sets} the world record at the autumn fete",
 )
-_OPENINGS = "{||||Breaking: |Update: |Just in: }"
 STORIES_A_DAY = 20
 _FILLERS = "i my you just so lol omg really think that this was like the and but when not why"
 _SYLLABLES = [first + rest for first in "bdfgklmnprstvz" for rest in ("a", "el", "in", "o", "ur")]
@@ -57,12 +56,12 @@ def generated_posts(seed: int = 0, count: int = 6000, day: int = 0) -> Iterator[
             # Stories break one after another, and stay in the news.
             broken = min(len(stories), 1 + 2 * number * len(stories) // count)
             [story] = rng.choices(stories[:broken], interest[:broken])
-            text = re.sub(r"\{(.*?)\}", lambda m: rng.choice(m[1].split("|")), _OPENINGS + story)
+            text = re.sub(r"\{(.*?)\}", lambda m: rng.choice(m[1].split("|")), story)
             source = rng.choice(OUTLETS) if rng.random() < 0.3 else source
         else:
             text = _chatter(rng)
         time = _DAY_STARTS_MS + 86_400_000 * day + 7000 * number
-        yield Post(str(day * count + number + 1), source, time, text, None, None, None, None)
+        yield Post(str(day * count + number + 1), source, time, text, 0.0, None, None, None)
 
 
 def _chatter(rng: random.Random) -> str:

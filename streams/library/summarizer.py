@@ -136,9 +136,11 @@ class Summarizer:
         else:
             self._first.append(batch)
         self._rows += len(batch)
-        waits = self._wishes.settings.traits.offline or (
-            self._wishes.items_wanted > 1 and self._rows < FIRST_ITEMS
+        wishes = self._wishes
+        depends_on_data = wishes.items_wanted > 1 or (
+            wishes.leaves_all_open and self._kind == "texts"
         )
+        waits = wishes.settings.traits.offline or (depends_on_data and self._rows < FIRST_ITEMS)
         if not (self._run or waits):
             self._run, self._first = self._started(), []
         elif self._first and batch.vectors is not None:  # they may be the caller's own array

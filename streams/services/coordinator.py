@@ -5,6 +5,7 @@ import secrets
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 
 from confluent_kafka import Message
 from msgspec.structs import replace
@@ -31,7 +32,7 @@ from streams.services import readings
 from streams.services.background import Background
 from streams.services.http import Routes
 from streams.services.service import IDLE_WAIT, Service
-from streams.services.survey import Survey
+from streams.services.settling import Settling
 from streams.text.wording import read_words
 from streams.wishes import Wishes
 
@@ -53,7 +54,9 @@ class CoordinatorService(Service):
         self._leading: Leader | None = None
         self._checkpoint_at = 0.0
         self._durations = {kind: metrics.Durations() for kind in ("flush", "round", "choice")}
-        self._survey: Survey | None = None
+        self._settling = Settling(
+            connection, wishes, partial(self.warn_sparingly, "survey", every=60)
+        )
         self._choosing = Background(self._choose)
         self._restoring = Background[Restore, Checkpoint](lambda task: task.run())
         self._summary_order = summaries.SummaryOrder()
@@ -66,7 +69,7 @@ class CoordinatorService(Service):
         finder = PartitionFinder(self.admin, inputs)
         self._ends = EndsWatcher(self.admin, finder, lambda: wishes.settings.heartbeat)
         resources.callback(self._ends.close)
-        resources.callback(self._end_survey)
+        resources.callback(self._settling.close)
 
     @property
     def settings(self) -> Settings:
@@ -96,6 +99,7 @@ class CoordinatorService(Service):
                     machine.chosen(task, selections, time.monotonic())
                 self._carry_out(machine.step(time.monotonic()))
                 self._take_stock(machine)
+                self._settle_objective(machine)
         positions = self._leading.checkpoint.positions if self._leading else None
         self.readiness.observe(self._ends.latest, positions)
 
@@ -155,31 +159,22 @@ class CoordinatorService(Service):
             self.deliver(message, machine.receive)
 
     def _start(self) -> Coordinator | None:
-        wishes, sample, now = self._wishes, [], time.monotonic()
-        if self._journal.head is None and wishes.items_wanted:
-            if self._survey is None:
-                log.info("waiting for the first items, to settle what the options leave open")
-                self._survey = Survey(self.connection, wishes)
-            if not (sample := self._survey.sample(self._ends.latest.partitions, now) or []):
-                if self._survey.complaint:
-                    self.warn_sparingly("survey", self._survey.complaint, every=60)
-                return None
-        self._end_survey()
-        fresh = wishes.fitted_to(sample)
-        self._machine = Coordinator(
-            secrets.token_hex(8),
-            self._journal,
-            lambda stored: wishes.continuing(stored) if stored else fresh,
-            now,
-        )
-        if self._journal.claimant and not self._journal.resigned:
-            log.info("standing by, to take over if no leader is heard for %gs", fresh.timeout)
+        journal, settling, now = self._journal, self._settling, time.monotonic()
+        if not settling.is_ready(journal.head is not None, self._ends.latest.partitions, now):
+            return None
+        self._machine = Coordinator(secrets.token_hex(8), journal, settling.settings_for, now)
+        if journal.claimant and not journal.resigned:
+            timeout = self.settings.timeout
+            log.info("standing by, to take over if no leader is heard for %gs", timeout)
         return self._machine
 
-    def _end_survey(self) -> None:
-        if self._survey:
-            self._survey.close()
-            self._survey = None
+    def _settle_objective(self, machine: Coordinator) -> None:
+        now = time.monotonic()
+        if not (machine.leader and machine.leader.checkpoint.settings.tentative):
+            self._settling.close()
+        elif self._settling.settles_objective(machine.partitions, now):
+            machine.start_new_term(now)
+            self._leading = self._board.checkpoint = None
 
     def _carry_out(self, effects: list[Effect]) -> None:
         for effect in effects:
@@ -259,6 +254,7 @@ def _describe(checkpoint: Checkpoint) -> str:
     return (
         f"in term {checkpoint.term}, {checkpoint.totals.items_seen:,} items in: "
         f"{settings.algorithm}, {settings.objective} ({options})"
+        + (" until more posts have come" if settings.tentative else "")
         + (f", k {settings.k}, epsilon {settings.epsilon}" if settings.traits.takes_k else "")
         + (f", a sample of {settings.sample_size:,}" if settings.sample_size else "")
         + ("" if settings.worth is None else f", lambda {settings.worth:g}")

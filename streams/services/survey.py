@@ -1,13 +1,13 @@
 """Looking at the first records of the input topics, for the settings that the user left open."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from streams.formats.records import Broken, Post
 from streams.formats.values import Parser
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
-from streams.wishes import FIRST_ITEMS, Wishes
+from streams.wishes import FIRST_ITEMS
 
 _SETTLE = 1.0
 
@@ -15,13 +15,13 @@ _SETTLE = 1.0
 class Survey:
     """Takes an equal share from each partition, and keeps none of it."""
 
-    def __init__(self, connection: Connection, wishes: Wishes) -> None:
-        """With fewer posts than the wishes want, it waits a little longer for more."""
+    def __init__(self, connection: Connection, enough: int, reading: Mapping[str, str]) -> None:
+        """With fewer than `enough` posts, it waits a little longer for more."""
         self._reader = Reader(connection, {**BULK, "queued.min.messages": FIRST_ITEMS})
         self._posts: dict[str, list[Post]] = {}
-        self._parser = Parser(wishes.settings.reading)
+        self._parser = Parser(reading)
         self.complaint: str | None = None
-        self._wishes = wishes
+        self._enough = enough
         self._first_at = math.inf
 
     def sample(self, partitions: Collection[str], now: float) -> list[Post] | None:
@@ -40,13 +40,8 @@ class Survey:
         self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])
         sample = [post for posts in self._posts.values() for post in posts[:share]]
         self.complaint = None if sample else self.complaint
-        if len(sample) == 1 and self._wishes.leaves_all_open and sample[0].vector is None:
-            self.complaint = "one post cannot settle the objective: send more, or give --objective"
-            return None
         self._first_at = min(self._first_at, now if sample else math.inf)
-        patience = _SETTLE
-        if len(sample) < self._wishes.items_wanted:
-            patience *= 10 if self._wishes.leaves_all_open else 30
+        patience = _SETTLE if len(sample) >= self._enough else 30 * _SETTLE
         return sample if len(sample) >= FIRST_ITEMS or now - self._first_at > patience else None
 
     def close(self) -> None:

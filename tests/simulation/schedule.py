@@ -156,7 +156,8 @@ def _check_acceptances(world, last, settings):
     """Every decision is published, never changes, and is in the summary that it ends in."""
     decisions, summaries = (
         {},
-        [s for s in world.published if s.final] + list(map(last.provisional, last.windows)),
+        [s for s in world.published if s.final]
+        + [last.provisional(index, read_words) for index in last.windows],
     )
     for event in world.accepted:
         assert decisions.setdefault((event.window, event.number), event.item) == event.item

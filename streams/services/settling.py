@@ -1,0 +1,68 @@
+"""A coordinator's settings: as stored, or else as the first items of its topics suggest."""
+
+import logging
+from collections.abc import Callable, Collection
+
+from coordinator.settings import Settings
+from streams.formats.records import Post
+from streams.kafka.connection import Connection
+from streams.services.survey import Survey
+from streams.wishes import TELLING_POSTS, Wishes
+
+log = logging.getLogger(__name__)
+
+
+class Settling:
+    """`complain` is told why the records found so far are of no use."""
+
+    def __init__(
+        self, connection: Connection, wishes: Wishes, complain: Callable[[str], None]
+    ) -> None:
+        self._connection = connection
+        self._wishes = wishes
+        self._complain = complain
+        self._survey: Survey | None = None
+        self._fresh: Settings | None = None
+        self._telling_posts: list[Post] = []
+
+    def is_ready(self, has_checkpoint: bool, partitions: Collection[str], now: float) -> bool:
+        """Whether `settings_for` can be asked. Until then, call this at every turn."""
+        posts: list[Post] = []
+        if not has_checkpoint and self._wishes.items_wanted:
+            if self._survey is None:
+                log.info("waiting for the first items, to settle what the options leave open")
+            if not (posts := self._first_posts(partitions, now)):
+                return False
+        self.close()
+        self._fresh = self._wishes.for_new_pipeline(posts)
+        return True
+
+    def settings_for(self, stored: Settings | None) -> Settings:
+        assert self._fresh
+        settings = self._wishes.continuing(stored) if stored else self._fresh
+        if settings.tentative and self._telling_posts:
+            return self._wishes.settled(settings, self._telling_posts)
+        return settings
+
+    def settles_objective(self, partitions: Collection[str], now: float) -> bool:
+        """While the objective is tentative: whether enough posts have come to end that."""
+        if len(posts := self._first_posts(partitions, now)) < TELLING_POSTS:
+            return False
+        self.close()
+        self._telling_posts = posts
+        log.info("the first %d posts settle the objective, in a new term", len(posts))
+        return True
+
+    def close(self) -> None:
+        if self._survey:
+            self._survey.close()
+            self._survey = None
+
+    def _first_posts(self, partitions: Collection[str], now: float) -> list[Post]:
+        wishes = self._wishes
+        if self._survey is None:
+            self._survey = Survey(self._connection, wishes.items_wanted, wishes.settings.reading)
+        posts = self._survey.sample(partitions, now)
+        if self._survey.complaint:
+            self._complain(self._survey.complaint)
+        return posts or []
