@@ -6,7 +6,7 @@ from sieves.arrays import Floats, Ints
 from sieves.batch import Payload
 from sieves.representing import stories_kernels as kernels
 from sieves.representing import voices
-from sieves.representing.pool import Pool, Representation
+from sieves.representing.pool import Matrix, Pool, Representation
 from sieves.representing.stems import Stems
 from sieves.representing.terms import terms_of
 from sieves.representing.wording import WordReader
@@ -16,6 +16,8 @@ _CHANCE, _SAME_STORY = 0.1, 0.65
 
 _NEIGHBOURS, _NEIGHBOURS_PULL, _STEMS_KEPT = 10, 2.0, 16
 _PER_REACTION_SIGN = 0.7
+_SELF_EVIDENCE = 0.01
+"""A post is next to no evidence for itself. Its reposts count in full."""
 
 
 class Stories(Representation):
@@ -48,6 +50,8 @@ class Stories(Representation):
         )
         kernels.products(widened, stems.width, nearness)
         kernels.rescale(nearness, _CHANCE, _SAME_STORY, self._merits)
+        evidence = (reposted + _SELF_EVIDENCE * posted) / np.maximum(posted + reposted, 1e-300)
+        _stand_for_themselves(nearness, evidence)
         super().__init__(pool, nearness, tone * (posted + reposted), self._merits)
 
     def _nearest(self, picks: Ints) -> Ints:
@@ -61,6 +65,13 @@ class Stories(Representation):
             terms_of(self._wording, pick, self._stems.naming(nearest == place))
             for place, pick in enumerate(picks.tolist())
         )
+
+
+def _stand_for_themselves(nearness: Matrix, evidence: Floats) -> None:
+    """Never less well than another post would, or a second pick would go to stand for the first."""
+    own = nearness.diagonal() * evidence
+    np.fill_diagonal(nearness, 0)
+    np.fill_diagonal(nearness, np.maximum(own, nearness.max(axis=0)))
 
 
 def _text(shown: Payload) -> str:
