@@ -51,7 +51,7 @@ class Stories(Representation):
         kernels.products(widened, stems.width, nearness)
         kernels.rescale(nearness, _CHANCE, _SAME_STORY, self._merits)
         evidence = (reposted + _SELF_EVIDENCE * posted) / np.maximum(posted + reposted, 1e-300)
-        _stand_for_themselves(nearness, evidence)
+        _stand_for_themselves(nearness, self._merits, evidence)
         super().__init__(pool, nearness, tone * (posted + reposted), self._merits)
 
     def _nearest(self, picks: Ints) -> Ints:
@@ -67,11 +67,11 @@ class Stories(Representation):
         )
 
 
-def _stand_for_themselves(nearness: Matrix, evidence: Floats) -> None:
-    """Never less well than another post would, or a second pick would go to stand for the first."""
+def _stand_for_themselves(nearness: Matrix, merits: Floats, evidence: Floats) -> None:
+    """Never less well than a near copy would, or that would be picked to stand for its twin."""
     own = nearness.diagonal() * evidence
     np.fill_diagonal(nearness, 0)
-    np.fill_diagonal(nearness, np.maximum(own, nearness.max(axis=0)))
+    np.fill_diagonal(nearness, np.maximum(own, kernels.highest_at_top(nearness, merits)))
 
 
 def _text(shown: Payload) -> str:

@@ -70,6 +70,17 @@ def rescale(matrix: Matrix, low: float, high: float, tops: Floats) -> None:
             line[at] = min(max((line[at] - offset) * slope, zero), top)
 
 
+@vectorised
+def highest_at_top(matrix: Matrix, tops: Floats) -> Matrix:
+    """For each column, the highest of its entries that are at their row's top, or 0."""
+    zero, highest = np.float32(0), np.zeros(len(matrix), np.float32)
+    for row in range(len(matrix)):
+        line, top = matrix[row], np.float32(tops[row])
+        for at in range(len(line)):
+            highest[at] = max(highest[at], top if line[at] >= top else zero)
+    return highest
+
+
 @compiled
 def _transposed(rows: Rows, width: int) -> Rows:
     starts = np.zeros(width + 1, np.int64)
