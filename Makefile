@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint kafka kafka-jars simulate soak findings bench bench-planners constraints
+.PHONY: install demo test lint kafka kafka-jars simulate soak findings quality bench bench-planners constraints
 
 install: .venv/installed
 
@@ -26,6 +26,10 @@ soak: install kafka-jars
 
 findings: install
 	$(BIN)/python -m benchmarks.findings
+
+quality: install
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[quality]'
+	$(BIN)/python -u -m benchmarks.quality
 
 # ONLY="files kafka" runs some of them.
 bench: install kafka-jars

@@ -46,7 +46,9 @@ class Stems:
         copies = _sums(text_of, voices)[text_of]
         self.voices, counts = by_text(voices, copies), voices / np.maximum(copies, 1)
 
-        rates = _rates(stems, wording.languages[posts], self.voices[posts], self.width)
+        # Copies show that a text's words are in the air, more than they show that it matters.
+        mentions = voices / np.sqrt(np.maximum(copies, 1))
+        rates = _rates(stems, wording.languages[posts], mentions[posts], self.width)
         keyness = np.clip(np.log(rates / wording.usual[firsts]), _LEAST_KEYNESS, _MOST_KEYNESS)
         users = np.maximum(_sums(stems, counts[posts])[stems], 1)
         weights = keyness * np.sqrt(np.log1p(max(counts.sum(), 1) / users))

@@ -32,7 +32,7 @@ def by_reposts(items: Batch, posted: Floats) -> Floats:
 
 
 def _damping(repeats: Floats) -> Floats:
-    """What each of n repeats counts for, so that together they count for 1 + log(n)."""
+    """What each of n repeats counts for, so that together they count for 1 + log₁₀(n)."""
     repeats = np.maximum(repeats, 1)
-    each: Floats = (1 + np.log(repeats)) / repeats
+    each: Floats = (1 + np.log10(repeats)) / repeats
     return each

@@ -43,7 +43,11 @@ def test_real_data_through_three_workers(start, data, count, greedy):
         n for name, n in coordinator.items() if name.startswith("sievecast_communicated_bytes")
     ]
     assert sum(traffic) == stats["bytes_communicated"]
-    assert 50 <= coordinator["sievecast_stored_items"] <= coordinator["sievecast_stored_entries"]
+    reserve = coordinator["sievecast_kept_items[reserve]"]
+    assert 150 <= reserve <= coordinator["sievecast_stored_items"]
+    assert (
+        coordinator["sievecast_stored_items"] <= coordinator["sievecast_stored_entries"] + reserve
+    )
     sent = [worker["sievecast_communicated_items_total[to_coordinator]"] for worker in workers]
     assert (len(sent), sum(sent)) == (3, stats["items_communicated"])
     assert all(worker["sievecast_buffer_fill_ratio"] == 0 for worker in workers)

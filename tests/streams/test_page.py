@@ -105,3 +105,54 @@ def test_the_demo_keeps_feeding_its_page(start, visit):
     page = visit(start("demo", "--keep").logged(r"live page is at (\S+)")[1])
     expect(page.locator("#subtitle")).to_contain_text("2024-03-06 00:00:00 to")
     expect(page.locator("#items li").first).to_be_visible()
+
+
+def test_stories_lead_with_share_and_terms_and_are_marked_beside_the_last_window(pipeline, visit):
+    stories = {
+        "ferries": "Storm halts island ferries",
+        "viaduct": "Engineers reopen viaduct",
+        "comet": "Astronomers spot comet",
+        "puffins": "Wardens count puffins",
+    }
+    for hour, counts in ((9, [100, 30, 70, 0]), (10, [30, 90, 70, 10])):
+        told = zip(stories.values(), counts, strict=True)
+        time = f"2024-03-05T{hour:02}:00:00Z"
+        pipeline.send([{"text": text, "time": time} for text, n in told for _ in range(n)])
+    coordinator, _ = pipeline.coordinator("--window=1h", "--lateness=0"), pipeline.worker()
+    page = visit(coordinator.url)
+    expect(page.locator("#subtitle")).to_contain_text("10:00:00 to 11:00:00")
+    rows = {word: page.locator("#items li", has_text=text) for word, text in stories.items()}
+    for word, trend in (("ferries", "fading"), ("viaduct", "rising"), ("puffins", "new")):
+        expect(rows[word].locator(".trend")).to_have_text(trend)
+        expect(rows[word].locator(".terms")).to_contain_text(word)
+    expect(rows["comet"].locator(".share")).to_have_text("35%")
+    assert (rows["comet"].locator(".trend").count(), page.locator(".gain").count()) == (0, 0)
+    expect(page.locator("#value-note")).to_contain_text("uniform sample of 200 items")
+    assert "Proven" not in page.locator("aside").inner_text()
+    page.select_option("#windows", "2024-03-05T09:00:00Z")
+    expect(rows["ferries"].locator(".share")).to_have_text("50%")
+    assert page.locator(".trend").count() == 0
+
+
+def test_frames_can_be_sorted_by_time_and_enlarged(pipeline, visit, tmp_path):
+    video = write_video(tmp_path / "a.mp4", scenes=8)
+    pipeline.run("ingest", "video", video, "--topic", pipeline.topic)
+    coordinator, _ = pipeline.coordinator("-k8"), pipeline.worker()
+    counted(coordinator, 80)
+    page = visit(coordinator.url)
+    images = page.locator("#items img")
+    expect(images).to_have_count(8)
+
+    def frames():
+        return [int(image.get_attribute("alt").split()[1]) for image in images.all()]
+
+    chosen = [item["frame"] for item in coordinator.summary()["items"]]
+    assert frames() == chosen != sorted(chosen)
+    page.select_option("#order", "time")
+    assert frames() == sorted(chosen)
+    images.last.click()
+    expect(page.locator("#enlarged-caption")).to_contain_text(f"Frame {max(chosen)}")
+    widths = [image.bounding_box()["width"] for image in (page.locator("dialog img"), images.last)]
+    assert widths[0] > 3 * widths[1]
+    page.keyboard.press("Escape")
+    expect(page.locator("dialog")).to_be_hidden()

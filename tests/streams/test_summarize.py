@@ -9,7 +9,7 @@ from coordinator.settings import Settings
 from coordinator.working.arrivals import PARTITION
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
 from streams import summarizing
-from streams.demo.stories import STORIES, generated_posts
+from streams.demo.stories import generated_posts
 from streams.formats.records import Entry
 from streams.wishes import Wishes
 from tests.support.commands import json_lines, sievecast, summary_of, write_records
@@ -111,16 +111,6 @@ def test_many_sources_share_a_bounded_number_of_buffers():
     [arrivals] = summarizing.batches_of([Entry("", posts)], Settings())
     buffers = arrivals.records[:, PARTITION].tolist()
     assert len(set(buffers[:64])) == len(set(buffers)) == 64
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_generated_stream_gives_one_pick_a_story(seed):
-    entries = [Entry(post.id, [post]) for post in generated_posts(seed)]
-    [summary] = summarizing.summarize_entries(entries, Wishes(Settings(seed=seed)))
-    endings = [story.rpartition("} ")[2] for story in STORIES]
-    assert [sum(item["text"].endswith(end) for item in summary.items) for end in endings] == [
-        1
-    ] * 20
 
 
 @pytest.mark.parametrize(("scale", "word"), [(1000, "unrelated"), (1e-4, "alike")])

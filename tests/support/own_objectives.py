@@ -1,8 +1,13 @@
 """An objective as a user would write it."""
 
+import os
+import threading
+from pathlib import Path
+
 import numpy as np
 
 import sievecast
+from tests.support.commands import wait_until
 
 
 class Loudest(sievecast.Objective):
@@ -24,3 +29,14 @@ class _Highest(sievecast.SetState):
         gain = max(batch.weights[row] - self.loudest, 0.0)
         self.loudest += gain
         return gain
+
+
+class Gated(Loudest):
+    """On a background thread, it stalls until the file named by GATE exists."""
+
+    def singletons(self, batch):
+        gate = Path(os.environ["GATE"])
+        if threading.current_thread().daemon:
+            gate.with_suffix(".reached").touch()
+            wait_until(gate.exists, "the gate opens")
+        return super().singletons(batch)

@@ -16,3 +16,29 @@ def write_video(path, scenes=4, seed=0, **options):
                 container.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "rgb24")))
         container.mux(stream.encode())
     return path
+
+
+def write_still_camera(path, seconds, rate, events, side=12, drift=0.0):
+    """One noisy view. In each second of `events`, a square of another colour is somewhere in it.
+
+    With `drift`, the light moves across the view by that much of the full range.
+    """
+    rng = np.random.default_rng(0)
+    view = rng.integers(60, 180, size=(4, 6, 3)).repeat(12, axis=0).repeat(12, axis=1)
+    slope, noises = (
+        np.linspace(-128, 128, 72)[None, :, None],
+        rng.integers(16, size=(499, 48, 72, 3)),
+    )
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("mpeg4", rate=rate, options={"b": "400k"})
+        stream.width, stream.height = 72, 48
+        for index in range(seconds * rate):
+            picture = view + noises[rng.integers(499)] + slope * drift * index / (seconds * rate)
+            if index // rate in events:
+                number = events.index(index // rate)
+                top, left = 4 + 10 * number, 6 + 20 * number
+                picture[top : top + side, left : left + side] = 255 * np.eye(3)[number % 3]
+            frame = av.VideoFrame.from_ndarray(picture.clip(0, 255).astype(np.uint8), "rgb24")
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path

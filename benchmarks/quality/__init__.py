@@ -1,0 +1,1 @@
+"""Summaries scored against the labels that people gave to public data sets."""
