@@ -1,4 +1,4 @@
-"""The default must stay far ahead of chance on people's labels. `make quality` has the whole table."""
+"""The default against people's labels, on a few sets. `make quality` has the whole table."""
 
 from statistics import fmean
 

@@ -20,14 +20,15 @@ Scores = dict[str, float]
 _PICKS = 20
 _NOT_WORDS = re.compile(r"https?:\S*|^(?:RT @\w+:? )+")
 # Fixed here, so that a change to the product's own stop words cannot move its score.
-_FUNCTION_WORDS = {
-    *["a", "an", "the", "this", "that", "these", "all", "any", "some", "no", "not"],
-    *["i", "me", "my", "we", "us", "our", "you", "your", "he", "him", "his", "she", "her", "it", "its", "they", "them", "their", "one"],
-    *["am", "is", "are", "was", "were", "be", "been", "do", "does", "did", "has", "have", "had", "can", "could", "will", "would"],
-    *["about", "after", "as", "at", "before", "by", "for", "from", "in", "into", "of", "on", "out", "over", "to", "up", "via", "with"],
-    *["and", "but", "or", "if", "so", "than", "then", "also", "just", "more", "now", "here", "there", "rt"],
-    *["how", "what", "when", "where", "which", "who"],
-}
+_GRAMMAR = """
+    a an the this that these all any some no not
+    i me my we us our you your he him his she her it its they them their one
+    am is are was were be been do does did has have had can could will would
+    about after as at before by for from in into of on out over to up via with
+    and but or if so than then also just more now here there rt
+    how what when where which who
+"""
+_FUNCTION_WORDS = frozenset(_GRAMMAR.split())
 
 
 @dataclass(frozen=True)
