@@ -26,8 +26,7 @@ MAX_BUFFER = 1_000_000
 MAX_DIMENSIONS = 16_384
 MAX_SAMPLE_SIZE = 20_000
 RESERVE_PER_PICK = 3
-OFFER_BUFFER = 2048
-"""How many candidates a worker holds, over all its partitions, for samples and reserves alone."""
+_MOST_OFFERS, _MOST_OFFERED_NUMBERS = 2048, 2**20
 
 
 class ContradictionError(Exception):
@@ -106,15 +105,15 @@ class Settings(Struct, frozen=True, kw_only=True):
                 "--lambda must be above 0, or auto",
             ),
             (self.cost is None or 0 <= self.cost <= 1e100, "--cost must be 0 or more, or a field"),
+            (
+                self.objective not in SAMPLED or not (priced or self.quota),
+                f"--objective {self.objective} takes no costs and no quota",
+            ),
             (not priced or costs != "never", f"--cost and --lambda are not for {name}; try cslg"),
             (priced or costs != "always", f"--lambda is needed for {name}"),
             (
                 self.objective not in SAMPLED or 1 <= self.sample_size <= MAX_SAMPLE_SIZE,
                 f"--sample-size must be from 1 to {MAX_SAMPLE_SIZE:,}",
-            ),
-            (
-                self.objective not in SAMPLED or not (priced or self.quota),
-                f"--objective {self.objective} takes no costs and no quota",
             ),
             (self.quota is None or self.quota >= 1, "--quota must be at least 1"),
             (not self.quota or self.traits.takes_quota, "--quota is only for greedy, csg and cslg"),
@@ -133,9 +132,17 @@ class Settings(Struct, frozen=True, kw_only=True):
         return max(1, round(self.buffer * self.fill))
 
     @property
+    def offer_buffer(self) -> int:
+        """How many candidates a worker holds for samples and reserves alone.
+
+        They may all go in one reply, so there are fewer of long vectors.
+        """
+        return min(_MOST_OFFERS, _MOST_OFFERED_NUMBERS // (self.dimensions or 1))
+
+    @property
     def offer_mark(self) -> int:
         """How many candidates for the samples and the reserves start a flush."""
-        return max(1, round(OFFER_BUFFER * self.fill))
+        return max(1, round(self.offer_buffer * self.fill))
 
     @property
     def reserve_size(self) -> int:

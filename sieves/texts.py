@@ -1,11 +1,12 @@
 """When two items show the same text."""
 
 import re
+import zlib
 
 import numpy as np
 
-from sieves.arrays import Hashes, Mask
-from sieves.batch import Batch, Payload
+from sieves.arrays import Hashes, Ints, Mask
+from sieves.batch import Batch
 from sieves.hashing import hash_strings
 
 _LINK = re.compile(r"https?://\S+")
@@ -15,8 +16,9 @@ def text_keys(batch: Batch) -> Hashes:
     """A hash for each item, which the copies of a text share. An item with no text has its id's.
 
     Case, spacing and links are left out, since networks give each copy of a link its own address.
+    Vectors that share only a caption are different items.
     """
-    texts = list(map(_comparable, batch.payloads or ()))
+    texts = [_comparable(batch, row) for row in range(len(batch.payloads or ()))]
     if not any(texts):
         return batch.keys
     # Inverted, so that a text is not taken for an id that is spelt like it.
@@ -34,12 +36,17 @@ class TextsShown:
 
     def show(self, row: int) -> bool:
         """Note a pick, unless its text is shown already. Return whether it is new."""
-        text = _comparable(self._batch.payloads[row]) if self._batch.payloads else ""
+        text = _comparable(self._batch, row)
         if text and text in self._shown:
             return False
         self._shown.add(text)
         self._rows.append(row)
         return True
+
+    def differ(self, rows: Ints, row: int) -> Mask:
+        """Which of some rows have another text than one."""
+        own = _comparable(self._batch, row)
+        return np.array([_comparable(self._batch, other) != own for other in rows.tolist()], bool)
 
     def repeats(self) -> Mask:
         """All the rows whose text is shown."""
@@ -48,6 +55,10 @@ class TextsShown:
         return np.isin(self._keys, self._keys[self._rows])
 
 
-def _comparable(payload: Payload) -> str:
-    text = payload.get("text") or ""
-    return " ".join(_LINK.sub("", text).casefold().split()) or text
+def _comparable(batch: Batch, row: int) -> str:
+    if not (batch.payloads and (text := batch.payloads[row].get("text"))):
+        return ""
+    plain: str = " ".join(_LINK.sub("", text).casefold().split()) or text
+    if batch.vectors is not None:
+        return f"{plain} {zlib.crc32(batch.vectors[row].tobytes())}"
+    return "" if batch.keywords is None else plain  # the objective does not read it

@@ -143,7 +143,9 @@ class Wishes:
         worth = stored.worth if self.auto_worth else settings.worth
         settings = replace(settings, objective_options=options, objective_data=data, worth=worth)
         if stored.tentative and self.leaves_all_open:
-            settings = replace(settings, tentative=True, sample_size=stored.sample_size)
+            settings = replace(
+                settings, tentative=True, sample_size=self.sample_size or stored.sample_size
+            )
         elif self.sample_size is None and settings.objective == stored.objective in SAMPLED:
             settings = replace(settings, sample_size=stored.sample_size)
         settings.check_continues(stored)

@@ -35,6 +35,10 @@ class Fetch:
             self.rows.setdefault(worker, []).append(row)
             self._by_pane[pane].setdefault(worker, []).append(row)
 
+    def count_outside(self, panes: range) -> int:
+        """How many of the items belong to other panes than these."""
+        return sum(len(tickets) for pane, tickets in self._tickets.items() if pane not in panes)
+
     def items(self, received: Mapping[str, Received]) -> Iterator[tuple[int, Batch, Tickets]]:
         """Each pane that gets items, with those items and their tickets."""
         for pane, wanted in self._by_pane.items():

@@ -129,14 +129,21 @@ class Flush:
                     yield Acceptance(bounds_of(settings, index), number, item)
 
     def _with_windows_counted(self, result: Checkpoint, effort: Counts) -> Checkpoint:
-        """Each window that got items is charged the whole flush. The rest goes to the current."""
+        """Each window that got items is charged the flush, but for what other panes fetched.
+
+        The records that belong to no window go to the current one.
+        """
         windows = dict(result.windows)
         for index in self._per_window if result.settings.windows else [0]:
-            before = self._window(index)
+            before, panes = self._window(index), range(index, index + result.settings.overlap)
+            own = Counts(
+                items_seen=self._per_window[index],
+                items_to_coordinator=-self.fetch.count_outside(panes),
+            )
             windows[index] = replace(
                 before,
                 sets=self._sets_after(index),
-                counts=before.counts + effort + Counts(items_seen=self._per_window[index]),
+                counts=before.counts + effort + own,
                 pane=self._panes.get(index, before.pane),
             )
         unattributed = result.unattributed + self._windowless

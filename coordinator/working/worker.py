@@ -18,7 +18,7 @@ from coordinator.messages import (
     Status,
     ToWorkers,
 )
-from coordinator.settings import OFFER_BUFFER, Settings
+from coordinator.settings import Settings
 from coordinator.wire import MalformedError
 from coordinator.working.arrivals import Arrivals
 from coordinator.working.buffers import Buffers, Limit
@@ -103,7 +103,7 @@ class Worker:
         settings, buffers = self.settings, self.buffers
         if self.replica:
             # Stop once at the fill mark, so that a flush that starts at once starts there.
-            capacity = Limit(settings.buffer, OFFER_BUFFER)
+            capacity = Limit(settings.buffer, settings.offer_buffer)
             buffers.admit(self.replica, capacity if self.awaits_flush else self._fill_marks())
         self._count_queries()
         due = self._is_due(now)

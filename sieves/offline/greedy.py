@@ -54,7 +54,9 @@ def greedy(
             continue
         rows.append(row)
         gains.append(float(chosen.add(batch, row)))
-        bounds[batch.keys == batch.keys[row]] = -np.inf  # an id is taken once
+        if len(copies := np.flatnonzero(batch.keys == batch.keys[row])) > 1:
+            passed_over = np.concatenate([passed_over, bounds[copies[texts.differ(copies, row)]]])
+        bounds[copies] = -np.inf  # an id is taken once
         if (
             quota
             and batch.groups is not None

@@ -48,7 +48,7 @@ class Representation(Objective, ABC):
         """`merits` ranks the items that stand for nothing. One of merit 0 is never a filler."""
         self.pool = pool
         self.nearness = nearness
-        self.voices = voices / (voices.sum() or 1.0)
+        self.voices = voices / (voices.sum() or 1.0) * (1 - _ALONE * len(voices))
         self.alone = _ALONE * merits
 
     @property
@@ -74,14 +74,14 @@ class Representation(Objective, ABC):
             upper_bound=max(choice.value, min(choice.upper_bound or 0.0, 1.0)),
             sampled=self.pool.sampled,
             shares=tuple((counts / self.pool.sampled).tolist()),
-            terms=self._terms(picks, nearest),
+            terms=self._terms(picks),
         )
 
     @abstractmethod
     def _nearest(self, picks: Ints) -> Ints:
         """For each item, the place of its nearest pick, or −1 if none is like it."""
 
-    def _terms(self, picks: Ints, nearest: Ints) -> tuple[list[str], ...]:
+    def _terms(self, picks: Ints) -> tuple[list[str], ...]:
         return ()
 
 

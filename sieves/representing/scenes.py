@@ -24,9 +24,10 @@ class Scenes(Representation):
     """
 
     def __init__(self, pool: Pool, by_angle: bool = False) -> None:
-        self._vectors = _normalised(pool.items.vectors_of_length(None), by_angle)
+        vectors, films = pool.items.vectors_of_length(None), _films(pool.payloads)
+        self._vectors = _normalised(_on_the_sphere(vectors) if films else vectors, by_angle)
         nearness = _distances(self._vectors)
-        for rows in _films(pool.payloads):
+        for rows in films:
             _weigh_cuts(nearness, rows)
         step = 1 + pool.sampled // 1000
         few = nearness[: pool.sampled : step, : pool.sampled : step]
@@ -42,6 +43,15 @@ class Scenes(Representation):
         chosen = self._vectors[picks]
         nearest: Ints = ((chosen**2).sum(axis=1) - 2 * self._vectors @ chosen.T).argmin(axis=1)
         return nearest
+
+
+def _on_the_sphere(frames: Floats) -> Floats:
+    """Frames have unit length, but a blank one has none, and would lie fairly near to them all.
+
+    One more number makes up the length, unless the encoder's vectors are of another kind.
+    """
+    missing = 1 - (frames**2).sum(axis=1, keepdims=True)
+    return frames if missing.min() < -0.01 else np.hstack([frames, np.sqrt(missing.clip(0))])
 
 
 def _normalised(vectors: Floats, by_angle: bool) -> Floats:

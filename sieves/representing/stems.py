@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from sieves.arrays import Floats, Ints, Mask, every_row, running_starts
-from sieves.hashing import mix
+from sieves.arrays import Floats, running_starts
+from sieves.representing.bags import Bags, sums
 from sieves.representing.stories_kernels import Rows
-from sieves.representing.voices import by_text
-from sieves.representing.wording import Wording
+from sieves.representing.voices import Voices
 
 _LEAST_KEYNESS, _MOST_KEYNESS = 0.01, 5.0
 _LEAST_COUNT = 3
@@ -24,58 +23,42 @@ class Stems:
     """A stem's weight is its keyness times the root of its inverse frequency in the sample.
 
     Keyness is the logarithm of how much more frequent the stem is here than in its language at
-    large. Each language is counted apart, so that one with few posts is not marked down. Posts
-    with the same stems are copies of one text.
+    large. Each language is counted apart, so that one with few posts is not marked down.
 
-    For each post, `voices` has its voice with copies damped. `density` is its stems' mean
-    keyness, and `substance` how much it says beside the median post, both from 0 to 1.
-    `originals` has the first row of each text.
+    For each post, `density` is its stems' mean keyness, and `substance` how much it says beside
+    the median post. Both are from 0 to 1.
     """
 
-    def __init__(self, wording: Wording, voices: Floats) -> None:
-        count, self.width = len(voices), int(wording.stems.max(initial=0)) + 1
-        posts = np.repeat(every_row(count), np.diff(wording.starts))
-        _, firsts = np.unique(posts * self.width + wording.stems, return_index=True)
-        self._posts, self._stems = posts, stems = posts[firsts], wording.stems[firsts]
-        lengths = np.bincount(posts, minlength=count)
-
-        texts = np.zeros(count, np.uint64)
-        np.add.at(texts, posts, mix(stems.astype(np.uint64) + np.uint64(1)))
-        _, originals, text_of = np.unique(texts, return_index=True, return_inverse=True)
-        self.originals: Ints = np.sort(originals)
-        copies = _sums(text_of, voices)[text_of]
-        self.voices, counts = by_text(voices, copies), voices / np.maximum(copies, 1)
-
+    def __init__(self, bags: Bags, voices: Voices) -> None:
+        self._bags, posts, texts = bags, bags.posts, voices.counting_copies(0)
         # Copies show that a text's words are in the air, more than they show that it matters.
-        mentions = voices / np.sqrt(np.maximum(copies, 1))
-        rates = _rates(stems, wording.languages[posts], mentions[posts], self.width)
-        keyness = np.clip(np.log(rates / wording.usual[firsts]), _LEAST_KEYNESS, _MOST_KEYNESS)
-        users = np.maximum(_sums(stems, counts[posts])[stems], 1)
-        weights = keyness * np.sqrt(np.log1p(max(counts.sum(), 1) / users))
-        norms = np.sqrt(_sums(posts, weights**2, count))
-        enough = _MOST_KEYNESS * np.sqrt(_ENOUGH_WORDS * np.log1p(max(counts.sum(), 1)))
-        short, usual = np.minimum(np.quantile(norms[originals], [_SHORT_POSTS, 0.5]), enough)
+        keyness = _keyness(bags, voices.counting_copies(0.5)[posts])
+        total = max(float(texts.sum()), 1.0)
+        users = np.maximum(sums(bags.stems, texts[posts])[bags.stems], 1)
+        weights = keyness * np.sqrt(np.log1p(total / users))
+
+        norms = np.sqrt(sums(posts, weights**2, bags.count))
+        enough = _MOST_KEYNESS * np.sqrt(_ENOUGH_WORDS * np.log1p(total))
+        short, usual = np.minimum(np.quantile(norms[bags.originals], [_SHORT_POSTS, 0.5]), enough)
+        lengths = np.bincount(posts, minlength=bags.count)
+        self.rows = Rows(
+            running_starts(lengths), bags.stems, weights / np.maximum(norms, short)[posts]
+        )
+        self.density = sums(posts, keyness, bags.count) / np.maximum(lengths, 1) / _MOST_KEYNESS
         self.substance = np.minimum(norms / (usual or 1.0), 1) ** 2
-        norms = np.maximum(norms, short)
-        self.rows = Rows(running_starts(lengths), stems, weights / norms[posts])
-        self.density = _sums(posts, keyness, count) / np.maximum(lengths, 1) / _MOST_KEYNESS
-        self._uses = weights * np.maximum(counts[posts], 1e-6)
-        self._all_uses = np.maximum(_sums(stems, self._uses, self.width), 1e-300)
+        self._uses = weights * np.maximum(texts[posts], 1e-6)
 
-    def naming(self, story: Mask) -> Floats:
-        """How well each stem names some posts: its weight in them, less so if others use it too."""
-        inside = story[self._posts]
-        uses = _sums(self._stems[inside], self._uses[inside], self.width)
-        scores: Floats = uses * (uses / self._all_uses) ** 0.25
-        return scores
+    def naming(self, belonging: Floats) -> Floats:
+        """Each stem's weight in a story, given how far each post belongs to it."""
+        bags = self._bags
+        return sums(bags.stems, self._uses * belonging[bags.posts], bags.width)
 
 
-def _rates(stems: Ints, languages: Ints, counts: Floats, width: int) -> Floats:
-    """For each use of a stem, that stem's share of its language's words in the sample."""
-    _, pairs = np.unique(languages * width + stems, return_inverse=True)
-    rates = _sums(pairs, counts)[pairs] / (_sums(languages, counts)[languages] + _UNSEEN_WORDS)
-    return np.maximum(rates, _LEAST_COUNT / (float(counts.sum()) + _UNSEEN_WORDS))
-
-
-def _sums(groups: Ints, values: Floats, at_least: int = 0) -> Floats:
-    return np.bincount(groups, values, at_least).astype(np.float64)
+def _keyness(bags: Bags, counts: Floats) -> Floats:
+    """For each use of a stem, given what each use counts for."""
+    _, pairs = np.unique(bags.languages * bags.width + bags.stems, return_inverse=True)
+    words = sums(bags.languages, counts)[bags.languages] + _UNSEEN_WORDS
+    least = _LEAST_COUNT / (float(counts.sum()) + _UNSEEN_WORDS)
+    rates = np.maximum(sums(pairs, counts)[pairs] / words, least)
+    keyness: Floats = np.clip(np.log(rates / bags.usual), _LEAST_KEYNESS, _MOST_KEYNESS)
+    return keyness

@@ -5,10 +5,11 @@ import numpy as np
 from sieves.arrays import Floats, Ints
 from sieves.batch import Payload
 from sieves.representing import stories_kernels as kernels
-from sieves.representing import voices
+from sieves.representing.bags import Bags
 from sieves.representing.pool import Matrix, Pool, Representation
 from sieves.representing.stems import Stems
 from sieves.representing.terms import terms_of
+from sieves.representing.voices import Voices
 from sieves.representing.wording import WordReader
 
 _CHANCE, _SAME_STORY = 0.1, 0.65
@@ -30,41 +31,47 @@ class Stories(Representation):
 
     def __init__(self, pool: Pool, read_words: WordReader) -> None:
         self._wording = read_words([_text(shown) for shown in pool.payloads])
-        self._stems = stems = Stems(self._wording, voices.by_author(pool))
-        posted = stems.voices
-        reposted = voices.by_reposts(pool.items, posted) * stems.substance
+        bags = Bags(self._wording)
+        voices = Voices(pool, bags)
+        self._stems = stems = Stems(bags, voices)
         tone = _PER_REACTION_SIGN**self._wording.reaction_signs
         self._merits: Floats = tone * np.sqrt(stems.density)
-
-        nearness = np.empty((len(pool.items),) * 2, np.float32)
-        kernels.products(stems.rows, stems.width, nearness)
-        np.fill_diagonal(nearness, 0)  # a post is not its own neighbour
-        widened = kernels.with_neighbours(
-            stems.rows,
-            stems.width,
-            nearness,
-            stems.originals,
-            _NEIGHBOURS,
-            _NEIGHBOURS_PULL,
-            _STEMS_KEPT,
-        )
-        kernels.products(widened, stems.width, nearness)
+        nearness = _cosines(bags, stems)
         kernels.rescale(nearness, _CHANCE, _SAME_STORY, self._merits)
+        posted, reposted = voices.posted, voices.reposted * stems.substance
         evidence = (reposted + _SELF_EVIDENCE * posted) / np.maximum(posted + reposted, 1e-300)
         _stand_for_themselves(nearness, self._merits, evidence)
         super().__init__(pool, nearness, tone * (posted + reposted), self._merits)
 
     def _nearest(self, picks: Ints) -> Ints:
-        likeness = self.nearness[picks] / np.maximum(self._merits[picks, None], 1e-30)
+        likeness = self._likeness(picks)
         nearest = np.where(likeness.any(axis=0), likeness.argmax(axis=0), -1)
         nearest[picks] = np.arange(len(picks))
         return nearest
 
-    def _terms(self, picks: Ints, nearest: Ints) -> tuple[list[str], ...]:
+    def _terms(self, picks: Ints) -> tuple[list[str], ...]:
+        """By all the posts that are like a pick, so that two picks of one story are named alike."""
         return tuple(
-            terms_of(self._wording, pick, self._stems.naming(nearest == place))
-            for place, pick in enumerate(picks.tolist())
+            terms_of(self._wording, pick, self._stems.naming(likeness))
+            for pick, likeness in zip(picks.tolist(), self._likeness(picks), strict=True)
         )
+
+    def _likeness(self, picks: Ints) -> Floats:
+        likeness: Floats = self.nearness[picks] / np.maximum(self._merits[picks, None], 1e-30)
+        likeness[np.arange(len(picks)), picks] = 1
+        return likeness
+
+
+def _cosines(bags: Bags, stems: Stems) -> Matrix:
+    """Of each two posts, once they have borrowed from their neighbours."""
+    cosines = np.empty((bags.count, bags.count), np.float32)
+    kernels.products(stems.rows, bags.width, cosines)
+    np.fill_diagonal(cosines, 0)  # a post is not its own neighbour
+    widened = kernels.with_neighbours(
+        stems.rows, bags.width, cosines, bags.originals, _NEIGHBOURS, _NEIGHBOURS_PULL, _STEMS_KEPT
+    )
+    kernels.products(widened, bags.width, cosines)
+    return cosines
 
 
 def _stand_for_themselves(nearness: Matrix, merits: Floats, evidence: Floats) -> None:

@@ -7,7 +7,7 @@ _MOST_TERMS, _LONGEST_TERM = 3, 40
 _WEAKEST = 0.05
 """A term must score at least this share of the first one."""
 
-_MOST_PAIRS = 7
+_MOST_PAIRS = 6
 
 
 def terms_of(wording: Wording, post: int, scores: Floats) -> list[str]:
@@ -23,24 +23,32 @@ def terms_of(wording: Wording, post: int, scores: Floats) -> list[str]:
             break
         if stem_of[word] not in used:
             run = _run_around(word, wording, score_of)
-            used.update(stem_of[part] for part in run)
+            used.update(stem_of[part] for part in [word, *run])
             start, stop = wording.spans[run[0], 0], wording.spans[run[-1], 1]
             term = wording.folded[start:stop][:_LONGEST_TERM]
-            if not any(term.startswith(other) or other.startswith(term) for other in terms):
+            term = term[:-1] + "ς" if term.endswith("σ") else term  # which case folding undid
+            if not any(term in other or other in term for other in terms):
                 terms.append(term)
     return terms
 
 
 def _run_around(word: int, wording: Wording, score_of: dict[int, float]) -> range:
-    """Without spaces a word is a pair of characters. Those that overlap it and score well join."""
+    """Without spaces a word is a pair of characters, and overlaps its neighbours.
 
-    def joins(other: int, earlier: int) -> bool:
-        scores_well = score_of.get(other, -1.0) >= score_of[word] / 2
-        return scores_well and bool(wording.spans[earlier, 1] > wording.spans[earlier + 1, 0])
+    A short run of them is likely one word. Of a long one, take the part that scores well.
+    """
 
-    first = last = word
-    while last - first + 1 < _MOST_PAIRS and joins(first - 1, first - 1):
-        first -= 1
-    while last - first + 1 < _MOST_PAIRS and joins(last + 1, last):
-        last += 1
-    return range(first, last + 1)
+    def reach(least: float) -> range:
+        first = last = word
+        while score_of.get(first - 1, -1.0) >= least and _overlaps_next(wording, first - 1):
+            first -= 1
+        while score_of.get(last + 1, -1.0) >= least and _overlaps_next(wording, last):
+            last += 1
+        return range(first, last + 1)
+
+    whole = reach(0.0)
+    return (whole if len(whole) <= _MOST_PAIRS else reach(score_of[word] / 2))[:_MOST_PAIRS]
+
+
+def _overlaps_next(wording: Wording, word: int) -> bool:
+    return bool(wording.spans[word, 1] > wording.spans[word + 1, 0])

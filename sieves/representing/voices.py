@@ -2,33 +2,56 @@
 
 import numpy as np
 
-from sieves.arrays import Floats
-from sieves.batch import Batch
+from sieves.arrays import Floats, Ints
 from sieves.hashing import hash_strings
+from sieves.representing.bags import Bags, sums
 from sieves.representing.pool import Pool
 
+_STEMS_PER_VOICE = 10
+_MOST_FOR_REPOSTS = 0.5
 
-def by_author(pool: Pool) -> Floats:
-    """An author who posts more than the median author is damped from there on.
 
-    So nothing is damped where posts name no author, and all have one source. A post from outside
-    the sample has no voice, because it was not drawn at random.
+class Voices:
+    """For each post, `posted` is its own voice and `reposted` what its weight adds.
+
+    A post from outside the sample has only the second, because it was not drawn at random.
     """
-    authors = hash_strings([str(shown.get("source")) for shown in pool.payloads[: pool.sampled]])
-    _, author_of, posts = np.unique(authors, return_inverse=True, return_counts=True)
-    times_usual = posts / np.quantile(posts, 0.5, method="lower")
-    return np.append(_damping(times_usual)[author_of], np.zeros(len(pool.items) - pool.sampled))
+
+    def __init__(self, pool: Pool, bags: Bags) -> None:
+        by_author = _by_author(pool, bags)
+        self._uncopied = by_author * (pool.items.rows < pool.sampled)
+        self._copies = np.maximum(sums(bags.text_of, self._uncopied)[bags.text_of], 1)
+        self.posted = self._uncopied * _damping(self._copies)
+        reposted = by_author * _by_weight(pool, bags.text_of)
+        most = _MOST_FOR_REPOSTS * float(self.posted.sum())
+        self.reposted = reposted * min(1.0, most / (float(reposted.sum()) or 1.0))
+
+    def counting_copies(self, power: float) -> Floats:
+        """The posts' own voices, if n copies of a text count n to this power."""
+        return self._uncopied * self._copies ** (power - 1)
 
 
-def by_text(voices: Floats, copies: Floats) -> Floats:
-    """Damp the copies of a text. For each post, `copies` sums the voices of its text."""
-    return voices * _damping(copies)
+def _by_author(pool: Pool, bags: Bags) -> Floats:
+    """An author's posts are damped beyond as many as the median author has.
+
+    Posts that name no author all have one source. So that it is not taken for a spammer, a source
+    may have more, the more stems it uses repeatedly.
+    """
+    names = hash_strings([str(shown.get("source")) for shown in pool.payloads])
+    _, author_of, posts = np.unique(names, return_inverse=True, return_counts=True)
+    pairs, uses = np.unique(author_of[bags.posts] * bags.width + bags.stems, return_counts=True)
+    vocabulary = np.bincount(pairs[uses > 1] // bags.width, minlength=len(posts))
+    allowed = np.maximum(np.quantile(posts, 0.5, method="lower"), vocabulary / _STEMS_PER_VOICE)
+    return _damping(posts / allowed)[author_of]
 
 
-def by_reposts(items: Batch, posted: Floats) -> Floats:
-    """The voices that weights add: the root of each, but in all at most half of the posts' own."""
-    voices = np.zeros(len(items)) if items.weights is None else np.sqrt(items.weights)
-    return voices * min(1.0, float(posted.sum()) / 2 / (float(voices.sum()) or 1.0))
+def _by_weight(pool: Pool, text_of: Ints) -> Floats:
+    """The root of a text's highest weight, shared by its copies, which often all carry it."""
+    highest = np.zeros(len(text_of))
+    if pool.items.weights is not None:
+        np.maximum.at(highest, text_of, pool.items.weights)
+    shared: Floats = np.sqrt(highest[text_of]) / np.bincount(text_of)[text_of]
+    return shared
 
 
 def _damping(repeats: Floats) -> Floats:

@@ -156,7 +156,10 @@ class Keeper:
         order = _by_own_value(tickets) if self.reserve_size else _NO_ROWS
         order = order[tickets["own_value"][order] > 0]
         return (
-            _first_of_each(tickets["draw"], order)[: self.reserve_size],
+            # An edited post is two entries, since the bound must cover either text.
+            _first_of_each(tickets["draw"] ^ mix(tickets["text"].copy()), order)[
+                : self.reserve_size
+            ],
             _first_of_each(tickets["text"], order)[: self.reserve_size],
         )
 

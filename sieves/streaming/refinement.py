@@ -11,6 +11,7 @@ from sieves.batch import NO_ITEMS, Batch, Item, join_items
 from sieves.objectives.base import Objective
 from sieves.offline.greedy import greedy
 from sieves.selection import Effort, Selection
+from sieves.texts import text_keys
 
 _NOT_IN_A_SET = -1
 
@@ -64,10 +65,11 @@ def _best_among(
 
 
 def _without(items: Batch, others: Batch, objective: Objective) -> Batch:
-    """The items that are not among the others. A copy of another own value is a different one."""
+    """The items that are not among the others. A copy of another text or value is different."""
 
-    def names(batch: Batch) -> list[tuple[int, float]]:
-        return list(zip(batch.keys.tolist(), objective.singletons(batch).tolist(), strict=True))
+    def names(batch: Batch) -> list[tuple[object, ...]]:
+        columns = batch.keys, text_keys(batch), objective.singletons(batch)
+        return list(zip(*(column.tolist() for column in columns), strict=True))
 
     known = set(names(others))
     return items.take(np.flatnonzero([name not in known for name in names(items)]))

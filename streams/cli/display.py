@@ -128,14 +128,15 @@ def _footing(summary: Summary) -> Text:
 
 def _about_the_sample(summary: Summary, sampled: int) -> list[str]:
     if not summary.upper_bound:
-        return []
-    lines = [f"Shares are of a uniform sample of {sampled:,} items."]
+        return ["No post has a word to go by."] if sampled else []
+    is_whole = sampled >= summary.stats.items_seen
+    shares = f"Shares are of {'all the items' if is_whole else f'a uniform sample of {sampled:,}'}."
     if (rest := 1 - sum(item.get("share", 0.0) for item in summary.items)) >= 0.005:
-        lines[0] += f" The other {percent(rest)} are like none of the picks."
-    value, bound = f"{summary.value:.3f}", f"{summary.upper_bound:.3f}"
+        shares += f" The other {percent(rest)} are like none of the picks."
     return [
-        *lines,
-        f"Value {value} on that sample, where no {summary.k} of the items held exceed {bound}.",
+        shares,
+        f"Value {summary.value:.3f} of 1. Among the items sampled or held, no {summary.k} are "
+        f"worth more than {summary.upper_bound:.3f}.",
     ]
 
 

@@ -44,7 +44,8 @@ class Selecting(Reading):
         str | None,
         _objective(
             "stories, scenes, keywords, logdet, coverage, facility, influence, module:name, or a "
-            "sum: a+0.5*b.",
+            "sum: a+0.5*b. Naming an algorithm, or an option of keywords or logdet, makes that "
+            "objective the default.",
             metavar="NAME",
             show_default="stories for posts, or keywords if they have weights; scenes for video; "
             "logdet for other vectors",
@@ -108,6 +109,7 @@ class Selecting(Reading):
         """With no `algorithm` it is the default one. `more` are further fields of the settings."""
         from coordinator.settings import Settings
         from sieves.algorithms import BATCH_SIEVE
+        from sieves.objectives import SAMPLED
         from streams.objective_files import plug_in
         from streams.warming import announce_compiling
         from streams.wishes import Wishes
@@ -116,6 +118,8 @@ class Selecting(Reading):
         auto_worth = more.pop("auto_worth", False)
         with explained():
             plug_in(self.objective or "keywords")
+            if self.objective in SAMPLED and more.get("worth"):
+                raise ValueError(f"--objective {self.objective} takes no costs")
             settings = Settings(
                 algorithm=BATCH_SIEVE if algorithm is None else algorithm,
                 k=self.k,

@@ -1,12 +1,13 @@
 """A Summarizer's state as a file: format version 2.
 
 Its sets, sample and reserve are stored as a checkpoint's are. Version 1 had only the sets.
+While the objective is undecided, it also has all the texts so far.
 """
 
 import os
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -17,6 +18,7 @@ from coordinator.leading.stored import decode_items, decode_sets, encode_items, 
 from coordinator.local import Run, SingleStream
 from coordinator.settings import Settings
 from coordinator.wire import MalformedError
+from sieves.batch import Batch
 from sieves.selection import Effort
 from sieves.streaming.sieve import ThresholdPass
 from streams.text.wording import read_words
@@ -33,12 +35,24 @@ class _State(Struct):
     sets: bytes
     kept: bytes | None = None
     best_unseen: float = 0.0
+    undecided: bytes | None = None
+
+
+class Loaded(NamedTuple):
+    """`kind` is that of the data that the run takes, and `rows` how many it has seen."""
+
+    run: SingleStream
+    kind: str | None
+    rows: int
+    undecided: Batch | None
 
 
 _STATE = msgspec.msgpack.Decoder(_State)
 
 
-def save(path: Path, run: Run, kind: str | None, own_objective: bool) -> None:
+def save(
+    path: Path, run: Run, kind: str | None, own_objective: bool, undecided: Batch | None
+) -> None:
     window = run.window(0) if isinstance(run, SingleStream) else None
     if window is None or not isinstance(selector := window.selector, ThresholdPass):
         raise ValueError("only sieve++, sieve, online-csg and streaming-csg can be saved")
@@ -55,6 +69,7 @@ def save(path: Path, run: Run, kind: str | None, own_objective: bool) -> None:
         sets,
         encode_items(window.kept.items),
         window.best_unseen,
+        None if undecided is None else encode_items(undecided),
     )
     # Written beside it and then renamed, so that a crash leaves the old file whole.
     with (
@@ -67,8 +82,7 @@ def save(path: Path, run: Run, kind: str | None, own_objective: bool) -> None:
         draft.replace(path)
 
 
-def load(path: Path, own_objective: str | None) -> tuple[SingleStream, str | None, int]:
-    """The run, the kind of data that it takes, and how many rows it has seen."""
+def load(path: Path, own_objective: str | None) -> Loaded:
     try:
         state = wire.decode(VERSION, path.read_bytes(), _STATE, OLDEST_VERSION)
         if state.own_objective != (own_objective is not None):
@@ -78,6 +92,7 @@ def load(path: Path, own_objective: str | None) -> tuple[SingleStream, str | Non
         settings = msgspec.convert(state.settings | named, Settings)
         ladder = decode_sets(state.sets, settings, (0, 0)).ladder
         kept = None if state.kept is None else decode_items(state.kept, settings)
+        undecided = None if state.undecided is None else decode_items(state.undecided, settings)
     except (MalformedError, msgspec.ValidationError) as error:
         raise ValueError(f"{path} is not a saved Summarizer that can be read: {error}") from None
     run = SingleStream(settings, read_words)
@@ -93,4 +108,4 @@ def load(path: Path, own_objective: str | None) -> tuple[SingleStream, str | Non
     else:
         window.kept, window.best_unseen = window.keeper.kept_of(kept)[0], state.best_unseen
     window.counts.items_seen = state.rows
-    return run, state.kind, state.rows
+    return Loaded(run, state.kind, state.rows, undecided)

@@ -137,9 +137,7 @@ class Summarizer:
             self._first.append(batch)
         self._rows += len(batch)
         wishes = self._wishes
-        depends_on_data = wishes.items_wanted > 1 or (
-            wishes.leaves_all_open and self._kind == "texts"
-        )
+        depends_on_data = wishes.items_wanted > 1 or self._objective_is_open
         waits = wishes.settings.traits.offline or (depends_on_data and self._rows < FIRST_ITEMS)
         if not (self._run or waits):
             self._run, self._first = self._started(), []
@@ -158,23 +156,40 @@ class Summarizer:
     def save(self, path: str | os.PathLike[str]) -> None:
         """For `sieve++`, `sieve`, `online-csg` and `streaming-csg`. The file is replaced whole.
 
-        What was left to the data is fixed now, even if fewer than 1,000 items have been fed.
+        A bandwidth, λ or reference that was left to the data is fixed now, even if fewer than 1,000
+        items have been fed. The objective is not.
         """
         if self._shape is None:
             raise ValueError("nothing has been fed, so there is nothing to save")
-        run = self._run or self._started()
-        saving.save(
-            Path(path), run, self._kind, own_objective=isinstance(self._objective, Objective)
-        )
-        self._run, self._first = run, []
+        undecided = Batch.join(self._first) if not self._run and self._objective_is_open else None
+        run, is_own = self._run or self._started(), isinstance(self._objective, Objective)
+        if undecided is not None:  # it may yet become stories, and then needs this
+            sample_size = self._wishes.shaped(STORIES, None).sample_size
+            run.settings = msgspec.structs.replace(run.settings, sample_size=sample_size)
+        saving.save(Path(path), run, self._kind, is_own, undecided)
+        if undecided is None:
+            self._run, self._first = run, []
 
     @staticmethod
     def load(path: str | os.PathLike[str], objective: Objective | None = None) -> "Summarizer":
         """Go on from a saved state. An objective of your own must be given again."""
         resumed = Summarizer(objective=objective)
-        run, resumed._kind, resumed._rows = saving.load(Path(path), resumed._wishes.objective)
-        resumed._run, resumed._shape = run, run.settings
+        run, resumed._kind, resumed._rows, undecided = saving.load(
+            Path(path), resumed._wishes.objective
+        )
+        resumed._shape = run.settings
+        if undecided is None:
+            resumed._run = run
+        else:
+            is_default = run.settings.sample_size == SAMPLED[STORIES].default_sample_size
+            sample_size = None if is_default else run.settings.sample_size
+            resumed._wishes = Wishes(run.settings, sample_size=sample_size, names_algorithm=False)
+            resumed._first = [undecided]
         return resumed
+
+    @property
+    def _objective_is_open(self) -> bool:
+        return self._wishes.leaves_all_open and self._kind == "texts"
 
     def _check(self, batch: Batch) -> None:
         vectors, keywords = batch.vectors, batch.keywords

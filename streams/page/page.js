@@ -74,17 +74,22 @@ function row(item, highest, trend) {
   return element("li", "story", share, ...headline(item, trend), content(item, origin), origin);
 }
 
-const byTime = (a, b) => Date.parse(a.time) - Date.parse(b.time) || a.frame - b.frame || 0;
+const ORDERS = {
+  chosen: () => 0,
+  share: (a, b) => b.share - a.share || 0,
+  time: (a, b) => Date.parse(a.time) - Date.parse(b.time) || a.frame - b.frame || 0,
+};
 
 function drawItems({ items }, trends, isFresh) {
   const highest = Math.max(...items.map((item) => item.share ?? item.gain));
   const pictures = items.some((item) => item.thumbnail);
-  const ordered = pictures && $("order").value === "time" ? [...items].sort(byTime) : items;
+  const ordered = [...items].sort(ORDERS[$("order").value]);
   const rows = ordered.map((item) => row(item, highest, trends[item.id]));
   rows.forEach((node, place) => node.classList.toggle("new", isFresh(ordered[place])));
   $("items").replaceChildren(...rows);
   $("items").classList.toggle("pictures", pictures);
-  $("order").hidden = !pictures;
+  $("order").hidden = items.length < 2;
+  $("order").querySelector("[value=share]").hidden = items[0]?.share === undefined;
   $("empty").hidden = rows.length > 0;
 }
 

@@ -3,10 +3,16 @@
 import math
 from typing import Any, Literal
 
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
 from coordinator.summary import Summary
 
 Trend = Literal["new", "rising", "fading"]
 _Pick = dict[str, Any]
+
+_MOST_PICKS = 200
+"""Every two are compared, so only the first are marked."""
 
 _FACTOR = 1.5
 _STANDARD_ERRORS = 2.0
@@ -17,33 +23,37 @@ def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
     if before is None or not (summary.sampled and before.sampled):
         return {}
     picks, earlier = (
-        [pick for pick in each.items if pick.get("terms")] for each in (summary, before)
+        [pick for pick in each.items[:_MOST_PICKS] if pick.get("terms")]
+        for each in (summary, before)
     )
     found: dict[str, Trend] = {}
-    for pick in picks:
-        then = [other["share"] for other in earlier if _is_same_story(pick, other)]
-        now = [other["share"] for other in picks if _is_same_story(pick, other)]
-        if (
-            trend := _change(sum(then), before.sampled, sum(now), summary.sampled)
-            if then
-            else "new"
-        ):
-            found[str(pick["id"])] = trend
+    for story in _stories([*picks, *earlier]) if picks else ():
+        now = [picks[place] for place in story if place < len(picks)]
+        then = [earlier[place - len(picks)] for place in story if place >= len(picks)]
+        change = _change(_share(then), before.sampled, _share(now), summary.sampled)
+        trend = "new" if change and not then else change
+        found |= {str(pick["id"]): trend for pick in now if trend}
     return found
+
+
+def _stories(picks: list[_Pick]) -> list[list[int]]:
+    """The places of the picks, in groups. A large story may have several picks in each window."""
+    texts = [" ".join([pick.get("text", ""), *pick["terms"]]).casefold() for pick in picks]
+    names = [[_is_named(pick["terms"], text) for text in texts] for pick in picks]
+    count, groups = connected_components(np.array(names), directed=False)
+    return [np.flatnonzero(groups == group).tolist() for group in range(count)]
+
+
+def _is_named(terms: list[str], text: str) -> bool:
+    return sum(term in text for term in terms) >= min(2, len(terms))
+
+
+def _share(picks: list[_Pick]) -> float:
+    return sum(float(pick["share"]) for pick in picks)
 
 
 def _change(then: float, sampled_then: int, now: float, sampled_now: int) -> Trend | None:
     """It must be large, and more than sampling explains."""
-    if abs(now - then) < _STANDARD_ERRORS * math.sqrt(then / sampled_then + now / sampled_now):
+    if abs(now - then) <= _STANDARD_ERRORS * math.sqrt(then / sampled_then + now / sampled_now):
         return None
     return "rising" if now >= _FACTOR * then else "fading" if then >= _FACTOR * now else None
-
-
-def _is_same_story(one: _Pick, other: _Pick) -> bool:
-    return one["id"] == other["id"] or _names(one, other) or _names(other, one)
-
-
-def _names(one: _Pick, other: _Pick) -> bool:
-    """Whether the other's text has two of the one's terms, or its only term."""
-    text = " ".join([other.get("text", ""), *other["terms"]]).casefold()
-    return sum(term in text for term in one["terms"]) >= min(2, len(one["terms"]))

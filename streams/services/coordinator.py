@@ -250,7 +250,10 @@ def _nothing_yet(wishes: Wishes) -> Summary:
 
 def _describe(checkpoint: Checkpoint) -> str:
     settings = checkpoint.settings
-    options = ", ".join(f"{name} {value}" for name, value in settings.objective_options.items())
+    options = ", ".join(
+        f"{name} {value:{'.4g' if isinstance(value, float) else ''}}"
+        for name, value in settings.objective_options.items()
+    )
     return (
         f"in term {checkpoint.term}, {checkpoint.totals.items_seen:,} items in: "
         f"{settings.algorithm}, {settings.objective} ({options})"

@@ -7,7 +7,7 @@ from streams.formats.records import Broken, Post
 from streams.formats.values import Parser
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
-from streams.wishes import FIRST_ITEMS
+from streams.wishes import FIRST_ITEMS, TELLING_POSTS
 
 _SETTLE = 1.0
 
@@ -36,7 +36,7 @@ class Survey:
                 self.complaint = (
                     f"{partition}:{message.offset()} cannot be used: {broken[0].detail}"
                 )
-        share = math.ceil(FIRST_ITEMS / max(1, len(self._posts)))
+        share = max(math.ceil(FIRST_ITEMS / max(1, len(self._posts))), TELLING_POSTS)
         self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])
         sample = [post for posts in self._posts.values() for post in posts[:share]]
         self.complaint = None if sample else self.complaint

@@ -19,6 +19,7 @@ _UNCOMMON = 1e-5
 
 _RAREST = 3e-7
 _MENTION = re.compile(r"@(?<![A-Za-z0-9_]@)[A-Za-z0-9_]+(?:[@.][A-Za-z0-9-]+)*")
+_CUT_LINK = re.compile(r"h(?<!\wh)tt?p?s?:?/?(?:…| ?\.\.\.)")
 _LARGE_ALPHABET = re.compile("[\u30a0-\u30ff\u3400-\u9fff\uac00-\ud7af]")  # katakana, Han, Hangul
 _HIRAGANA = re.compile("[\u3040-\u309f]")
 _GRAMMAR = 3e-3
@@ -30,7 +31,9 @@ _LAST_LATIN = "\u036f"
 def read_words(texts: Sequence[str]) -> Wording:
     """Of each text's start, without links and mentions."""
     texts = [text[:_LONGEST_TEXT] for text in texts]
-    starts, hashes, spans, folded = every_word([_MENTION.sub(" ", text) for text in texts])
+    starts, hashes, spans, folded = every_word(
+        [_CUT_LINK.sub(" ", _MENTION.sub(" ", text)) for text in texts]
+    )
     words, firsts, word_of = np.unique(hashes, return_index=True, return_inverse=True)
     spellings = [folded[start:stop] for start, stop in spans[firsts].tolist()]
     row_of = np.repeat(every_row(len(texts)), np.diff(starts))

@@ -10,7 +10,7 @@ import sievecast
 from coordinator.local import start_run
 from sieves.objectives.keywords import Keywords
 from sieves.streaming.keeping import NOTHING_KEPT, Keeper
-from tests.support.examples import arrivals_of, batch_of, random_example, shared_example
+from tests.support.examples import Example, arrivals_of, batch_of, random_example, shared_example
 from tests.support.keeping import kept_ids, plainly_kept
 from tests.support.needs import NEWS
 
@@ -95,3 +95,19 @@ def test_a_text_that_fills_the_reserve_leaves_room_for_others():
 def test_on_the_news_most_of_the_optimum_is_proven(k):
     summary = summary_of(shared_example(NEWS), k=k)
     assert summary.value >= 0.85 * summary.upper_bound
+
+
+@pytest.mark.parametrize("algorithm", ["batch-sieve++", "sieve++", "greedy"])
+def test_the_bound_covers_an_id_that_came_with_two_texts(algorithm):
+    texts, options = ["alpha", "echo golf hotel bravo", "alpha"], {"algorithm": algorithm}
+    summary = sievecast.summarize(texts, 2, weights=[5, 0, 1], ids=[0, 0, 2], **options)
+    assert summary.upper_bound >= 2 + 2**0.5 - 1e-9
+
+
+def test_vectors_that_share_only_a_caption_are_not_repeats():
+    vectors = np.random.default_rng(0).normal(size=(30, 3)).tolist()
+    example = Example("logdet", {}, [{"id": str(n), "vector": v} for n, v in enumerate(vectors)])
+    plain = summary_of(example, k=5)
+    for record in example.records:
+        record["text"] = "Photo"
+    assert summary_of(example, k=5).value == pytest.approx(plain.value)

@@ -16,7 +16,7 @@ POSTS = [{"id": p.id, "source": p.source, "text": p.text} for p in generated_pos
 
 @pytest.fixture
 def on_embedded(embedded, start):
-    (pipeline := Pipeline(embedded.address, start)).create(1)
+    (pipeline := Pipeline(embedded.address, start)).create(60)
     return pipeline
 
 
@@ -43,10 +43,10 @@ def test_a_successor_goes_on_with_the_sample_and_ends_where_one_process_does(pip
 @pytest.mark.parametrize(("first", "rest", "objective"), [(5, 0, "stories"), (0, 5, "keywords")])
 def test_the_first_post_does_not_decide_the_objective(on_embedded, first, rest, objective):
     coordinator, _ = on_embedded.coordinator(), on_embedded.worker()
-    on_embedded.send([POSTS[0] | {"weight": first}])
+    on_embedded.send([POSTS[0] | {"weight": first}], partition=0)
     counted(coordinator, 1)
     assert coordinator.summary()["objective"] != objective
-    on_embedded.send([post | {"weight": rest} for post in POSTS[1:300]])
+    on_embedded.send([post | {"weight": rest} for post in POSTS[1:300]], partition=0)
     counted(coordinator, 300)
     summary = coordinator.summary()
     assert (summary["objective"], summary.get("sampled")) == (objective, None if rest else 300)

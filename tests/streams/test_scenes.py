@@ -1,10 +1,13 @@
 """What `scenes` picks from video and from other vectors."""
 
+from bisect import bisect
+
 import numpy as np
 import pytest
 
 import sievecast
 from tests.support.commands import summary_of
+from tests.support.needs import shared_data
 from tests.support.pipelines import counted
 from tests.support.videos import write_still_camera, write_video
 
@@ -47,3 +50,10 @@ def test_a_video_through_kafka_gives_a_summary_that_spans_the_whole_clip(pipelin
     summary = coordinator.summary()
     assert summary["objective"] == "scenes"
     assert sorted(item["frame"] // 10 for item in summary["items"]) == list(range(12))
+
+
+def test_a_blank_frame_does_not_stand_for_the_others():
+    clip = shared_data("video/big_buck_bunny_0_30.webm")
+    frames = [item["frame"] for item in summary_of("summarize", clip, "-k4")["items"]]
+    assert min(frames) > 20  # it fades in from black
+    assert {bisect([283, 376, 551], frame) for frame in frames} == {0, 1, 2, 3}

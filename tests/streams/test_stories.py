@@ -94,6 +94,26 @@ def test_one_author_or_one_text_a_thousand_times_is_not_a_thousand_voices(tmp_pa
     assert set(pick["terms"]) <= set(STORM.split())
 
 
+def test_copies_that_each_carry_a_weight_are_damped_too():
+    texts = told(STORM, 40) + CHATTER[:300] + [BRIDGE] * 1000
+    summary = sievecast.summarize(texts, 1, weights=[0] * 340 + [4] * 1000, objective="stories")
+    assert summary.rows[0] < 40
+
+
+def test_posts_that_name_no_author_are_not_taken_for_one_spammer(tmp_path):
+    records = [{"text": text} for text in TEXTS]
+    records += [{"text": "My hamster chewed the sofa", "source": name} for name in "xy"]
+    summary = summary_of("summarize", write_records(tmp_path / "a.jsonl", records), "-k10")
+    assert {item["source"] for item in summary["items"]} == {"a"}
+    assert not any("hamster" in item["text"] for item in summary["items"])
+
+
+def test_terms_are_whole_words_and_never_a_cut_off_link():
+    texts = ["Ισχυρός σεισμός https:…"] * 3 + ["行方不明の子供 http…"] * 3
+    terms = sievecast.summarize(texts, 2).terms
+    assert sorted(map(sorted, terms)) == [["ισχυρός", "σεισμός"], ["子供", "行方不明"]]
+
+
 @pytest.mark.parametrize("algorithm", ["greedy", "sieve++", "batch-sieve++"])
 def test_a_much_shared_post_that_the_sample_misses_is_picked(algorithm):
     texts = [*TEXTS, "Volcano erupts near the airport, all flights grounded"]
@@ -195,6 +215,18 @@ def test_a_saved_summarizer_goes_on_with_its_sample_and_reserve(tmp_path, object
     assert resumed.summary() == unbroken.summary()
 
 
+@pytest.mark.parametrize(("first", "rest"), [(0, 5), (5, 0)])
+def test_saving_after_one_post_does_not_decide_the_objective(tmp_path, first, rest):
+    unbroken, saved = (sievecast.Summarizer(5, sample_size=300) for _ in range(2))
+    for summarizer in (unbroken, saved):
+        summarizer.feed(TEXTS[:1], weights=first)
+    saved.save(tmp_path / "state")
+    resumed = sievecast.Summarizer.load(tmp_path / "state")
+    for summarizer in (unbroken, saved, resumed):
+        summarizer.feed(TEXTS[1:1200], weights=rest)
+    assert unbroken.summary() == saved.summary() == resumed.summary()
+
+
 def test_each_hopping_window_has_the_sample_of_its_own_posts(tmp_path):
     texts = told(STORM, 300) + told(BRIDGE, 100) + told(COMET, 300)
     hours = [0] * 300 + [1] * 100 + [2] * 300
@@ -206,6 +238,9 @@ def test_each_hopping_window_has_the_sample_of_its_own_posts(tmp_path):
     for algorithm in ("batch-sieve++", "sieve++"):
         summaries = json_lines(run("summarize", path, *flags, "--algorithm", algorithm).stdout)
         assert [summary["sampled"] for summary in summaries] == [200] * 4
+        assert all(
+            s["stats"]["items_communicated"] < 1.5 * s["stats"]["items_seen"] for s in summaries
+        )
         for summary in summaries[1:3]:
             shares = {item["terms"][0] in BRIDGE: item["share"] for item in summary["items"]}
             assert shares == pytest.approx({True: 0.25, False: 0.75}, abs=0.07)
@@ -215,7 +250,7 @@ def test_the_table_leads_with_shares_and_terms_and_claims_no_proof():
     table = run("summarize", LAYOUTS / "mention_chain_wins.jsonl", "-k1").stdout
     assert table.splitlines()[1].split()[:3] == ["#", "share", "terms"]
     assert "75%  ferries, storm" in table
-    assert "on that sample" in table
+    assert "Among the items sampled or held" in table
     assert "of the best" not in table
 
 

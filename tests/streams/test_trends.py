@@ -1,0 +1,34 @@
+from msgspec.structs import replace
+
+from coordinator.counts import Counts
+from coordinator.settings import Settings
+from coordinator.summary import summarize
+from sieves.selection import Selection
+from streams.page.trends import trends
+
+
+def window(*picks):
+    """Each pick is its share and its text, whose first three words are its terms."""
+    items = [
+        {"id": text, "text": text, "terms": text.split()[:3], "share": share}
+        for share, text in picks
+    ]
+    empty = summarize(Settings(), 0, Selection(), Counts(), 0, final=True)
+    return replace(empty, items=items, sampled=1000)
+
+
+def test_a_steady_story_that_is_split_over_more_picks_gets_no_mark():
+    before = window((0.18, "storm ferries island halted"))
+    now = window(
+        (0.06, "ferries storm cancelled operator stranded"),
+        (0.04, "operator stranded passengers"),
+        (0.08, "island ferries waves"),
+    )
+    assert trends(now, before) == {}
+
+
+def test_a_change_that_sampling_explains_gets_no_mark():
+    before = window((0.003, "comet dawn telescope"))
+    now = window((0.006, "comet dawn orbit"), (0.002, "odd chatter"), (0.02, "bridge reopens"))
+    assert trends(now, before) == {"bridge reopens": "new"}
+    assert trends(window(), window()) == trends(now, None) == {}
