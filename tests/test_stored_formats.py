@@ -9,32 +9,81 @@ import msgspec
 import pytest
 
 from coordinator.leading.journal import Journal
+from coordinator.messages import decode_reply
+from coordinator.wire import UnknownVersionError
+from sievecast import Summarizer
+from streams.formats.files import Files
 from streams.formats.opening import opened
 from streams.formats.recording import Recording
+from streams.summarizing import batches_of
+from streams.text.wording import read_words
 from tests.support.commands import sievecast
+from tests.support.keeping import kept_ids
 from tests.support.needs import ROOT
 from tests.support.pipelines import Pipeline, counted
 
-V1 = ROOT / "tests/fixtures/v1"
+V1, V2 = ROOT / "tests/fixtures/v1", ROOT / "tests/fixtures/v2"
 
 
-def messages(name):
-    with opened(str(V1 / name)) as (_, content):
+def messages(name, folder=V1):
+    with opened(str(folder / name)) as (_, content):
         return list(Recording(content, name))
+
+
+def checkpoint_in(name, folder=V1):
+    journal = Journal()
+    for message in messages(name, folder):
+        journal.read(message.offset, message.key.decode(), message.value)
+    return journal.checkpoint()
 
 
 @pytest.mark.parametrize("kind", ["posts", "frames"])
 def test_a_checkpoint_of_version_1_gives_the_summary_that_it_gave(kind):
-    journal = Journal()
-    for message in messages(f"{kind}-state.rec"):
-        journal.read(message.offset, message.key.decode(), message.value)
-    checkpoint = journal.checkpoint()
+    checkpoint = checkpoint_in(f"{kind}-state.rec")
     found = json.loads(msgspec.json.encode(checkpoint.provisional(checkpoint.current_window())))
     expected = json.loads((V1 / f"{kind}-summary.json").read_text())
     assert found["items"] == [pytest.approx(item) for item in expected["items"]]
     assert (found["window"], found["stats"]) == (expected["window"], expected["stats"])
     assert found["upper_bound"] == pytest.approx(expected["upper_bound"])
     assert [checkpoint.position(f"{kind}:{p}").offset for p in (0, 1)] == [30, 32]
+
+
+def test_a_checkpoint_of_version_2_has_the_sample_and_the_reserve_of_its_input():
+    checkpoint = checkpoint_in("stories-state.rec", V2)
+    settings, index = checkpoint.settings, checkpoint.current_window()
+    found = json.loads(msgspec.json.encode(checkpoint.provisional(index, read_words)))
+    expected = json.loads((V2 / "stories-summary.json").read_text())
+    assert all(
+        found[name] == expected[name] for name in ("objective", "window", "stats", "sampled")
+    )
+    assert max(len(window.pane.segments) for window in checkpoint.windows.values()) > 1
+
+    [arrivals] = batches_of(Files([str(V2 / "stories.rec")]), settings)
+    keeper, panes = settings.build_keeper(), checkpoint.evidence(index).panes
+    assert (len(panes), len(arrivals.items)) == (2, found["stats"]["items_seen"])
+    assert kept_ids(keeper.merged([p.kept for p in panes])) == kept_ids(
+        keeper.kept_of(arrivals.items)[0]
+    )
+
+
+def test_saved_states_of_version_2_go_on():
+    sampled, undecided = (Summarizer.load(V2 / f"{n}.state") for n in ("summarizer", "undecided"))
+    sampled.feed(["Comet visible before dawn"], ["comet"], weights=[900])
+    stored = sampled.summary().as_json
+    assert (stored["objective"], stored["sampled"], stored["stats"]["items_seen"]) == (
+        "stories",
+        30,
+        241,
+    )
+    assert stored["items"][0]["id"] == "comet"
+    undecided.feed(["Comet visible before dawn"], ["comet"], weights=[900])
+    assert undecided.summary().ids == ["comet", "storm"]
+    assert undecided.summary().as_json["objective"] == "keywords"
+
+
+def test_a_control_message_of_version_1_is_named_as_such():
+    with pytest.raises(UnknownVersionError, match="format version 1; this release reads 2"):
+        decode_reply(msgspec.msgpack.encode((1, ["Status", "worker", 0, True, False, False, {}])))
 
 
 def test_a_recording_of_version_1_opens_whole():

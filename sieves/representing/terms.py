@@ -23,8 +23,10 @@ def terms_of(wording: Wording, post: int, scores: Floats) -> list[str]:
             break
         if stem_of[word] not in used:
             run = _run_around(word, wording, score_of)
-            used.update(stem_of[part] for part in [word, *run])
-            start, stop = wording.spans[run[0], 0], wording.spans[run[-1], 1]
+            if not used.isdisjoint(stems := {stem_of[part] for part in run}):
+                continue
+            used |= stems
+            start, stop = wording.spans[run[0], 0], wording.spans[run[:_MOST_PAIRS][-1], 1]
             term = wording.folded[start:stop][:_LONGEST_TERM]
             term = term[:-1] + "ς" if term.endswith("σ") else term  # which case folding undid
             if not any(term in other or other in term for other in terms):
@@ -47,7 +49,7 @@ def _run_around(word: int, wording: Wording, score_of: dict[int, float]) -> rang
         return range(first, last + 1)
 
     whole = reach(0.0)
-    return (whole if len(whole) <= _MOST_PAIRS else reach(score_of[word] / 2))[:_MOST_PAIRS]
+    return whole if len(whole) <= _MOST_PAIRS else reach(score_of[word] / 2)
 
 
 def _overlaps_next(wording: Wording, word: int) -> bool:
