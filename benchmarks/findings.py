@@ -61,7 +61,7 @@ def main() -> None:
 
     title, measures = "Lookahead: k = 50, ε = 0.1", ["adaptive_rounds", "items_communicated"]
     steps = "lookahead", (1, 2, 4, 8, 16, 32)
-    finding("lookahead", title, ["batch-sieve++"], steps, measures, k=50)
+    finding("lookahead", title, ["batch-sieve++"], steps, measures, k=50, refine=False)
 
     title = "CSLG against Distorted Greedy, at a cost of 60 a post and 1 a frame"
     costs, measures = {"news": 60.0, "frames": 1.0}, ["value", "oracle_queries"]

@@ -137,8 +137,8 @@ class Coordinator:
     def _take_over(self, now: float) -> None:
         """Write the last checkpoint again under our term. We lead once we have read that back."""
         last, self._restored, term = self._restored, None, self.journal.term
-        if last is None or not self.journal.is_at(last):  # the last leader's write landed late
-            last = self.journal.checkpoint()
+        if last is None or not self.journal.is_at(last):  # a rival's write landed meanwhile
+            last = self.journal.checkpoint(earlier=last)
         settings = self._settings_for(last.settings if last else None)
         if last is None:
             self._write(Checkpoint.first(self._name, term, settings), now)

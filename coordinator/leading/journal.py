@@ -85,17 +85,19 @@ class Journal:
             return None
         return stored.settings_in(self.head.term, self.head.sequence, self._joined())
 
-    def checkpoint(self) -> Checkpoint | None:
+    def checkpoint(self, earlier: Checkpoint | None = None) -> Checkpoint | None:
         if self.head:
-            return self.restorer()()
+            return self.restorer(earlier)()
         if self._saw_later_checkpoint:
             raise MalformedError("parts of the last checkpoint have been deleted")
         return None
 
-    def restorer(self) -> Callable[[], Checkpoint]:
+    def restorer(self, earlier: Checkpoint | None = None) -> Callable[[], Checkpoint]:
         """What gives the present checkpoint, on any thread and whatever is read meanwhile."""
         assert self.head
-        return partial(stored.checkpoint_from, self.head.term, self.head.sequence, self._joined())
+        return partial(
+            stored.checkpoint_from, self.head.term, self.head.sequence, self._joined(), earlier
+        )
 
     def is_at(self, checkpoint: Checkpoint) -> bool:
         head = self.head

@@ -91,20 +91,32 @@ def settings_in(term: int, sequence: int, parts: Mapping[str, bytes]) -> Setting
     return _progress(term, sequence, parts).settings
 
 
-def checkpoint_from(term: int, sequence: int, parts: Mapping[str, bytes]) -> Checkpoint:
+def checkpoint_from(
+    term: int, sequence: int, parts: Mapping[str, bytes], earlier: Checkpoint | None = None
+) -> Checkpoint:
+    """Sets that are the same in an `earlier` checkpoint are taken from it, and not built again."""
     progress = _progress(term, sequence, parts)
+    known = earlier.windows if earlier else {}
     fields = msgspec.structs.asdict(progress)
     fields["windows"] = {
-        index: _window(index, window, progress.settings, parts)
+        index: _window(index, window, progress.settings, parts, known.get(index))
         for index, window in progress.windows.items()
     }
     return Checkpoint(term=term, sequence=sequence, **fields)
 
 
 def _window(
-    index: int, stored: _StoredWindow, settings: Settings, parts: Mapping[str, bytes]
+    index: int,
+    stored: _StoredWindow,
+    settings: Settings,
+    parts: Mapping[str, bytes],
+    known: Window | None,
 ) -> Window:
-    sets = decode_sets(_part(parts, _sets_name(index, stored.revision)), settings, stored.revision)
+    if known and known.sets.revision == stored.revision:
+        sets = known.sets
+    else:
+        data = _part(parts, _sets_name(index, stored.revision))
+        sets = decode_sets(data, settings, stored.revision)
     if stored.best_unseen is None:
         return Window(sets, stored.counts).past_its_reserve()
     names = (_segment_name(index, segment) for segment in stored.segments)

@@ -1,5 +1,7 @@
 """Samples and reserves in the protocol and in the checkpoint, and choosing off the loop."""
 
+import secrets
+
 import pytest
 from msgspec.structs import replace
 
@@ -102,7 +104,7 @@ class Driven:
         journal = Journal()
         for offset, record in enumerate(self.log):
             journal.read(offset, *record)
-        self.machine = Coordinator(f"c{len(self.log)}", journal, lambda _: settings, 0.0)
+        self.machine = Coordinator(secrets.token_hex(4), journal, lambda _: settings, 0.0)
         self.machine.partitions, self.worker, self._offset = ["a"], Worker("a"), 0
         self.worker.assign(["a"])
 
@@ -118,7 +120,7 @@ class Driven:
                 if isinstance(effect, Send):
                     self.machine.receive(effect.data, self.now)
             for effect in self.machine.step(self.now):
-                self._carry_out(effect)
+                self.carry_out(effect)
 
     def finish_tasks(self):
         tasks, self.tasks = self.tasks, []
@@ -129,7 +131,7 @@ class Driven:
                 self.machine.restored(task.run())
         self.wait(1)
 
-    def _carry_out(self, effect):
+    def carry_out(self, effect):
         if isinstance(effect, Choose | Restore):
             self.tasks.append(effect)
         elif isinstance(effect, Publish):
@@ -177,3 +179,17 @@ def test_a_successor_claims_only_once_it_has_restored_the_checkpoint():
     assert (second.log, [type(task) for task in second.tasks]) == (first.log, [Restore])
     second.finish_tasks()
     assert second.machine.leader.checkpoint.sequence == 1
+
+
+def test_a_rivals_takeover_does_not_make_a_claimant_build_the_sets_again():
+    (first := Driven(STORIES)).wait(1)
+    (rival := Driven(STORIES, first.log)).wait(30)
+    rival.finish_tasks()
+    (late := Driven(STORIES, first.log)).wait(30)
+    late.machine.restored(restored := late.tasks.pop().run())
+    [claim] = late.machine.step(late.now)
+    late.carry_out(Append(rival.log[len(first.log) :]))
+    late.carry_out(claim)
+    late.wait(1)
+    checkpoint = late.machine.leader.checkpoint
+    assert (checkpoint.sequence, checkpoint.windows[0].sets) == (2, restored.windows[0].sets)
