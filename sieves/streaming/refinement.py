@@ -14,6 +14,7 @@ from sieves.selection import Effort, Selection
 from sieves.texts import text_keys
 
 _NOT_IN_A_SET = -1
+_SHORT_STREAM = 0.75
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,14 @@ def refined(
     items at hand are known, and any other gains at most `best_outside`. That gives the bound.
     """
     spare = _without(reserve.items, join_items(held), objective)
-    # Those at the cut-off are there by lot, as all are under logdet. They serve only to fill up.
-    by_merit = spare.take(np.flatnonzero(objective.singletons(spare) != reserve.best_outside))
-    choice = _best_among(objective, k, best_set, held, Reserve(by_merit, reserve.best_outside))
-    if len(choice.items) < k and len(by_merit) < len(spare):
-        return _best_among(objective, k, best_set, held, Reserve(spare, reserve.best_outside))
-    return choice
+    # Those at the cut-off are there by lot, as all are under logdet. If the sets hold many of them,
+    # the stream is short and they add little but a dependence on ids. Then they only fill up.
+    if len(spare) < _SHORT_STREAM * len(reserve.items):
+        by_merit = spare.take(np.flatnonzero(objective.singletons(spare) != reserve.best_outside))
+        choice = _best_among(objective, k, best_set, held, Reserve(by_merit, reserve.best_outside))
+        if len(choice.items) == k or len(by_merit) == len(spare):
+            return choice
+    return _best_among(objective, k, best_set, held, Reserve(spare, reserve.best_outside))
 
 
 def _best_among(
