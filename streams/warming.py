@@ -14,13 +14,14 @@ from streams.wishes import Wishes
 log = logging.getLogger(__name__)
 
 
-def warm_up() -> None:
+def warm_up(sampled: bool = True) -> None:
+    """Without `sampled`, it leaves out stories and scenes, which only a coordinator chooses."""
     words = [f"word{n}" for n in range(20)]
     posts = [
         Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None, frame=n)
         for n in range(3)
     ]
-    for objective in (*OBJECTIVES, *SAMPLED):
+    for objective in [*OBJECTIVES, *(SAMPLED if sampled else ())]:
         wishes = Wishes(Settings(k=2, epsilon=0.3), objective)
         list(summarize_entries([Entry("", list(posts))], wishes))
 
