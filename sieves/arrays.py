@@ -44,6 +44,11 @@ def running_starts(lengths: Ints) -> Ints:
     return starts
 
 
+def first_of_each(names: Hashes, order: Ints) -> Ints:
+    """Some rows in their order, without those whose name an earlier one has."""
+    return order[np.sort(np.unique(names[order], return_index=True)[1])]
+
+
 @compiled
 def ranges(starts: Ints, stops: Ints) -> Ints:
     """The numbers of every range(start, stop), end to end."""

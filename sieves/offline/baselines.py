@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sieves.arrays import Ints
+from sieves.arrays import Ints, first_of_each
 from sieves.batch import Batch
 from sieves.selection import Effort, Problem
 
@@ -21,5 +21,4 @@ def at_random(problem: Problem, batch: Batch, effort: Effort) -> list[int]:
 
 
 def _first_of_each_id(batch: Batch, order: Ints, count: int) -> list[int]:
-    firsts = np.sort(np.unique(batch.keys[order], return_index=True)[1])
-    return [int(row) for row in order[firsts[:count]]]
+    return [int(row) for row in first_of_each(batch.keys, order)[:count]]

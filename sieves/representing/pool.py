@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sieves.arrays import Floats, Ints, vectorised
+from sieves.arrays import Floats, Ints, first_of_each, vectorised
 from sieves.batch import Batch, Payload
 from sieves.objectives.base import Feature, Objective, SetState
 from sieves.offline.greedy import greedy
@@ -29,8 +29,7 @@ class Pool:
     @staticmethod
     def of(sample: Batch, others: Sequence[Batch]) -> "Pool":
         items = Batch.join([sample, *others])
-        firsts = np.sort(np.unique(items.keys, return_index=True)[1])
-        return Pool(items.take(firsts), len(sample))
+        return Pool(items.take(first_of_each(items.keys, items.rows)), len(sample))
 
     @property
     def payloads(self) -> Sequence[Payload]:

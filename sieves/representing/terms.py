@@ -21,16 +21,15 @@ def terms_of(wording: Wording, post: int, scores: Floats) -> list[str]:
     for word in ranked:
         if len(terms) == _MOST_TERMS or score_of[word] < _WEAKEST * score_of[ranked[0]]:
             break
-        if stem_of[word] not in used:
-            run = _run_around(word, wording, score_of)
-            if not used.isdisjoint(stems := {stem_of[part] for part in run}):
-                continue
-            used |= stems
-            start, stop = wording.spans[run[0], 0], wording.spans[run[:_MOST_PAIRS][-1], 1]
-            term = wording.folded[start:stop][:_LONGEST_TERM]
-            term = term[:-1] + "ς" if term.endswith("σ") else term  # which case folding undid
-            if not any(term in other or other in term for other in terms):
-                terms.append(term)
+        run = _run_around(word, wording, score_of)
+        if not used.isdisjoint(stems := {stem_of[part] for part in run}):
+            continue
+        used |= stems
+        start, stop = wording.spans[run[0], 0], wording.spans[run[:_MOST_PAIRS][-1], 1]
+        term = wording.folded[start:stop][:_LONGEST_TERM]
+        term = term[:-1] + "ς" if term.endswith("σ") else term  # which case folding undid
+        if not any(term in other or other in term for other in terms):
+            terms.append(term)
     return terms
 
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sieves.arrays import Floats, Hashes, Ints, Mask
+from sieves.arrays import Floats, Hashes, Ints, Mask, first_of_each
 from sieves.batch import NO_ITEMS, Batch
 from sieves.hashing import mix
 from sieves.objectives.base import Objective
@@ -150,17 +150,16 @@ class Keeper:
         order = _ordered(
             tickets["draw"], -tickets["weight"], -tickets["own_value"], tickets["text"]
         )
-        return _first_of_each(tickets["draw"], order)[: self.sample_size]
+        return first_of_each(tickets["draw"], order)[: self.sample_size]
 
     def _reserves(self, tickets: Tickets) -> tuple[Ints, Ints]:
         order = _by_own_value(tickets) if self.reserve_size else _NO_ROWS
         order = order[tickets["own_value"][order] > 0]
+        # An edited post is two entries, since the bound must cover either text.
+        editions = tickets["draw"] ^ mix(tickets["text"].copy())
         return (
-            # An edited post is two entries, since the bound must cover either text.
-            _first_of_each(tickets["draw"] ^ mix(tickets["text"].copy()), order)[
-                : self.reserve_size
-            ],
-            _first_of_each(tickets["text"], order)[: self.reserve_size],
+            first_of_each(editions, order)[: self.reserve_size],
+            first_of_each(tickets["text"], order)[: self.reserve_size],
         )
 
 
@@ -171,7 +170,3 @@ def _by_own_value(tickets: Tickets) -> Ints:
 def _ordered(*columns: NDArray[Any]) -> Ints:
     """The rows by the first column, with ties broken by the next, and at last by row."""
     return np.lexsort(columns[::-1])
-
-
-def _first_of_each(names: NDArray[Any], order: Ints) -> Ints:
-    return order[np.sort(np.unique(names[order], return_index=True)[1])]

@@ -40,12 +40,7 @@ def keyword_rows(
 
 def keywords_of(text: str, language: str | None = None) -> list[str]:
     """The same words, for people to read."""
-    codes, kinds, starts, unsure = _classified([text])
-    if unsure[0]:
-        codes, kinds, starts, _ = _classified([_normalised(text)])
-    indexes = np.array([_language_index(language)], np.int64)
-    _, _, spans = kernels.find_words(codes, kinds, starts, indexes, *stop_table())
-    folded = codes.tobytes().decode("utf-32-le", "replace")
+    _, _, spans, folded = _spelt([text], _language_index(language))
     return list(dict.fromkeys(folded[start:stop] for start, stop in spans.tolist()))
 
 
@@ -54,12 +49,16 @@ def every_word(texts: Sequence[str]) -> tuple[Ints, Hashes, Ints, str]:
 
     It gives where each text's words start, their hashes, their spans, and the string they span.
     """
+    return _spelt(texts, len(LANGUAGES))  # a language that has no list of stop words
+
+
+def _spelt(texts: Sequence[str], language: int) -> tuple[Ints, Hashes, Ints, str]:
     codes, kinds, starts, unsure = _classified(texts)
     if unsure.any():
         pairs = zip(texts, unsure.tolist(), strict=True)
         codes, kinds, starts, _ = _classified([_normalised(t) if odd else t for t, odd in pairs])
-    no_list = np.full(len(texts), len(LANGUAGES), np.int64)
-    starts, hashes, spans = kernels.find_words(codes, kinds, starts, no_list, *stop_table())
+    languages = np.full(len(texts), language, np.int64)
+    starts, hashes, spans = kernels.find_words(codes, kinds, starts, languages, *stop_table())
     return starts, hashes, spans, codes.tobytes().decode("utf-32-le", "replace")
 
 
