@@ -45,7 +45,7 @@ def _stories(picks: list[_Pick]) -> list[list[int]]:
 
 
 def _is_named(terms: list[str], text: str) -> bool:
-    return sum(term in text for term in terms) >= min(2, len(terms))
+    return sum(term.casefold() in text for term in terms) >= min(2, len(terms))
 
 
 def _share(picks: list[_Pick]) -> float:

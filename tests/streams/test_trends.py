@@ -32,3 +32,8 @@ def test_a_change_that_sampling_explains_gets_no_mark():
     now = window((0.006, "comet dawn orbit"), (0.002, "odd chatter"), (0.02, "bridge reopens"))
     assert trends(now, before) == {"bridge reopens": "new"}
     assert trends(window(), window()) == trends(now, None) == {}
+
+
+def test_a_term_that_ends_in_a_final_sigma_names_its_story():
+    steady = window((0.2, "σεισμός ισχυρός νησιώτες"))
+    assert trends(steady, steady) == {}
