@@ -1,5 +1,6 @@
 """The entry point: it runs a command, and turns each way of ending into an exit code."""
 
+import gc
 import logging
 import os
 import signal
@@ -24,6 +25,9 @@ from streams.errors import RunError
 
 log = logging.getLogger(__name__)
 
+_OBJECTS_PER_COLLECTION = 50_000
+"""Importing Numba makes some hundred thousand objects, and next to no garbage."""
+
 
 def _print_version(wanted: bool) -> None:
     if wanted:
@@ -43,6 +47,7 @@ def _common(
 
 
 def main() -> NoReturn:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     logs.start(timestamps=False)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
@@ -65,4 +70,5 @@ def main() -> NoReturn:
     except OSError as error:
         log.error("%s", error)
         code = 1
+    gc.freeze()  # or Python would walk through all of Numba before it exits
     sys.exit(code)
