@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint kafka kafka-jars simulate soak findings quality bench bench-planners constraints
+.PHONY: install compile demo test lint kafka kafka-jars simulate soak findings quality bench bench-planners constraints
 
 install: .venv/installed
 
@@ -11,12 +11,17 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[all,dev]'
 	@touch $@
 
+# Once, so that the tests' processes do not all compile the same kernels side by side.
+compile: install
+	$(BIN)/python -c 'from streams.warming import warm_up; warm_up()'
+
 demo: install
 	$(BIN)/sievecast demo
 
 # Without Java and Maven, the tests on Apache Kafka are skipped, and pytest says so.
-test: install $(if $(and $(shell command -v java),$(shell command -v mvn)),kafka-jars)
-	$(BIN)/pytest --numprocesses 3 --dist worksteal
+# Many processes share the cores, so idle BLAS threads would only spin in their way.
+test: compile $(if $(and $(shell command -v java),$(shell command -v mvn)),kafka-jars)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 simulate: install
 	$(BIN)/python -m tests.simulation 10000
