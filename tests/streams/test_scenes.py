@@ -14,10 +14,10 @@ from tests.support.videos import write_still_camera, write_video
 
 def test_eight_frames_of_a_still_hour_show_its_three_brief_events(tmp_path):
     events = [700, 1900, 3333]
-    video = write_still_camera(tmp_path / "yard.mp4", 3600, 2, events)
+    video = write_still_camera(tmp_path / "yard.mp4", 3600, 1, events)
     summary = summary_of("summarize", video, "-k8", "--sample-size=300")
     assert summary["objective"] == "scenes"
-    assert {item["frame"] // 2 for item in summary["items"]} >= set(events)
+    assert {item["frame"] for item in summary["items"]} >= set(events)
 
 
 @pytest.mark.parametrize("scale", [1e-60, 1, 1e60])

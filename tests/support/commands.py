@@ -54,7 +54,7 @@ def wait_until(condition, what, patience=90):
     deadline = time.monotonic() + patience
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting until {what}"
-        time.sleep(0.05)
+        time.sleep(0.1)
     return value
 
 
