@@ -20,6 +20,9 @@ _PER_REACTION_SIGN = 0.7
 _SELF_EVIDENCE = 0.01
 """A post is next to no evidence for itself. Its reposts count in full."""
 
+_SMALL_SAMPLE = 300
+"""Among this many posts, two that are loosely alike are a story. Among more, it may be chance."""
+
 
 class Stories(Representation):
     """A post stands for another as far as they share telling words, and as far as it has merit.
@@ -40,7 +43,7 @@ class Stories(Representation):
         kernels.rescale(nearness, _CHANCE, _SAME_STORY, self._merits)
         posted, reposted = voices.posted, voices.reposted * stems.substance
         evidence = (reposted + _SELF_EVIDENCE * posted) / np.maximum(posted + reposted, 1e-300)
-        _stand_for_themselves(nearness, self._merits, evidence)
+        _stand_for_themselves(nearness, self._merits, evidence, pool.sampled)
         super().__init__(pool, nearness, tone * (posted + reposted), self._merits)
 
     def _nearest(self, picks: Ints) -> Ints:
@@ -74,11 +77,12 @@ def _cosines(bags: Bags, stems: Stems) -> Matrix:
     return cosines
 
 
-def _stand_for_themselves(nearness: Matrix, merits: Floats, evidence: Floats) -> None:
-    """Never less well than a near copy would, or that would be picked to stand for its twin."""
+def _stand_for_themselves(nearness: Matrix, merits: Floats, evidence: Floats, sampled: int) -> None:
+    """Never less well than another post of its story would, or that one would be picked too."""
     own = nearness.diagonal() * evidence
     np.fill_diagonal(nearness, 0)
-    np.fill_diagonal(nearness, np.maximum(own, kernels.highest_at_top(nearness, merits)))
+    by_others = kernels.column_maxima(nearness, merits, min(1.0, _SMALL_SAMPLE / sampled))
+    np.fill_diagonal(nearness, np.maximum(own, by_others))
 
 
 def _text(shown: Payload) -> str:

@@ -71,13 +71,13 @@ def rescale(matrix: Matrix, low: float, high: float, tops: Floats) -> None:
 
 
 @vectorised
-def highest_at_top(matrix: Matrix, tops: Floats) -> Matrix:
-    """For each column, the highest of its entries that are at their row's top, or 0."""
-    zero, highest = np.float32(0), np.zeros(len(matrix), np.float32)
+def column_maxima(matrix: Matrix, tops: Floats, discount: float) -> Matrix:
+    """Each column's highest entry, where one below its row's top is multiplied by `discount`."""
+    factor, highest = np.float32(discount), np.zeros(len(matrix), np.float32)
     for row in range(len(matrix)):
         line, top = matrix[row], np.float32(tops[row])
         for at in range(len(line)):
-            highest[at] = max(highest[at], top if line[at] >= top else zero)
+            highest[at] = max(highest[at], top if line[at] >= top else factor * line[at])
     return highest
 
 

@@ -1,7 +1,10 @@
 """What `stories` picks, what it says of its picks, and when it is the default."""
 
 import itertools
+import json
 import random
+from collections import defaultdict
+from statistics import fmean
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ import scipy.sparse
 import wordfreq
 
 import sievecast
+from benchmarks.quality.measures import texts_in
 from sieves.hashing import hash_strings
 from sieves.representing.pool import Pool
 from sieves.representing.stories import Stories
@@ -18,7 +22,7 @@ from streams.text import frequencies
 from streams.text.wording import read_words
 from tests.support.commands import json_lines, summary_of, write_records
 from tests.support.commands import sievecast as run
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, shared_data
 
 LAYOUTS = ROOT / "tests/fixtures/layouts"
 TEXTS = [post.text for post in generated_posts(count=3000)]
@@ -48,6 +52,25 @@ COMET = "comet observatory telescope dawn astronomers tail orbit"
 def test_small_files_that_mislead_a_count_of_words(name, k, wanted):
     summary = summary_of("summarize", LAYOUTS / f"{name}.jsonl", "-k", k)
     assert wanted([item["id"] for item in summary["items"]])
+
+
+def test_two_wordings_of_one_story_do_not_crowd_out_another():
+    texts = ["Storm halts ferries", "Ferries halted by the storm", "Bridge reopens today"]
+    assert sorted(sievecast.summarize(texts, 2).rows) in ([0, 2], [1, 2])
+
+
+@pytest.mark.parametrize(("stories", "each"), [(10, 2), (10, 3), (100, 2)])
+def test_a_small_window_of_real_headlines_gets_few_stories_twice(stories, each):
+    story_of = json.loads(shared_data("labelled/stories/News-T.json").read_text())
+    headlines = defaultdict(list)
+    for id, text in texts_in(shared_data("labelled/stories/News-T.jsonl.gz")).items():
+        headlines[story_of[id]].append(text)
+    rng, found = random.Random(1), []
+    for _ in range(10):
+        some = rng.sample([texts for texts in headlines.values() if len(texts) >= each], stories)
+        window = [text for texts in some for text in rng.sample(texts, each)]
+        found.append(len({row // each for row in sievecast.summarize(window, stories).rows}))
+    assert fmean(found) >= 0.85 * stories  # a random choice has about 0.75
 
 
 @pytest.mark.parametrize("seed", range(3))
