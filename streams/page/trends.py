@@ -27,7 +27,7 @@ def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
         for each in (summary, before)
     )
     found: dict[str, Trend] = {}
-    for story in _stories([*picks, *earlier]) if picks else ():
+    for story in _stories([*picks, *earlier], len(picks)) if picks else ():
         now = [picks[place] for place in story if place < len(picks)]
         then = [earlier[place - len(picks)] for place in story if place >= len(picks)]
         change = _change(_share(then), before.sampled, _share(now), summary.sampled)
@@ -36,16 +36,29 @@ def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
     return found
 
 
-def _stories(picks: list[_Pick]) -> list[list[int]]:
-    """The places of the picks, in groups. A large story may have several picks in each window."""
+def _stories(picks: list[_Pick], first_earlier: int) -> list[list[int]]:
+    """The places of the picks, in groups. A large story may have several picks in each window.
+
+    Two picks are joined if each names the other. Beyond that a pick joins only its best match, in
+    the other window if it has one there, or a pick with common terms would chain many stories.
+    """
     texts = [" ".join([pick.get("text", ""), *pick["terms"]]).casefold() for pick in picks]
-    names = [[_is_named(pick["terms"], text) for text in texts] for pick in picks]
-    count, groups = connected_components(np.array(names), directed=False)
+    naming = np.array([[_naming(pick["terms"], text) for text in texts] for pick in picks])
+    np.fill_diagonal(naming, 0)
+    joined = (naming > 0) & (naming.T > 0)
+    is_earlier = np.arange(len(picks)) >= first_earlier
+    for place, matches in enumerate(naming + naming.T):
+        across = matches * (is_earlier != is_earlier[place])
+        if matches.any():
+            joined[place, (across if across.any() else matches).argmax()] = True
+    count, groups = connected_components(joined, directed=False)
     return [np.flatnonzero(groups == group).tolist() for group in range(count)]
 
 
-def _is_named(terms: list[str], text: str) -> bool:
-    return sum(term.casefold() in text for term in terms) >= min(2, len(terms))
+def _naming(terms: list[str], text: str) -> int:
+    """How many of the terms the text has, or 0 if they are too few to name it."""
+    found = sum(term.casefold() in text for term in terms)
+    return found if found >= min(2, len(terms)) else 0
 
 
 def _share(picks: list[_Pick]) -> float:

@@ -37,3 +37,11 @@ def test_a_change_that_sampling_explains_gets_no_mark():
 def test_a_term_that_ends_in_a_final_sigma_names_its_story():
     steady = window((0.2, "σεισμός ισχυρός νησιώτες"))
     assert trends(steady, steady) == {}
+
+
+def test_a_pick_with_common_terms_does_not_chain_two_stories():
+    mayor = (0.03, "mayor okafor speaks")
+    climate, budget = "climate accord quit by mayor okafor", "budget vote lost by mayor okafor"
+    before = window(mayor, (0.02, climate), (0.1, budget))
+    now = window(mayor, (0.1, climate), (0.02, budget))
+    assert trends(now, before) == {climate: "rising", budget: "fading"}
