@@ -12,4 +12,4 @@ def warn_once(text: str) -> None:
 
 
 def note_no_weights() -> None:
-    warn_once("no weight was found, so all posts count alike; --weight-field names one")
+    warn_once("no weight was found; if the posts have repost counts, --weight-field names them")
