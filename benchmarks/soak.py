@@ -16,6 +16,7 @@ from streams.demo.pipeline import TOPIC, DemoPipeline
 from streams.kafka.summaries import read_summaries
 from streams.processes import running
 from streams.warming import warm_up
+from streams.wishes import Wishes
 
 MINUTE = 60_000
 START = 1_709_596_800_000
@@ -43,8 +44,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--items", type=int, default=5_000_000)
     parser.add_argument("--windows", type=int, default=500)
+    parser.add_argument("--objective", choices=["keywords", "stories"], default="keywords")
     arguments = parser.parse_args()
-    settings = Settings(objective_options={"smoothing": 1.0}, windows=Windows(MINUTE, MINUTE))
+    wishes = Wishes(Settings(windows=Windows(MINUTE, MINUTE)))
+    settings = wishes.shaped(arguments.objective, None)
     warm_up()
     with apache_kafka() as connection, running() as children:
         fill(connection, TOPIC, 4, posts(arguments.items, arguments.windows))

@@ -10,16 +10,24 @@ _Result = TypeVar("_Result")
 
 
 class Background(Generic[_Task, _Result]):
-    """Does each task on a thread of its own. Unlike an executor's, these never delay an exit."""
+    """No task waits for another. Unlike an executor's, these threads never delay an exit.
+
+    They are reused, because the allocator keeps a heap for each, as large as its largest task.
+    """
 
     def __init__(self, work: Callable[[_Task], _Result]) -> None:
         self.unfinished = 0
         self._work = work
+        self._threads = 0
+        self._tasks: SimpleQueue[_Task] = SimpleQueue()
         self._outcomes: SimpleQueue[tuple[_Task, _Result] | BaseException] = SimpleQueue()
 
     def start(self, task: _Task) -> None:
         self.unfinished += 1
-        threading.Thread(target=self._do, args=(task,), daemon=True).start()
+        self._tasks.put(task)
+        if self.unfinished > self._threads:
+            self._threads += 1
+            threading.Thread(target=self._serve, daemon=True).start()
 
     def finished(self) -> Iterator[tuple[_Task, _Result]]:
         """The tasks done since the last call, with their results. A task's error is raised here."""
@@ -28,6 +36,10 @@ class Background(Generic[_Task, _Result]):
             if isinstance(outcome := self._outcomes.get(), BaseException):
                 raise outcome
             yield outcome
+
+    def _serve(self) -> None:
+        while True:
+            self._do(self._tasks.get())
 
     def _do(self, task: _Task) -> None:
         try:
