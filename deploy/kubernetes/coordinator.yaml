@@ -45,7 +45,7 @@ spec:
             httpGet: { path: /readyz, port: http }
             timeoutSeconds: 5
           resources:
-            requests: { cpu: 250m, memory: 384Mi }
+            requests: { cpu: 250m, memory: 640Mi }
             limits: { memory: 1Gi }
           securityContext:
             allowPrivilegeEscalation: false
