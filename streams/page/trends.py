@@ -30,8 +30,10 @@ def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
     for story in _stories([*picks, *earlier], len(picks)) if picks else ():
         now = [picks[place] for place in story if place < len(picks)]
         then = [earlier[place - len(picks)] for place in story if place >= len(picks)]
-        change = _change(_share(then), before.sampled, _share(now), summary.sampled)
-        trend = "new" if change and not then else change
+        share_then = _share(then) if then else _unpicked_share(before.items)
+        trend = _change(share_then, before.sampled, _share(now), summary.sampled)
+        if not then:
+            trend = "new" if trend == "rising" else None
         found |= {str(pick["id"]): trend for pick in now if trend}
     return found
 
@@ -63,6 +65,12 @@ def _naming(terms: list[str], text: str) -> int:
 
 def _share(picks: list[_Pick]) -> float:
     return sum(float(pick["share"]) for pick in picks)
+
+
+def _unpicked_share(picks: list[_Pick]) -> float:
+    """What a story may have had without a pick: the least pick's share, if that much was left."""
+    least = min((float(pick["share"]) for pick in picks), default=0.0)
+    return min(least, max(0.0, 1 - _share(picks)))
 
 
 def _change(then: float, sampled_then: int, now: float, sampled_now: int) -> Trend | None:

@@ -45,3 +45,15 @@ def test_a_pick_with_common_terms_does_not_chain_two_stories():
     before = window(mayor, (0.02, climate), (0.1, budget))
     now = window(mayor, (0.1, climate), (0.02, budget))
     assert trends(now, before) == {climate: "rising", budget: "fading"}
+
+
+def test_a_story_that_may_just_have_missed_the_last_summary_is_not_new():
+    ferries, comet = (0.3, "storm ferries island"), (0.04, "comet dawn telescope")
+    now = window(ferries, (0.05, "viaduct bridge reopens"), (0.2, "puffins wardens count"))
+    assert trends(now, window(ferries, comet)) == {"puffins wardens count": "new"}
+
+
+def test_a_small_story_is_new_if_the_last_picks_stood_for_every_post():
+    ferries = "storm ferries island"
+    now = window((0.98, ferries), (0.02, "viaduct bridge reopens"))
+    assert trends(now, window((1.0, ferries))) == {"viaduct bridge reopens": "new"}
