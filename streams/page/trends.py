@@ -41,15 +41,16 @@ def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
 def _stories(picks: list[_Pick], first_earlier: int) -> list[list[int]]:
     """The places of the picks, in groups. A large story may have several picks in each window.
 
-    Two picks are joined if each names the other. Beyond that a pick joins only its best match, in
-    the other window if it has one there, or a pick with common terms would chain many stories.
+    Two picks are joined if each names the other. Beyond that a pick joins only one of those that
+    it names, or a pick with common terms would chain many stories. That one is its best match, in
+    the other window if it has one there.
     """
     texts = [" ".join([pick.get("text", ""), *pick["terms"]]).casefold() for pick in picks]
     naming = np.array([[_naming(pick["terms"], text) for text in texts] for pick in picks])
     np.fill_diagonal(naming, 0)
     joined = (naming > 0) & (naming.T > 0)
     is_earlier = np.arange(len(picks)) >= first_earlier
-    for place, matches in enumerate(naming + naming.T):
+    for place, matches in enumerate((naming + naming.T) * (naming > 0)):
         across = matches * (is_earlier != is_earlier[place])
         if matches.any():
             joined[place, (across if across.any() else matches).argmax()] = True

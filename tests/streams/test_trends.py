@@ -57,3 +57,11 @@ def test_a_small_story_is_new_if_the_last_picks_stood_for_every_post():
     ferries = "storm ferries island"
     now = window((0.98, ferries), (0.02, "viaduct bridge reopens"))
     assert trends(now, window((1.0, ferries))) == {"viaduct bridge reopens": "new"}
+
+
+def test_a_story_is_not_taken_for_the_steady_one_whose_terms_it_mentions():
+    mayor = (0.03, "mayor okafor speaks")
+    climate, budget = "climate accord quit by mayor okafor", "budget vote lost by mayor okafor"
+    now = window(mayor, (0.1, climate))
+    assert trends(now, window(mayor, (0.1, budget))) == {climate: "new"}
+    assert trends(now, window(mayor)) == {climate: "new"}
