@@ -1,12 +1,14 @@
 """Which of a window's stories are new, rising or fading, beside the window before it."""
 
 import math
+import re
 from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from coordinator.summary import Summary
+from sieves.arrays import Ints
 
 Trend = Literal["new", "rising", "fading"]
 _Pick = dict[str, Any]
@@ -14,6 +16,7 @@ _Pick = dict[str, Any]
 _MOST_PICKS = 200
 """Every two are compared, so only the first are marked."""
 
+_SHORT_TERM = 4
 _FACTOR = 1.5
 _STANDARD_ERRORS = 2.0
 
@@ -45,8 +48,7 @@ def _stories(picks: list[_Pick], first_earlier: int) -> list[list[int]]:
     it names, or a pick with common terms would chain many stories. That one is its best match, in
     the other window if it has one there.
     """
-    texts = [" ".join([pick.get("text", ""), *pick["terms"]]).casefold() for pick in picks]
-    naming = np.array([[_naming(pick["terms"], text) for text in texts] for pick in picks])
+    naming = _naming(picks)
     np.fill_diagonal(naming, 0)
     joined = (naming > 0) & (naming.T > 0)
     is_earlier = np.arange(len(picks)) >= first_earlier
@@ -58,10 +60,25 @@ def _stories(picks: list[_Pick], first_earlier: int) -> list[list[int]]:
     return [np.flatnonzero(groups == group).tolist() for group in range(count)]
 
 
-def _naming(terms: list[str], text: str) -> int:
-    """How many of the terms the text has, or 0 if they are too few to name it."""
-    found = sum(term.casefold() in text for term in terms)
-    return found if found >= min(2, len(terms)) else 0
+def _naming(picks: list[_Pick]) -> Ints:
+    """How many of a row's terms a column's text has, or 0 if they are too few to name it."""
+    texts = [" ".join([pick.get("text", ""), *pick["terms"]]).casefold() for pick in picks]
+    words = [set(re.findall(r"\w+", text)) for text in texts]
+    rows = []
+    for pick in picks:
+        found = np.zeros(len(picks), np.int64)
+        for term in map(str.casefold, pick["terms"]):
+            found += [term in each for each in (words if _must_be_whole(term) else texts)]
+        rows.append(found * (found >= min(2, len(pick["terms"]))))
+    return np.array(rows)
+
+
+def _must_be_whole(term: str) -> bool:
+    """Whether it is a short word, which others contain by chance, as "police" does "ice".
+
+    Scripts without capitals often have no spaces, or attach particles to their words.
+    """
+    return len(term) <= _SHORT_TERM and term.isalpha() and term.islower()
 
 
 def _share(picks: list[_Pick]) -> float:

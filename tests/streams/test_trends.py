@@ -1,3 +1,4 @@
+import pytest
 from msgspec.structs import replace
 
 from coordinator.counts import Counts
@@ -65,3 +66,20 @@ def test_a_story_is_not_taken_for_the_steady_one_whose_terms_it_mentions():
     now = window(mayor, (0.1, climate))
     assert trends(now, window(mayor, (0.1, budget))) == {climate: "new"}
     assert trends(now, window(mayor)) == {climate: "new"}
+
+
+def test_short_terms_inside_other_words_name_no_story():
+    before = window((0.02, "mayor warns police"))
+    assert trends(window((0.1, "may war ice")), before) == {"may war ice": "new"}
+
+
+@pytest.mark.parametrize(
+    ("now", "before"),
+    [
+        ("war ice talks", "summit leaders meet: war, ice"),
+        ("island ferries halted", "storm waves harbour #IslandFerries"),
+        ("地震 津波 警報", "避難 沿岸 住民 大地震で津波が発生"),
+    ],
+)
+def test_terms_are_found_beside_punctuation_in_hashtags_and_without_spaces(now, before):
+    assert trends(window((0.1, now)), window((0.02, before))) == {now: "rising"}
