@@ -61,15 +61,18 @@ def _stories(picks: list[_Pick], first_earlier: int) -> list[list[int]]:
 
 
 def _naming(picks: list[_Pick]) -> Ints:
-    """How many of a row's terms a column's text has, or 0 if they are too few to name it."""
+    """How many of a row's terms a column's text has, or 0 if they are too few to name it.
+
+    The first term counts twice, and so is enough: the others vary with the post that was picked.
+    """
     texts = [" ".join([pick.get("text", ""), *pick["terms"]]).casefold() for pick in picks]
     words = [set(re.findall(r"\w+", text)) for text in texts]
     rows = []
     for pick in picks:
         found = np.zeros(len(picks), np.int64)
-        for term in map(str.casefold, pick["terms"]):
+        for term in map(str.casefold, [pick["terms"][0], *pick["terms"]]):
             found += [term in each for each in (words if _must_be_whole(term) else texts)]
-        rows.append(found * (found >= min(2, len(pick["terms"]))))
+        rows.append(found * (found >= 2))
     return np.array(rows)
 
 

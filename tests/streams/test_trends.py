@@ -83,3 +83,9 @@ def test_short_terms_inside_other_words_name_no_story():
 )
 def test_terms_are_found_beside_punctuation_in_hashtags_and_without_spaces(now, before):
     assert trends(window((0.1, now)), window((0.02, before))) == {now: "rising"}
+
+
+def test_a_story_is_known_by_its_first_term_but_not_by_one_of_the_others():
+    before = window((0.1, "bigwet wynnum herald"), (0.01, "comet dawn telescope"))
+    now = window((0.1, "bigwet qldfloods brisbane"), (0.1, "puffins dawn wardens"))
+    assert trends(now, before) == {"puffins dawn wardens": "new"}
