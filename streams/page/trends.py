@@ -1,14 +1,15 @@
 """Which of a window's stories are new, rising or fading, beside the window before it."""
 
 import math
-import re
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from coordinator.summary import Summary
-from sieves.arrays import Ints
+from sieves.arrays import Ints, Mask
+from streams.text.wording import read_words
 
 Trend = Literal["new", "rising", "fading"]
 _Pick = dict[str, Any]
@@ -16,7 +17,6 @@ _Pick = dict[str, Any]
 _MOST_PICKS = 200
 """Every two are compared, so only the first are marked."""
 
-_SHORT_TERM = 4
 _FACTOR = 1.5
 _STANDARD_ERRORS = 2.0
 
@@ -44,15 +44,14 @@ def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
 def _stories(picks: list[_Pick], first_earlier: int) -> list[list[int]]:
     """The places of the picks, in groups. A large story may have several picks in each window.
 
-    Two picks are joined if each names the other. Beyond that a pick joins only one of those that
-    it names, or a pick with common terms would chain many stories. That one is its best match, in
-    the other window if it has one there.
+    Two picks are joined if each has two of the other's terms. Beyond that a pick joins only its
+    best match, or common terms would chain many stories. A match has two of its terms, or just the
+    first, since the others vary with the post that was picked. One in the other window comes first.
     """
-    naming = _naming(picks)
-    np.fill_diagonal(naming, 0)
-    joined = (naming > 0) & (naming.T > 0)
+    found, has_first = _terms_found(picks)
+    joined = (found >= 2) & (found.T >= 2)
     is_earlier = np.arange(len(picks)) >= first_earlier
-    for place, matches in enumerate((naming + naming.T) * (naming > 0)):
+    for place, matches in enumerate((found + found.T) * ((found >= 2) | has_first)):
         across = matches * (is_earlier != is_earlier[place])
         if matches.any():
             joined[place, (across if across.any() else matches).argmax()] = True
@@ -60,28 +59,23 @@ def _stories(picks: list[_Pick], first_earlier: int) -> list[list[int]]:
     return [np.flatnonzero(groups == group).tolist() for group in range(count)]
 
 
-def _naming(picks: list[_Pick]) -> Ints:
-    """How many of a row's terms a column's text has, or 0 if they are too few to name it.
+def _terms_found(picks: list[_Pick]) -> tuple[Ints, Mask]:
+    """How many of a row's terms each other pick has, and whether it has the first.
 
-    The first term counts twice, and so is enough: the others vary with the post that was picked.
+    Words are read as `stories` reads them. Without spaces, a term is several of them.
     """
-    texts = [" ".join([pick.get("text", ""), *pick["terms"]]).casefold() for pick in picks]
-    words = [set(re.findall(r"\w+", text)) for text in texts]
-    rows = []
-    for pick in picks:
-        found = np.zeros(len(picks), np.int64)
-        for term in map(str.casefold, [pick["terms"][0], *pick["terms"]]):
-            found += [term in each for each in (words if _must_be_whole(term) else texts)]
-        rows.append(found * (found >= 2))
-    return np.array(rows)
-
-
-def _must_be_whole(term: str) -> bool:
-    """Whether it is a short word, which others contain by chance, as "police" does "ice".
-
-    Scripts without capitals often have no spaces, or attach particles to their words.
-    """
-    return len(term) <= _SHORT_TERM and term.isalpha() and term.islower()
+    texts = [" ".join([*pick["terms"], pick.get("text", "")]) for pick in picks]
+    wording = read_words([*texts, *(term for pick in picks for term in pick["terms"])])
+    stems = (set(each.tolist()) for each in np.split(wording.stems, wording.starts[1:-1]))
+    told = list(islice(stems, len(picks)))
+    found = np.zeros((len(picks), len(picks)), np.int64)
+    has_first = np.zeros_like(found, np.bool_)
+    for row, pick in enumerate(picks):
+        terms = islice(stems, len(pick["terms"]))
+        has = np.array([[bool(term) and term <= text for text in told] for term in terms])
+        has[:, row] = False
+        found[row], has_first[row] = has.sum(axis=0), has[0]
+    return found, has_first
 
 
 def _share(picks: list[_Pick]) -> float:

@@ -38,6 +38,9 @@ def test_a_change_that_sampling_explains_gets_no_mark():
 def test_a_term_that_ends_in_a_final_sigma_names_its_story():
     steady = window((0.2, "σεισμός ισχυρός νησιώτες"))
     assert trends(steady, steady) == {}
+    assert trends(window((0.2, "λαός")), window((0.02, "πορεία κέντρο αθήνα ΛΑΌΣ"))) == {
+        "λαός": "rising"
+    }
 
 
 def test_a_pick_with_common_terms_does_not_chain_two_stories():
@@ -68,20 +71,29 @@ def test_a_story_is_not_taken_for_the_steady_one_whose_terms_it_mentions():
     assert trends(now, window(mayor)) == {climate: "new"}
 
 
-def test_short_terms_inside_other_words_name_no_story():
-    before = window((0.02, "mayor warns police"))
-    assert trends(window((0.1, "may war ice")), before) == {"may war ice": "new"}
+@pytest.mark.parametrize(
+    ("now", "before"),
+    [
+        ("may war ice", "mayor warns police"),
+        ("train derails ohio", "ukraine talks strained"),
+        ("g7 summit italy", "comet dawn telescope https://example.org/g7"),
+        ("مصر انتخابات رئاسة", "مصرف قروض فائدة"),
+    ],
+)
+def test_terms_inside_other_words_or_links_name_no_story(now, before):
+    assert trends(window((0.1, now)), window((0.02, before))) == {now: "new"}
 
 
 @pytest.mark.parametrize(
     ("now", "before"),
     [
         ("war ice talks", "summit leaders meet: war, ice"),
-        ("island ferries halted", "storm waves harbour #IslandFerries"),
+        ("ferries island halted", "storm waves harbour #Ferries"),
+        ("wildfire homes flee", "blaze evacuation springs wildfires"),
         ("地震 津波 警報", "避難 沿岸 住民 大地震で津波が発生"),
     ],
 )
-def test_terms_are_found_beside_punctuation_in_hashtags_and_without_spaces(now, before):
+def test_terms_are_found_in_other_forms_and_without_spaces(now, before):
     assert trends(window((0.1, now)), window((0.02, before))) == {now: "rising"}
 
 
@@ -89,3 +101,35 @@ def test_a_story_is_known_by_its_first_term_but_not_by_one_of_the_others():
     before = window((0.1, "bigwet wynnum herald"), (0.01, "comet dawn telescope"))
     now = window((0.1, "bigwet qldfloods brisbane"), (0.1, "puffins dawn wardens"))
     assert trends(now, before) == {"puffins dawn wardens": "new"}
+
+
+def test_stories_that_share_only_a_first_term_keep_their_own_marks():
+    parade, football = "thanksgiving parade balloons", "thanksgiving cowboys quarterback"
+    before = window((0.02, parade), (0.1, football))
+    now = window((0.1, parade), (0.02, football))
+    assert trends(now, before) == {parade: "rising", football: "fading"}
+
+
+def test_picks_with_two_of_each_others_terms_are_one_story():
+    island, harbour = "storm ferries island", "storm ferries harbour"
+    before = window((0.02, island), (0.1, harbour))
+    assert trends(window((0.1, island), (0.02, harbour)), before) == {}
+
+
+def test_a_match_in_the_other_window_comes_before_a_better_one_in_the_same():
+    ferries, island = "ferries storm halted", "island waves harbour ferries storm"
+    before = window((0.02, "operator refunds tickets ferries"))
+    assert trends(window((0.1, ferries), (0.01, island)), before)[ferries] == "rising"
+
+
+def test_a_story_far_smaller_than_the_last_picks_gets_no_mark():
+    before = window((0.3, "storm ferries island"))
+    assert trends(window((0.05, "comet dawn telescope")), before) == {}
+
+
+@pytest.mark.parametrize(
+    ("share", "mark"), [(0.25, "fading"), (0.3, None), (0.55, None), (0.65, "rising")]
+)
+def test_a_share_must_change_by_half_again(share, mark):
+    story = "storm ferries island"
+    assert trends(window((share, story)), window((0.4, story))).get(story) == mark
