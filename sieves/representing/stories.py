@@ -33,7 +33,7 @@ class Stories(Representation):
     """
 
     def __init__(self, pool: Pool, read_words: WordReader) -> None:
-        self._wording = read_words([_text(shown) for shown in pool.payloads])
+        self._wording = read_words([text_of(shown) for shown in pool.payloads])
         bags = Bags(self._wording)
         voices = Voices(pool, bags)
         self._stems = stems = Stems(bags, voices)
@@ -85,5 +85,6 @@ def _stand_for_themselves(nearness: Matrix, merits: Floats, evidence: Floats, sa
     np.fill_diagonal(nearness, np.maximum(own, by_others))
 
 
-def _text(shown: Payload) -> str:
+def text_of(shown: Payload) -> str:
+    """What `stories` reads of a post."""
     return shown.get("text") or " ".join(shown.get("keywords", ()))

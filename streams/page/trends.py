@@ -9,13 +9,14 @@ from scipy.sparse.csgraph import connected_components
 
 from coordinator.summary import Summary
 from sieves.arrays import Ints, Mask
+from sieves.representing.stories import text_of
 from streams.text.wording import read_words
 
 Trend = Literal["new", "rising", "fading"]
 _Pick = dict[str, Any]
 
 _MOST_PICKS = 200
-"""Every two are compared, so only the first are marked."""
+"""Every two are compared, so only the first of each window count."""
 
 _FACTOR = 1.5
 _STANDARD_ERRORS = 2.0
@@ -64,7 +65,7 @@ def _terms_found(picks: list[_Pick]) -> tuple[Ints, Mask]:
 
     Words are read as `stories` reads them. Without spaces, a term is several of them.
     """
-    texts = [" ".join([*pick["terms"], pick.get("text", "")]) for pick in picks]
+    texts = [" ".join([*pick["terms"], text_of(pick)]) for pick in picks]
     wording = read_words([*texts, *(term for pick in picks for term in pick["terms"])])
     stems = (set(each.tolist()) for each in np.split(wording.stems, wording.starts[1:-1]))
     told = list(islice(stems, len(picks)))

@@ -133,3 +133,10 @@ def test_a_story_far_smaller_than_the_last_picks_gets_no_mark():
 def test_a_share_must_change_by_half_again(share, mark):
     story = "storm ferries island"
     assert trends(window((share, story)), window((0.4, story))).get(story) == mark
+
+
+def test_a_post_without_text_is_matched_by_its_keywords():
+    before = window((0.02, "operator refunds tickets ferries"))
+    [pick] = before.items
+    pick["keywords"] = pick.pop("text").split()
+    assert trends(window((0.1, "ferries storm")), before) == {"ferries storm": "rising"}
