@@ -30,11 +30,12 @@ def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
         [pick for pick in each.items[:_MOST_PICKS] if pick.get("terms")]
         for each in (summary, before)
     )
+    unpicked = _unpicked_share(before.items)
     found: dict[str, Trend] = {}
     for story in _stories([*picks, *earlier], len(picks)) if picks else ():
         now = [picks[place] for place in story if place < len(picks)]
         then = [earlier[place - len(picks)] for place in story if place >= len(picks)]
-        share_then = _share(then) if then else _unpicked_share(before.items)
+        share_then = _share(then) if then else unpicked
         trend = _change(share_then, before.sampled, _share(now), summary.sampled)
         if not then:
             trend = "new" if trend == "rising" else None
