@@ -1,4 +1,4 @@
-"""When two items show the same text."""
+"""The text that an item shows, and when two items show the same."""
 
 import re
 import zlib
@@ -6,10 +6,15 @@ import zlib
 import numpy as np
 
 from sieves.arrays import Hashes, Ints, Mask
-from sieves.batch import Batch
+from sieves.batch import Batch, Payload
 from sieves.hashing import hash_strings
 
 _LINK = re.compile(r"https?://\S+")
+
+
+def text_of(shown: Payload) -> str:
+    """A post's text, or its keywords if it has none."""
+    return shown.get("text") or " ".join(shown.get("keywords", ()))
 
 
 def text_keys(batch: Batch) -> Hashes:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sieves.arrays import Floats, Ints
-from sieves.batch import Payload
 from sieves.representing import stories_kernels as kernels
 from sieves.representing.bags import Bags
 from sieves.representing.pool import Matrix, Pool, Representation
@@ -11,6 +10,7 @@ from sieves.representing.stems import Stems
 from sieves.representing.terms import terms_of
 from sieves.representing.voices import Voices
 from sieves.representing.wording import WordReader
+from sieves.texts import text_of
 
 _CHANCE, _SAME_STORY = 0.1, 0.65
 """Cosines up to the first count for nothing. Beyond the second, a copy earns no more."""
@@ -83,8 +83,3 @@ def _stand_for_themselves(nearness: Matrix, merits: Floats, evidence: Floats, sa
     np.fill_diagonal(nearness, 0)
     by_others = kernels.column_maxima(nearness, merits, min(1.0, _SMALL_SAMPLE / sampled))
     np.fill_diagonal(nearness, np.maximum(own, by_others))
-
-
-def text_of(shown: Payload) -> str:
-    """What `stories` reads of a post."""
-    return shown.get("text") or " ".join(shown.get("keywords", ()))

@@ -13,6 +13,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from coordinator.summary import Summary
+from sieves.texts import text_of
 from streams import metrics
 from streams.errors import RunError, UsageError
 from streams.plots import check_writable
@@ -88,7 +89,7 @@ def _table(items: list[dict[str, Any]]) -> Table:
         )
     table.add_column("text" if has_words else "id", overflow="fold")
     for place, item in enumerate(items, start=1):
-        words = str(item.get("text") or " ".join(item.get("keywords", ())) or item.get("id"))
+        words = str(text_of(item) or item.get("id"))
         words = words if len(words) <= _LONGEST_TEXT else words[:_LONGEST_TEXT] + "…"
         cells = [str(item.get("source")), *[_time(item.get("time"))[shown]] * bool(days), words]
         if "terms" in leading:

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from coordinator.summary import Summary
 from sieves.arrays import Ints, Mask
-from sieves.representing.stories import text_of
+from sieves.texts import text_of
 from streams.text.wording import read_words
 
 Trend = Literal["new", "rising", "fading"]
