@@ -13,7 +13,7 @@ install: .venv/installed
 
 # Once, so that the tests' processes do not all compile the same kernels side by side.
 compile: install
-	$(BIN)/python -c 'from streams.warming import warm_up; warm_up()'
+	$(BIN)/python -c 'from streams.local.warming import warm_up; warm_up()'
 
 demo: install
 	$(BIN)/sievecast demo

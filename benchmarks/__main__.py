@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks import reading, sampling, scale, selecting, services
-from streams.warming import warm_up
+from streams.local.warming import warm_up
 
 BENCHMARKS = {
     "apricot": selecting.against_apricot,

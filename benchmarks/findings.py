@@ -7,11 +7,12 @@ from typing import Any
 from msgspec import structs
 
 from benchmarks.data import ROOT, data_set
-from coordinator.settings import Settings
-from streams import comparing, plots
-from streams.formats.files import Files
-from streams.summarizing import batches_of, fit
-from streams.wishes import Wishes
+from coordinator.state.settings import Settings
+from streams.cli import comparison_plot, plots
+from streams.config.wishes import Wishes
+from streams.local import comparing
+from streams.local.summarizing import batches_of, fit
+from streams.sources.files import Files
 
 KS = (10, 20, 50, 100, 150)
 
@@ -43,7 +44,7 @@ def finding(
         for result in results:
             figures = (f"{getattr(result, measure):,.1f}" for measure in measures)
             print(f"  {data}, {result.algorithm}, {getattr(result, sweep[0])}:", *figures)
-        drawn = comparing.panels(results, sweep[0], measures)
+        drawn = comparison_plot.panels(results, sweep[0], measures)
         panels += [replace(panel, y_label=f"{data}: {panel.y_label}") for panel in drawn]
     plots.draw(ROOT / f"docs/images/{name}.png", title, panels, columns=len(measures))
 

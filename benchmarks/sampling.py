@@ -10,12 +10,12 @@ from pathlib import Path
 from benchmarks.data import data_set, repeated
 from benchmarks.measuring import in_own_process, timed
 from benchmarks.reading import file_of, summary_of
-from coordinator.local import Pipeline
-from coordinator.settings import Settings
-from streams.formats.files import Files
-from streams.summarizing import batches_of, fit
+from coordinator.local.run import Pipeline
+from coordinator.state.settings import Settings
+from streams.config.wishes import Wishes
+from streams.local.summarizing import batches_of, fit
+from streams.sources.files import Files
 from streams.text.wording import read_words
-from streams.wishes import Wishes
 
 POSTS = 1_000_000
 

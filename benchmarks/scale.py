@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.data import repeated
-from coordinator.checkpoint import Checkpoint
-from coordinator.effects import Save, Send
-from coordinator.leading import stored
-from coordinator.leading.leader import Leader
-from coordinator.settings import Settings
-from coordinator.working.arrivals import Arrivals
-from coordinator.working.worker import Worker
+from coordinator.leader.leader import Leader
+from coordinator.protocol.effects import Save, Send
+from coordinator.state import stored
+from coordinator.state.checkpoint import Checkpoint
+from coordinator.state.settings import Settings
+from coordinator.worker.arrivals import Arrivals
+from coordinator.worker.worker import Worker
 from sieves.hashing import mix
-from streams.formats.batching import Batcher
-from streams.formats.values import Parser
+from streams.records.batching import Batcher
+from streams.records.values import Parser
 
 WAVES, POSTS_A_WAVE = 6, 200
 

@@ -16,14 +16,14 @@ import numpy as np
 from benchmarks.cluster import apache_kafka, fill
 from benchmarks.data import repeated, with_deletions
 from benchmarks.measuring import in_own_process
-from streams import metrics
-from streams.demo.pipeline import Member
+from streams.cli.demo.pipeline import Member
+from streams.common.processes import free_port, running
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK
 from streams.kafka.summaries import read_summaries
 from streams.kafka.topics import named_partition, partition_name
 from streams.kafka.writer import PROMPT, Writer
-from streams.processes import free_port, running
+from streams.services import metrics
 
 PARTITIONS, MESSAGES, FOR_FAUST, TRIALS = 4, 1_500_000, 300_000, 200
 

@@ -14,14 +14,14 @@ import msgspec
 
 from benchmarks.cluster import apache_kafka, fill
 from benchmarks.data import with_deletions
-from coordinator.settings import Settings
-from coordinator.windows import Windows
-from streams import metrics
-from streams.demo.pipeline import TOPIC, DemoPipeline
+from coordinator.event_time.windows import Windows
+from coordinator.state.settings import Settings
+from streams.cli.demo.pipeline import TOPIC, DemoPipeline
+from streams.common.processes import running
+from streams.config.wishes import Wishes
 from streams.kafka.summaries import read_summaries
-from streams.processes import running
-from streams.warming import warm_up
-from streams.wishes import Wishes
+from streams.local.warming import warm_up
+from streams.services import metrics
 
 MINUTE = 60_000
 START = 1_709_596_800_000

@@ -13,7 +13,7 @@ RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[msk
     && rm -r /source \
     && find /usr/local/lib -path "*/site-packages/s[it]*" -name "*.py" -exec touch -d @1700000000 {} + \
     && python -m compileall -q /usr/local/lib/python3.12/site-packages/s[it]* \
-    && NUMBA_CACHE_DIR=/opt/kernels python -c "from streams.warming import warm_up; warm_up()" \
+    && NUMBA_CACHE_DIR=/opt/kernels python -c "from streams.local.warming import warm_up; warm_up()" \
     && chmod -R a+rX /opt/kernels \
     && useradd --uid 10001 --no-create-home sievecast
 

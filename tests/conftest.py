@@ -9,7 +9,7 @@ import pytest
 
 from deploy.kafka.local_kafka import obstacle
 from streams.kafka.embedded import embedded_broker
-from streams.warming import warm_up
+from streams.local.warming import warm_up
 from tests.support.commands import Running
 from tests.support.pipelines import Pipeline, apache_kafka
 from tests.support.watching import Prometheus, browser

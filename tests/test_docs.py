@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from streams import metrics
+from streams.services import metrics
 from tests.support.needs import ROOT
 
 

@@ -6,7 +6,7 @@ import scipy.sparse
 
 import sievecast
 from sievecast import Summarizer, summarize
-from streams.demo.stories import generated_posts
+from streams.cli.demo.stories import generated_posts
 from tests.support.needs import ROOT
 from tests.support.own_objectives import Loudest
 

@@ -8,16 +8,16 @@ import json
 import msgspec
 import pytest
 
-from coordinator.leading.journal import Journal
-from coordinator.messages import decode_reply
-from coordinator.wire import UnknownVersionError
+from coordinator.protocol.messages import decode_reply
+from coordinator.protocol.wire import UnknownVersionError
+from coordinator.state.journal import Journal
 from sievecast import Summarizer
 from sieves.changes.notices import deletions
 from sieves.hashing import hash_strings
-from streams.formats.files import Files
-from streams.formats.opening import opened
-from streams.formats.recording import Recording
-from streams.summarizing import batches_of
+from streams.local.summarizing import batches_of
+from streams.sources.files import Files
+from streams.sources.opening import opened
+from streams.sources.recording import Recording
 from streams.text.wording import read_words
 from tests.support.commands import sievecast
 from tests.support.examples import batch_of

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from benchmarks.quality.measures import MEASURES, Case, Scores, cases
 from benchmarks.quality.methods import METHODS
-from streams.warming import warm_up
+from streams.local.warming import warm_up
 
 
 def _scores(name: str, case: Case) -> list[Scores]:

@@ -11,7 +11,7 @@ from benchmarks.quality.measures import Case, cases
 from benchmarks.services import services
 from streams.kafka.connection import Connection
 from streams.kafka.summaries import read_summaries
-from streams.warming import warm_up
+from streams.local.warming import warm_up
 
 SEEDS, PARTITIONS = 10, 4
 

@@ -11,14 +11,14 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from coordinator import wire
-from coordinator.acceptances import retraction
 from coordinator.changes.memory import Memory
 from coordinator.changes.verdict import at_the_time_of
-from coordinator.counts import Counts
-from coordinator.settings import Settings
-from coordinator.summary import Acceptance, Summary, summarize
-from coordinator.wire import PackedItems
+from coordinator.protocol import wire
+from coordinator.protocol.wire import PackedItems
+from coordinator.state.acceptances import retraction
+from coordinator.state.counts import Counts
+from coordinator.state.settings import Settings
+from coordinator.state.summary import Acceptance, Summary, summarize
 from sieves.algorithms import ONLINE_CSG
 from sieves.arrays import Hashes
 from sieves.batch import Batch, Item

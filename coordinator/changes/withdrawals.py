@@ -11,9 +11,9 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from coordinator import wire
 from coordinator.changes.memory import NO_MEMORY, Memory
-from coordinator.wire import MalformedError
+from coordinator.protocol import wire
+from coordinator.protocol.wire import MalformedError
 from sieves.changes.notices import NO_NOTICES, Notices, closures, deletions, settled
 from sieves.hashing import hash_strings
 

@@ -18,7 +18,7 @@ from coordinator.event_time.clock import NEVER
 from coordinator.event_time.look import Look
 from coordinator.event_time.track import Track
 from coordinator.event_time.watermark import lead
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
 
 _OUTAGES_KEPT = 100
 

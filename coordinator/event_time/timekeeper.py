@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Literal, NamedTuple
 
-from coordinator.checkpoint import Checkpoint, Position, topic_of
 from coordinator.event_time.clock import NEVER, Clock
 from coordinator.event_time.look import Look
 from coordinator.event_time.stream_time import StreamTime
 from coordinator.event_time.track import NO_ITEM, Step, Track
 from coordinator.event_time.watermark import EventTime
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
+from coordinator.state.checkpoint import Checkpoint, Position, topic_of
 
 _STEPS_PER_WAIT = 20
 

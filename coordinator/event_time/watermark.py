@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from coordinator.event_time.clock import NEVER, Clock
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
 
 _HOPS_AHEAD = 16
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from deploy.kafka.local_kafka import LocalKafka, Quorum
-from streams.processes import free_port
+from streams.common.processes import free_port
 
 NODES = (1, 2, 3)
 

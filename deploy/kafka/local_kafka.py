@@ -15,8 +15,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from streams.errors import RunError
-from streams.processes import free_port
+from streams.common.errors import RunError
+from streams.common.processes import free_port
 
 LIBS = Path(__file__).parent / "libs"
 

@@ -15,7 +15,7 @@ from confluent_kafka import TIMESTAMP_CREATE_TIME, Message
 from streams.agents import driver
 from streams.agents.broker_link import RefusedError, warn_sparingly
 from streams.agents.credentials import faust_credentials
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.membership import GROUP_DEFAULTS
 from streams.kafka.topics import partition_name

@@ -9,7 +9,7 @@ from typing import Any
 from aiokafka import conn, errors
 from aiokafka.protocol.metadata import MetadataRequest
 
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.kafka.logins.tokens import TokenError
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import faust
 from aiokafka.abc import AbstractTokenProvider
 from faust.auth import OAuthCredentials
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 from streams.kafka.connection import Properties
 from streams.kafka.logins.login import Login
 from streams.kafka.logins.tokens import Tokens

@@ -5,16 +5,16 @@ Every process has both. One decider leads, as a coordinator does, and the others
 
 from contextlib import ExitStack, closing
 
-from streams import metrics
 from streams.agents.application import FaustGroup
 from streams.agents.feed import FaustFeed
+from streams.config.wishes import Wishes
 from streams.kafka.connection import Connection
 from streams.kafka.reader import Reader
 from streams.kafka.starting import Start
+from streams.services import metrics
 from streams.services.coordinator import CoordinatorService
 from streams.services.host import host
 from streams.services.worker import Group, WorkerService
-from streams.wishes import Wishes
 
 
 class _Decider(CoordinatorService):

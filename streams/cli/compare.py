@@ -9,10 +9,10 @@ from typer import Option
 from streams.cli.app import command
 from streams.cli.options import Filming, Json, Paths
 from streams.cli.selecting import Choosing, Lookahead, explained
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
-    from streams.comparing import Result
+    from streams.local.comparing import Result
 
 _PLAIN = "batch-sieve++,sample-one,sieve++,sieve,greedy"
 _PRICED = "cslg,streaming-csg,distorted,greedy,top-k"
@@ -41,9 +41,10 @@ def compare(
     json: Json = False,
 ) -> None:
     """Run several algorithms on the same input: value, memory, rounds, communication and time."""
-    from streams import comparing, plots
-    from streams.cli import display
-    from streams.summarizing import batches_of, fit
+    from streams.cli import display, plots
+    from streams.cli.comparison_plot import panels
+    from streams.local import comparing
+    from streams.local.summarizing import batches_of, fit
 
     name, values = _sweep(over or f"k={choosing.k}")
     usual = _PRICED if choosing.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
@@ -70,13 +71,11 @@ def compare(
             bar.set(len(results), len(all_trials))
     _report(results, name, csv, json)
     if plot:
-        plots.draw(
-            plot, ", ".join(Path(path).name for path in paths), comparing.panels(results, name)
-        )
+        plots.draw(plot, ", ".join(Path(path).name for path in paths), panels(results, name))
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:
-    from streams.comparing import SWEEPS
+    from streams.local.comparing import SWEEPS
 
     name, _, values = text.partition("=")
     try:
@@ -93,8 +92,8 @@ def _report(results: "list[Result]", over: str, path: Path | None, as_json: bool
     from msgspec.structs import astuple
 
     from streams.cli import display
-    from streams.comparing import MEASURES, Result
-    from streams.terminal import json_line
+    from streams.common.terminal import json_line
+    from streams.local.comparing import MEASURES, Result
 
     if as_json:
         print(*map(json_line, results), sep="\n")

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 _KAFKA_PREFIX = "SIEVECAST_KAFKA_"
 # At the top of the file these are the summaries', and mean something else to a planner.

@@ -12,17 +12,17 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 from rich.table import Column, Table
 from rich.text import Text
 
-from coordinator.summary import Summary
+from coordinator.state.summary import Summary
 from sieves.texts import text_of
-from streams import metrics
-from streams.errors import RunError, UsageError
-from streams.plots import check_writable
-from streams.terminal import json_line, percent, printable
-from streams.video.feeds import require_video
+from streams.cli.plots import check_writable
+from streams.common.errors import RunError, UsageError
+from streams.common.terminal import json_line, percent, printable
+from streams.services import metrics
+from streams.sources.video.feeds import require_video
 
 if TYPE_CHECKING:
-    from streams.demo.pipeline import Scrape
-    from streams.formats.files import Files
+    from streams.cli.demo.pipeline import Scrape
+    from streams.sources.files import Files
 
 _LONGEST_TEXT = 400
 
@@ -56,7 +56,7 @@ def check_contact_sheet(path: Path | None) -> None:
 
 def save_contact_sheet(path: Path | None, summaries: Sequence[Summary]) -> None:
     if path:
-        from streams.video.pictures import draw_contact_sheet
+        from streams.sources.video.pictures import draw_contact_sheet
 
         if not draw_contact_sheet(path, summaries):
             raise RunError(f"{path} is not drawn, as no item of the summary has a thumbnail")

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from streams.cli import logs
 from streams.cli.app import command, group
 from streams.cli.options import Filming, Kafka, Partitions, Topic, milliseconds, topic_name
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
     from yarl import URL
@@ -31,8 +31,8 @@ class Target(Kafka):
     @contextmanager
     def sink(self) -> "Iterator[tuple[Sink, Callable[[], bool]]]":
         """And a way to ask whether a signal has come."""
+        from streams.common.processes import signals_noted
         from streams.ingest.sink import sink_to
-        from streams.processes import signals_noted
 
         topic = topic_name("--topic", self.topic)
         logs.start(timestamps=True)
@@ -51,8 +51,8 @@ def video(
     filming: Filming,
 ) -> None:
     """Send frames as vectors with thumbnails. A stream that ends is opened again."""
-    from streams.formats.opening import check_readable
-    from streams.video.feeds import is_url, require_video
+    from streams.sources.opening import check_readable
+    from streams.sources.video.feeds import is_url, require_video
 
     require_video()
     from streams.ingest.video import ingest_videos

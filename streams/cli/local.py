@@ -31,9 +31,9 @@ def demo(
     json: Json = False,
 ) -> None:
     """Run a broker, a coordinator and workers, feed them, and print the summary."""
-    from streams.cli.demo import run_demo
-    from streams.demo.stories import STORIES_A_DAY, generated_posts, later_posts
-    from streams.formats.records import Entry
+    from streams.cli.demo.run import run_demo
+    from streams.cli.demo.stories import STORIES_A_DAY, generated_posts, later_posts
+    from streams.records.record import Entry
 
     if keep and not (paths or selecting.window):  # or the page would soon stand still
         selecting = dataclasses.replace(selecting, window="1d")
@@ -77,7 +77,7 @@ def summarize(
 ) -> None:
     """Summarise files in one process."""
     from streams.cli import display
-    from streams.summarizing import summarize_entries
+    from streams.local.summarizing import summarize_entries
 
     wishes = choosing.wishes(algorithm, lookahead=lookahead, **choosing.pricing([algorithm]))
     display.check_contact_sheet(contact_sheet)
@@ -106,10 +106,10 @@ def inspect(
     ] = False,
 ) -> None:
     """Print every item as it is understood, as plain records."""
-    from streams.formats.records import Post
-    from streams.formats.tally import Tally
-    from streams.formats.words import keywords_of
-    from streams.terminal import json_line
+    from streams.common.terminal import json_line
+    from streams.records.record import Post
+    from streams.records.tally import Tally
+    from streams.text.words import keywords_of
 
     tally = Tally(report_all=True)
     read = tally.posts_and_notices if deletions else tally.posts

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterable
 
-from streams.terminal import json_line, printable
+from streams.common.terminal import json_line, printable
 
 _secrets: set[str] = set()
 _style = {"json": False}

@@ -23,7 +23,7 @@ from streams.cli import (  # noqa: F401 (importing a command registers it)
     withdraw,
 )
 from streams.cli.app import app
-from streams.errors import RunError
+from streams.common.errors import RunError
 
 log = logging.getLogger(__name__)
 

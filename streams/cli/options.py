@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from streams.cli.app import kafka_properties
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
-    from streams.formats.files import Files
     from streams.kafka.connection import Connection
     from streams.kafka.starting import Start
-    from streams.video.feeds import VideoReader
+    from streams.sources.files import Files
+    from streams.sources.video.feeds import VideoReader
 
 
 Paths = Annotated[
@@ -95,7 +95,7 @@ class Reading:
     def reading(self) -> dict[str, str]:
         """Those that were given, as the settings carry them to the workers."""
         if self.language:
-            from streams.formats.stop_words import LANGUAGES
+            from streams.text.stop_words import LANGUAGES
 
             if self.language not in LANGUAGES:
                 raise UsageError(f"--language must be one of {', '.join(sorted(LANGUAGES))}")
@@ -107,8 +107,8 @@ class Reading:
         return {name.removesuffix("_field"): str(value) for name, value in given.items() if value}
 
     def files(self, paths: list[str], filming: "Filming") -> "Files":
-        from streams.formats.files import Files
-        from streams.formats.values import Parser
+        from streams.records.values import Parser
+        from streams.sources.files import Files
 
         return Files(paths, Parser(self.reading()), filming.videos(paths))
 
@@ -129,7 +129,7 @@ class Filming:
     encoder_seconds: Annotated[float, _video("Of each video, to fit it on.", min=0.1)] = 30.0
 
     def videos(self, sources: list[str]) -> "VideoReader":
-        from streams.video.feeds import VideoReader
+        from streams.sources.video.feeds import VideoReader
 
         if math.isnan(self.fps or 0):
             raise UsageError("--fps must be a number")
@@ -170,8 +170,8 @@ class Live:
 
     def start(self) -> "Start | None":
         """None stands for each partition's first record."""
-        from streams.formats.times import parse_time
         from streams.kafka.starting import Start
+        from streams.records.times import parse_time
 
         text, present = self.from_, round(1000 * time.time())
         if text in ("earliest", "now"):

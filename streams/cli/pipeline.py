@@ -24,7 +24,7 @@ from streams.cli.options import (
     topic_name,
 )
 from streams.cli.selecting import Lookahead, Pricing, Selecting, explained
-from streams.errors import RunError
+from streams.common.errors import RunError
 
 log = logging.getLogger(__name__)
 
@@ -44,9 +44,9 @@ def produce(
 ) -> None:
     """Send items and deletions to a topic in time order, keyed by source."""
     from streams.cli import display
-    from streams.formats.ordering import in_time_order
-    from streams.formats.tally import Tally
     from streams.kafka.feeding import ensure_input_topic, send_posts
+    from streams.records.tally import Tally
+    from streams.sources.ordering import in_time_order
 
     files, connection, tally = reading.files(paths, filming), kafka.connection(), Tally()
     topic = topic_name("--topic", topic)
@@ -89,10 +89,10 @@ def worker(
     http: Http = None,
 ) -> None:
     """Buffer and filter a share of the partitions, with the coordinator's settings."""
-    from streams.objective_files import plug_in
+    from streams.config.objective_files import plug_in
+    from streams.local.warming import announce_compiling
     from streams.services.host import host
     from streams.services.worker import WorkerService
-    from streams.warming import announce_compiling
 
     address = listen_address(http)
     with explained():

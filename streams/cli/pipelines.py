@@ -11,8 +11,8 @@ from typer import Argument, Option
 
 from streams.cli.app import command, group
 from streams.cli.options import Json, Kafka
-from streams.errors import RunError, UsageError
-from streams.terminal import json_line, printable
+from streams.common.errors import RunError, UsageError
+from streams.common.terminal import json_line, printable
 
 if TYPE_CHECKING:
     from streams.kafka.connection import Connection

@@ -30,7 +30,7 @@ def show_plan(
     as_json: bool,
 ) -> None:
     from streams.cli import display
-    from streams.terminal import json_line, printable
+    from streams.common.terminal import json_line, printable
 
     if not rows:
         log.warning("the plan is empty: nothing would help, or the budget is too small for it")
@@ -45,7 +45,7 @@ def show_plan(
 
 
 def check_plot(path: Path | None) -> None:
-    from streams.plots import check_drawable
+    from streams.cli.plots import check_drawable
 
     if path:
         check_drawable(path)
@@ -58,7 +58,7 @@ def plot_against_budget(
     lines: Mapping[str, Callable[[float], float | None]],
 ) -> None:
     """Plan again at each tenth of the budget. A line whose value is None is left out."""
-    from streams.plots import Panel, draw
+    from streams.cli.plots import Panel, draw
 
     budgets = [budget * step / _POINTS for step in range(_POINTS + 1)]
     budgets = sorted({int(b) for b in budgets}) if isinstance(budget, int) else budgets

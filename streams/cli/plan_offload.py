@@ -11,14 +11,14 @@ from streams.cli.app import command
 from streams.cli.options import Http, Json, Kafka, listen_address, milliseconds, topic_name
 from streams.cli.plan import PLAN, Plot, check_plot, log, plot_against_budget, show_plan
 from streams.cli.selecting import explained
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
     from sieves.arrays import Floats
     from sieves.graph import Links
     from sieves.planners.offload import Workload
-    from streams.formats.pairs import Names
     from streams.planning.plans import OffloadPlan
+    from streams.sources.pairs import Names
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Goal:
         import numpy as np
 
         from sieves.graph import Links
-        from streams.formats.pairs import Names
+        from streams.sources.pairs import Names
 
         nothing = np.empty(0, np.int64)
         self.plan(Names(), Links.of(nothing, nothing, 0, 0), np.empty(0))
@@ -137,10 +137,10 @@ def _serve(
     http: str | None,
     as_json: bool,
 ) -> None:
+    from streams.common.terminal import json_line
     from streams.planning.decisions import DecisionService
     from streams.services.host import common_routes
     from streams.services.http import serving
-    from streams.terminal import json_line
 
     if min(periods) < 0.1:
         raise UsageError("--every and --per must be at least 100ms")

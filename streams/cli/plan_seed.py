@@ -9,11 +9,11 @@ from streams.cli.app import command
 from streams.cli.options import Json
 from streams.cli.plan import PLAN, Plot, check_plot, plot_against_budget, show_plan
 from streams.cli.selecting import explained
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
     from sieves.planners.seed import Core
-    from streams.formats.pairs import Names
+    from streams.sources.pairs import Names
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Network:
         import numpy as np
 
         from sieves.planners.seed import Core, modelled_weights, neighbours_of
-        from streams.formats.pairs import read_graph
         from streams.planning.inputs import read_nodes, read_numbers
+        from streams.sources.pairs import read_graph
 
         try:
             chance = float(self.probability)

@@ -10,12 +10,12 @@ from streams.cli.app import command
 from streams.cli.options import Filming, Json, Kafka, Reading, topic_name
 from streams.cli.plan import PLAN, Plot, check_plot, plot_against_budget, show_plan
 from streams.cli.selecting import explained
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
     from sieves.graph import Links
-    from streams.formats.pairs import Names
-    from streams.formats.records import Entry
+    from streams.records.record import Entry
+    from streams.sources.pairs import Names
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Sources(Reading):
     ] = None
 
     def read(self, kafka: Kafka) -> "tuple[Names, Links]":
-        from streams.formats.tally import Tally
         from streams.planning.inputs import audiences_of, read_audiences
+        from streams.records.tally import Tally
 
         if [self.audiences, self.posts, self.posts_topic].count(None) != 2:
             raise UsageError(
@@ -48,8 +48,8 @@ class Sources(Reading):
         return audiences_of(Tally().posts(entries), self.followers)
 
     def _from_kafka(self, kafka: Kafka) -> "Iterator[Entry]":
-        from streams.formats.values import Parser
-        from streams.kafka.recorder import entries_of_topic
+        from streams.records.values import Parser
+        from streams.replay.recorder import entries_of_topic
 
         topic = topic_name("--posts-topic", self.posts_topic or "")
         return entries_of_topic(kafka.connection(), topic, Parser(self.reading()))

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from streams.cli.app import command
 from streams.cli.options import Kafka, Reading, Topics, topic_list, topic_name
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +29,8 @@ def record(
 ) -> None:
     """Record topics to a file, up to their end."""
     from streams.cli import display
-    from streams.kafka.recorder import record_topics
-    from streams.processes import signals_noted
+    from streams.common.processes import signals_noted
+    from streams.replay.recorder import record_topics
 
     names, connection = topic_list(topics), kafka.connection()
     with signals_noted() as signals, display.progress("recording"):
@@ -74,11 +74,11 @@ def replay(
 ) -> None:
     """Play a recording back, as it was or moved to the present."""
     from streams.cli import display
-    from streams.formats.opening import opened
-    from streams.formats.recording import Recording
-    from streams.formats.values import Parser
-    from streams.kafka.replayer import Replay, replay_recording
-    from streams.replaying.shift import Shift
+    from streams.records.values import Parser
+    from streams.replay.replayer import Replay, replay_recording
+    from streams.replay.shift import Shift
+    from streams.sources.opening import opened
+    from streams.sources.recording import Recording
 
     if speed is not None and not 1e-6 <= speed < math.inf:
         raise UsageError("--speed must be a positive number, such as 1 for the original pace")
@@ -96,8 +96,8 @@ def replay(
 
 def _start_of(shift: str) -> int | None:
     """The time that --shift names, or None for the present."""
-    from streams.formats.times import parse_time
-    from streams.replaying.time_forms import EARLIEST_WRITTEN, LATEST_WRITTEN
+    from streams.records.times import parse_time
+    from streams.replay.time_forms import EARLIEST_WRITTEN, LATEST_WRITTEN
 
     if shift == "now":
         return None

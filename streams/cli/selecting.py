@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from streams.cli.options import Live, Reading, milliseconds, panel, topic_list
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
-    from coordinator.settings import Array
-    from coordinator.windows import Windows
-    from streams.wishes import Wishes
+    from coordinator.event_time.windows import Windows
+    from coordinator.state.settings import Array
+    from streams.config.wishes import Wishes
 
 log = logging.getLogger(__name__)
 
@@ -110,12 +110,12 @@ class Selecting(Reading):
 
     def wishes(self, algorithm: str | None, live: Live | None = None, **more: Any) -> "Wishes":
         """With no `algorithm` it is the default one. `more` are further fields of the settings."""
-        from coordinator.settings import Settings
+        from coordinator.state.settings import Settings
         from sieves.algorithms import BATCH_SIEVE, robust_form_of
         from sieves.objectives import SAMPLED
-        from streams.objective_files import plug_in
-        from streams.warming import announce_compiling
-        from streams.wishes import Wishes
+        from streams.config.objective_files import plug_in
+        from streams.config.wishes import Wishes
+        from streams.local.warming import announce_compiling
 
         announce_compiling()
         algorithm = robust_form_of(algorithm) if self.robust else algorithm
@@ -179,7 +179,7 @@ class Selecting(Reading):
         return {name for _, name in terms_of(self.objective or "keywords")}
 
     def _data(self) -> "dict[str, Array]":
-        from streams import objective_files as files
+        from streams.config import objective_files as files
 
         names = self._terms()
         data: dict[str, Array] = {}
@@ -199,7 +199,7 @@ class Selecting(Reading):
         return data | (files.reference_data(self.reference) if self.reference else {})
 
     def _windows(self, live: Live | None) -> "Windows | None":
-        from coordinator.windows import Windows
+        from coordinator.event_time.windows import Windows
 
         if self.window is None:
             if self.hop is not None:

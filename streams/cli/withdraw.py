@@ -9,8 +9,8 @@ from typer import Argument, Exit, Option
 
 from streams.cli.app import command
 from streams.cli.options import Json, Kafka
-from streams.errors import UsageError
-from streams.terminal import json_line, printable
+from streams.common.errors import UsageError
+from streams.common.terminal import json_line, printable
 
 if TYPE_CHECKING:
     from coordinator.changes.withdrawals import Withdrawal
@@ -125,7 +125,7 @@ def _undo(connection: "Connection", wanted: list["Withdrawal"], as_json: bool) -
 
 
 def _list(connection: "Connection", as_json: bool) -> None:
-    from coordinator.summary import iso_time
+    from coordinator.state.summary import iso_time
     from streams.cli import display
     from streams.operating import withdrawing
 

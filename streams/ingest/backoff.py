@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 
-from streams.formats.times import parse_time
+from streams.records.times import parse_time
 
 _LONGEST = 60.0
 _LONGEST_ASKED = 3600.0

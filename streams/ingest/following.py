@@ -8,7 +8,7 @@ from contextlib import suppress
 import aiohttp
 from yarl import URL
 
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.ingest.backoff import Backoff, asked_pause
 from streams.ingest.sink import Sink
 

@@ -8,12 +8,12 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from streams.formats.records import Entry, complete
-from streams.formats.shapes import BLUESKY_POST, JETSTREAM_LEXICON
-from streams.formats.values import Parser
 from streams.ingest.following import LostError
 from streams.ingest.jetstream_cursor import Cursor, stamp_of
 from streams.ingest.sink import Sink
+from streams.records.record import Entry, complete
+from streams.records.shapes import BLUESKY_POST, JETSTREAM_LEXICON
+from streams.records.values import Parser
 
 log = logging.getLogger(__name__)
 

@@ -8,11 +8,11 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from streams.formats.records import Entry, Parsed, Skipped, complete
-from streams.formats.values import Parser
 from streams.ingest.following import LostError
 from streams.ingest.pace import Pace
 from streams.ingest.sink import Sink
+from streams.records.record import Entry, Parsed, Skipped, complete
+from streams.records.values import Parser
 
 log = logging.getLogger(__name__)
 

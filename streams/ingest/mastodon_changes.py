@@ -10,12 +10,12 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from streams.formats.cells import is_true
-from streams.formats.records import MAX_RECORD_BYTES, Entry, complete
-from streams.formats.values import Parser
 from streams.ingest.backoff import Backoff, asked_pause
 from streams.ingest.mastodon import entry_of
 from streams.ingest.sink import Sink
+from streams.records.cells import is_true
+from streams.records.record import MAX_RECORD_BYTES, Entry, complete
+from streams.records.values import Parser
 
 log = logging.getLogger(__name__)
 

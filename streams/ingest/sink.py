@@ -5,15 +5,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
-from streams.errors import RunError
-from streams.formats.records import Entry
-from streams.formats.tally import Tally
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.feeding import ensure_input_topic, send_post
 from streams.kafka.reader import BULK as READING
 from streams.kafka.reader import Reader
 from streams.kafka.topics import COMPACTED, create_topic, partition_name
 from streams.kafka.writer import BULK, Writer
+from streams.records.record import Entry
+from streams.records.tally import Tally
 
 _SAVE_EVERY = 2.0
 

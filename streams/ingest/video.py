@@ -8,12 +8,12 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import closing
 from threading import Event
 
-from streams.formats.files import names_of
-from streams.formats.records import Entry, Post
 from streams.ingest.backoff import Backoff
 from streams.ingest.sink import Sink
-from streams.video.decoding import Video, VideoError
-from streams.video.feeds import VideoReader, is_url, public_name
+from streams.records.record import Entry, Post
+from streams.sources.files import names_of
+from streams.sources.video.decoding import Video, VideoError
+from streams.sources.video.feeds import VideoReader, is_url, public_name
 
 log = logging.getLogger(__name__)
 

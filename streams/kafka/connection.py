@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
-from streams.errors import RunError, UsageError
+from streams.common.errors import RunError, UsageError
 from streams.kafka.logins.login import Login
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, ClusterMetadata, NewTopic
 
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.kafka.concessions import Config, Terms, conceded, is_compacted, nearest_allowed
 from streams.kafka.failover import FAILOVER, UNANSWERED, through_failover
 from streams.kafka.replication import USUAL_REPLICAS, expected_replicas, known_brokers

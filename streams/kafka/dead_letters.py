@@ -6,9 +6,9 @@ from functools import partial
 
 from confluent_kafka import Message
 
-from streams.formats.records import Broken
 from streams.kafka.reader import headers_of
 from streams.kafka.writer import Outgoing, Writer
+from streams.records.record import Broken
 
 _DETAILS_KEPT = 20
 _FRAMING = 1000

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from streams.errors import RunError, UsageError
-from streams.processes import Child, free_port, running
+from streams.common.errors import RunError, UsageError
+from streams.common.processes import Child, free_port, running
 
 _HOST = "127.0.0.1"
 

@@ -11,8 +11,8 @@ from typing import Generic, TypeVar
 
 from confluent_kafka import OFFSET_END, KafkaException
 
-from coordinator.checkpoint import topic_of
-from streams.errors import RunError
+from coordinator.state.checkpoint import topic_of
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.topics import named_partition, partition_name
 

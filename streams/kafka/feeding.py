@@ -7,11 +7,11 @@ from contextlib import closing
 import msgspec
 from confluent_kafka.admin import AdminClient
 
-from streams.errors import RunError
-from streams.formats.records import Notice, Post
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.topics import LARGEST_MESSAGE, create_topic, partition_count
 from streams.kafka.writer import BULK, Writer
+from streams.records.record import Notice, Post
 
 log = logging.getLogger(__name__)
 

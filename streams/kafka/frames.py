@@ -5,7 +5,7 @@ import struct
 
 from confluent_kafka.admin import AdminClient
 
-from coordinator.wire import MalformedError
+from coordinator.protocol.wire import MalformedError
 from streams.kafka.topics import topic_config
 from streams.kafka.writer import SAFE_BYTES
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, TopicDescription
 
-from coordinator.checkpoint import topic_of
 from coordinator.event_time.look import Look
+from coordinator.state.checkpoint import topic_of
 from streams.kafka.connection import Connection
 from streams.kafka.ends import NO_LEADER, PATIENCE, EndsFinder
 from streams.kafka.replication import MIN_IN_SYNC

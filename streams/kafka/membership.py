@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.topics import named_partition, partition_name
 

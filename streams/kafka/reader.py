@@ -7,12 +7,12 @@ from typing import cast
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, Message
 
-from streams.errors import RunError
-from streams.formats.records import Outcome
-from streams.formats.values import Parser
+from streams.common.errors import RunError
 from streams.kafka.connection import PATIENCE, Connection, Properties, explained
 from streams.kafka.failover import through_failover
 from streams.kafka.topics import named_partition, partition_name
+from streams.records.record import Outcome
+from streams.records.values import Parser
 
 # The embedded broker answers a fetch only when the wait is over, and stalls if it is very short.
 CONTROL: Properties = {"fetch.wait.max.ms": 25, "fetch.error.backoff.ms": 100}

@@ -6,10 +6,10 @@ from typing import Any
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from coordinator.acceptances import retraction
 from coordinator.changes.memory import NO_MEMORY, Memory
 from coordinator.changes.withdrawals import Withdrawn
-from coordinator.summary import Acceptance, Summary
+from coordinator.state.acceptances import retraction
+from coordinator.state.summary import Acceptance, Summary
 from sieves.changes.copies import Copies, copies_shown
 from sieves.hashing import hash_strings
 

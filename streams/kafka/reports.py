@@ -6,7 +6,7 @@ import msgspec
 from confluent_kafka import Message
 from msgspec import Struct
 
-from coordinator import messages, wire
+from coordinator.protocol import messages, wire
 
 KEY = b"report"
 """Reports travel among the replies, which no worker reads. This key tells them apart."""

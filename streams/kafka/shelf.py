@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from coordinator.summary import Summary
+from coordinator.state.summary import Summary
 
 WINDOWS_KEPT = 48
 PROVISIONAL = "provisional"

@@ -8,8 +8,8 @@ from typing import Any
 from msgspec.json import encode
 from msgspec.structs import asdict, replace
 
-from coordinator.settings import MAX_K
-from coordinator.summary import Acceptance, Summary
+from coordinator.state.settings import MAX_K
+from coordinator.state.summary import Acceptance, Summary
 
 Item = dict[str, Any]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import msgspec
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
-from coordinator import wire
-from coordinator.leading import stored
-from streams.errors import RunError
+from coordinator.protocol import wire
+from coordinator.state import stored
+from streams.common.errors import RunError
 from streams.kafka.connection import PATIENCE, Connection, explained
 from streams.kafka.ends import EndsFinder
 from streams.kafka.reader import BULK, Reader, offset_of, partition_of, timestamp_of

@@ -5,8 +5,8 @@ from contextlib import closing
 
 from confluent_kafka import Message
 
-from coordinator.leading.journal import Journal
-from coordinator.wire import MalformedError, UnknownVersionError
+from coordinator.protocol.wire import MalformedError, UnknownVersionError
+from coordinator.state.journal import Journal
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, offset_of
 from streams.kafka.topics import OwnTopics, partition_name

@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 import msgspec
 from confluent_kafka import Message
 
-from coordinator.summary import Acceptance, Summary
-from streams.errors import RunError
+from coordinator.state.summary import Acceptance, Summary
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, headers_of
 from streams.kafka.shelf import PROVISIONAL, Publication, Shelf

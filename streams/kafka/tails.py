@@ -6,12 +6,12 @@ from contextlib import closing, suppress
 
 from confluent_kafka import Message
 
-from streams.errors import RunError
-from streams.formats.records import Post
-from streams.formats.values import Parser
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
 from streams.kafka.topics import partition_name
+from streams.records.record import Post
+from streams.records.values import Parser
 
 _TAIL_LENGTH = 50
 _PATIENCE = 3.0

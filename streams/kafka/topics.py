@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, ClusterMetadata, ConfigResource, ResourceType
 
-from streams.errors import RunError
-from streams.formats.records import MAX_RECORD_BYTES
+from streams.common.errors import RunError
 from streams.kafka.connection import PATIENCE, explained
 from streams.kafka.creation import RefusedError, TopicCreator
 from streams.kafka.failover import UNANSWERED, through_failover
 from streams.kafka.replication import warn_if_fragile
+from streams.records.record import MAX_RECORD_BYTES
 
 log = logging.getLogger(__name__)
 

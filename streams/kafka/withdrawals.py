@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import closing
 
 from coordinator.changes.withdrawals import PREFIX, Withdrawal, Withdrawals
-from coordinator.wire import MalformedError
+from coordinator.protocol.wire import MalformedError
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader
 from streams.kafka.state import state_record

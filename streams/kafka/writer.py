@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection, Properties, client_failure
 from streams.kafka.topics import LARGEST_MESSAGE
 

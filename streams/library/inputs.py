@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.settings import MAX_DIMENSIONS
-from coordinator.wire import MAX_NUMBER
+from coordinator.protocol.wire import MAX_NUMBER
+from coordinator.state.settings import MAX_DIMENSIONS
 from sieves.arrays import Floats, Hashes
 from sieves.batch import Batch
 from sieves.hashing import hash_strings, mix
 from sieves.keyword_rows import KeywordRows
-from streams.formats.batching import LazyPayloads
-from streams.formats.words import keyword_rows
+from streams.records.batching import LazyPayloads
+from streams.text.words import keyword_rows
 
 Id = str | int
 

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec import Struct
 
-from coordinator import wire
 from coordinator.changes.memory import Memory, NoticeRun
-from coordinator.checkpoint import Sets
-from coordinator.counts import Counts
-from coordinator.leading.stored import decode_items, decode_sets, encode_items, encode_sets
-from coordinator.local import Run, SingleStream
-from coordinator.settings import Settings
-from coordinator.window_run import StreamingWindow
-from coordinator.wire import MalformedError, PackedNotices
+from coordinator.local.run import Run, SingleStream
+from coordinator.local.window_run import StreamingWindow
+from coordinator.protocol import wire
+from coordinator.protocol.wire import MalformedError, PackedNotices
+from coordinator.state.checkpoint import Sets
+from coordinator.state.counts import Counts
+from coordinator.state.settings import Settings
+from coordinator.state.stored import decode_items, decode_sets, encode_items, encode_sets
 from sieves.batch import NO_ITEMS, Batch
 from sieves.changes.copies import copies_of, outdated
 from sieves.selection import Effort

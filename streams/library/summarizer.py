@@ -11,18 +11,18 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from coordinator.local import Run, SingleStream, start_run
-from coordinator.settings import Settings
-from coordinator.working.arrivals import Arrivals
+from coordinator.local.run import Run, SingleStream, start_run
+from coordinator.state.settings import Settings
+from coordinator.worker.arrivals import Arrivals
 from sieves.algorithms import ALGORITHMS, robust_form_of
 from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
 from sieves.objectives import SAMPLED, STORIES, conformance, plugged_in
 from sieves.objectives.base import Objective
+from streams.config.wishes import FIRST_ITEMS, Wishes
 from streams.library import saving
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
 from streams.text.wording import read_words
-from streams.wishes import FIRST_ITEMS, Wishes
 
 _numbers = itertools.count()
 _COLUMNS = {

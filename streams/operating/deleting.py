@@ -9,7 +9,7 @@ from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 
 from coordinator.changes.withdrawals import Withdrawal
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.kafka.connection import PATIENCE, Connection, explained
 from streams.kafka.inputs import InputTopics
 from streams.kafka.topics import OwnTopics, partition_counts

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from confluent_kafka import Message
 
-from coordinator import messages
-from coordinator.messages import Status
-from coordinator.wire import MalformedError, UnknownVersionError
+from coordinator.protocol import messages
+from coordinator.protocol.messages import Status
+from coordinator.protocol.wire import MalformedError, UnknownVersionError
 from streams.kafka import reports
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader

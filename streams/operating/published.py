@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinator.changes.withdrawals import Withdrawal
-from coordinator.summary import Acceptance
+from coordinator.state.summary import Acceptance
 from sieves.arrays import among
 from sieves.changes.copies import names_of
 from streams.kafka.connection import Connection

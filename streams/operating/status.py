@@ -8,12 +8,12 @@ from typing import Any, Literal
 from confluent_kafka.admin import AdminClient
 from msgspec import Struct
 
-from coordinator.leading.journal import Journal
-from coordinator.leading.stored import Outline
-from coordinator.settings import Settings, duration_text
-from coordinator.summary import iso_time
-from coordinator.wire import MalformedError
-from streams.errors import RunError
+from coordinator.protocol.wire import MalformedError
+from coordinator.state.journal import Journal
+from coordinator.state.settings import Settings, duration_text
+from coordinator.state.stored import Outline
+from coordinator.state.summary import iso_time
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection, explained
 from streams.kafka.inputs import InputState, InputTopics
 from streams.kafka.reports import Holding, Role, Stall

@@ -12,11 +12,11 @@ from typing import Literal
 from msgspec import Struct
 
 from coordinator.changes.withdrawals import Withdrawal
-from coordinator.leading.journal import Journal
-from coordinator.leading.stored import Outline
-from coordinator.summary import Bounds
-from coordinator.wire import MalformedError
-from streams.errors import RunError
+from coordinator.protocol.wire import MalformedError
+from coordinator.state.journal import Journal
+from coordinator.state.stored import Outline
+from coordinator.state.summary import Bounds
+from streams.common.errors import RunError
 from streams.kafka import summaries, withdrawals
 from streams.kafka.connection import Connection
 from streams.kafka.redaction import Redactor

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from coordinator.changes.withdrawals import Withdrawal
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.topics import OwnTopics, no_such_pipeline, partition_counts, pipelines_among
 from streams.kafka.withdrawals import erase, read_withdrawals

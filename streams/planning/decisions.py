@@ -12,18 +12,18 @@ import msgspec
 import numpy as np
 from confluent_kafka import Message
 
-from coordinator.checkpoint import topic_of
+from coordinator.state.checkpoint import topic_of
 from sieves.arrays import Floats
 from sieves.graph import Links
-from streams import metrics
-from streams.errors import RunError, UsageError
-from streams.formats.pairs import Names
+from streams.common.errors import RunError, UsageError
 from streams.kafka.connection import Connection
 from streams.kafka.ends import Ends, watch_ends
 from streams.kafka.reader import BULK, Reader, offset_of, partition_of
 from streams.kafka.topics import COMPACTED, create_topic, partition_counts, partition_name
 from streams.kafka.writer import PROMPT, Writer
 from streams.planning.plans import OffloadPlan
+from streams.services import metrics
+from streams.sources.pairs import Names
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ import scipy.sparse
 from sieves.arrays import Floats, Ints
 from sieves.folding import fold
 from sieves.graph import Links
-from streams.errors import UsageError
-from streams.formats.pairs import Names, read_pairs, read_rows
-from streams.formats.records import Post
+from streams.common.errors import UsageError
+from streams.records.record import Post
+from streams.sources.pairs import Names, read_pairs, read_rows
 
 log = logging.getLogger(__name__)
 

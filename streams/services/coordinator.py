@@ -9,18 +9,18 @@ from contextlib import ExitStack, contextmanager
 from confluent_kafka import Message
 from msgspec.structs import replace
 
-from coordinator.checkpoint import Checkpoint
-from coordinator.counts import Counts
-from coordinator.effects import Append, Choose, Publish, Restore, Revise, Send
-from coordinator.leading.coordinator import Coordinator, Effect
-from coordinator.leading.journal import CHUNK_BYTES, Journal
-from coordinator.leading.leader import Leader
-from coordinator.settings import ContradictionError, Settings
-from coordinator.summary import Summary, iso_time, summarize
-from coordinator.wire import MalformedError
+from coordinator.leader.coordinator import Coordinator, Effect
+from coordinator.leader.leader import Leader
+from coordinator.protocol.effects import Append, Choose, Publish, Restore, Revise, Send
+from coordinator.protocol.wire import MalformedError
+from coordinator.state.checkpoint import Checkpoint
+from coordinator.state.counts import Counts
+from coordinator.state.journal import CHUNK_BYTES, Journal
+from coordinator.state.settings import ContradictionError, Settings
+from coordinator.state.summary import Summary, iso_time, summarize
 from sieves.selection import Selection
-from streams import metrics
-from streams.errors import RunError, UsageError
+from streams.common.errors import RunError, UsageError
+from streams.config.wishes import Wishes
 from streams.kafka import frames, reports
 from streams.kafka.connection import Connection
 from streams.kafka.inputs import InputState
@@ -28,16 +28,15 @@ from streams.kafka.reports import Role, Stall
 from streams.kafka.starting import Start, decode_offsets, encode_offsets, starting_offsets
 from streams.kafka.state import damage_text, read_state, state_record
 from streams.kafka.topics import partition_counts, partition_name
-from streams.page.board import Board
-from streams.services import readings
+from streams.services import metrics, readings
 from streams.services.background import Background
 from streams.services.http import Routes
 from streams.services.oversight import Oversight, not_stored
+from streams.services.page.board import Board
 from streams.services.publishing import Publishing
 from streams.services.service import IDLE_WAIT, Service
 from streams.services.settling import Settling
 from streams.text.wording import read_words
-from streams.wishes import Wishes
 
 log = logging.getLogger(__name__)
 

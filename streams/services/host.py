@@ -9,11 +9,11 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from streams import metrics
-from streams.processes import ENDING_SIGNALS
+from streams.common.processes import ENDING_SIGNALS
+from streams.local.warming import warm_up
+from streams.services import metrics
 from streams.services.http import Response, Routes, serving
 from streams.services.service import Service
-from streams.warming import warm_up
 
 log = logging.getLogger(__name__)
 

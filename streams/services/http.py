@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 from urllib.parse import parse_qsl
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 FIRST_PORT = 9470
 

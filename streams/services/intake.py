@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 from confluent_kafka import Message
 
-from coordinator.working.arrivals import Arrivals
-from coordinator.working.worker import Worker
+from coordinator.worker.arrivals import Arrivals
+from coordinator.worker.worker import Worker
 from sieves.arrays import Ints
-from streams.errors import RunError
-from streams.formats.batching import Batcher
-from streams.formats.blocks import Block
-from streams.formats.records import MAX_AHEAD_MS, Broken
-from streams.formats.values import Parser
+from streams.common.errors import RunError
 from streams.kafka.reader import Reader, offset_of, outcomes_of, partition_of, timestamp_of
+from streams.records.batching import Batcher
+from streams.records.blocks import Block
+from streams.records.record import MAX_AHEAD_MS, Broken
+from streams.records.values import Parser
 
 log = logging.getLogger(__name__)
 

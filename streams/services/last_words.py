@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from confluent_kafka import Message
 
-from coordinator.checkpoint import Checkpoint
-from coordinator.summary import Acceptance
+from coordinator.state.checkpoint import Checkpoint
+from coordinator.state.summary import Acceptance
 from streams.kafka.redaction import Redactor
 from streams.kafka.shelf import PROVISIONAL, Publication, Shelf
 from streams.kafka.summaries import SummaryOrder, acceptance_in, acceptance_key, publication_in

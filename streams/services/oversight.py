@@ -6,9 +6,9 @@ import secrets
 import time
 from functools import partial
 
-from coordinator.leading.leader import Leader
-from coordinator.settings import Settings
-from streams.errors import UsageError
+from coordinator.leader.leader import Leader
+from coordinator.state.settings import Settings
+from streams.common.errors import UsageError
 from streams.kafka import reports
 from streams.kafka.ends import Watcher
 from streams.kafka.inputs import InputState, InputTopics

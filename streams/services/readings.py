@@ -5,15 +5,15 @@ from collections.abc import Collection, Mapping
 import msgspec
 
 from coordinator.changes.withdrawals import Withdrawn
-from coordinator.checkpoint import Checkpoint
-from coordinator.counts import Counts
-from coordinator.leading.leader import Leader
-from coordinator.summary import Summary
-from coordinator.working.worker import Worker
+from coordinator.leader.leader import Leader
+from coordinator.state.checkpoint import Checkpoint
+from coordinator.state.counts import Counts
+from coordinator.state.summary import Summary
+from coordinator.worker.worker import Worker
 from sieves.batch import Batch
 from sieves.streaming.threshold_set import ThresholdSet
-from streams import metrics
-from streams.metrics import Readings
+from streams.services import metrics
+from streams.services.metrics import Readings
 
 
 def of_leader(leader: Leader, checkpoint: Checkpoint) -> Readings:

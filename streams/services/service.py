@@ -13,15 +13,15 @@ from typing import get_args
 
 from confluent_kafka import Message
 
-from coordinator.settings import Settings
-from coordinator.wire import MalformedError
-from streams import metrics
+from coordinator.protocol.wire import MalformedError
+from coordinator.state.settings import Settings
 from streams.kafka import frames
 from streams.kafka.connection import Connection
 from streams.kafka.reader import CONTROL, Reader
 from streams.kafka.reports import Reason, Stall
 from streams.kafka.topics import OwnTopics
 from streams.kafka.writer import PROMPT, SAFE_BYTES, StoppedError, Writer
+from streams.services import metrics
 from streams.services.http import Routes
 from streams.services.stalls import patience_of
 

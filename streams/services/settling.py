@@ -3,11 +3,11 @@
 import logging
 from collections.abc import Collection, Mapping
 
-from coordinator.settings import Settings
-from streams.formats.records import Post
+from coordinator.state.settings import Settings
+from streams.config.wishes import TELLING_POSTS, Wishes
 from streams.kafka.connection import Connection
+from streams.records.record import Post
 from streams.services.survey import Survey
-from streams.wishes import TELLING_POSTS, Wishes
 
 log = logging.getLogger(__name__)
 

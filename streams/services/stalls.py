@@ -6,12 +6,12 @@ One finding serves `/readyz`, the log, the page, the metrics and `sievecast pipe
 import math
 from collections.abc import Collection, Mapping
 
-from coordinator.checkpoint import Position
 from coordinator.event_time.timekeeper import Holder
 from coordinator.event_time.watermark import EventTime
-from coordinator.leading.leader import Leader
-from coordinator.settings import Settings
-from coordinator.summary import iso_time
+from coordinator.leader.leader import Leader
+from coordinator.state.checkpoint import Position
+from coordinator.state.settings import Settings
+from coordinator.state.summary import iso_time
 from streams.kafka.inputs import InputState
 from streams.kafka.reports import Holding, Reason, Stall
 from streams.services.stopwatches import Standstill, Stopwatch, Unchanged

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Collection, Mapping
 
-from streams.formats.records import Broken, Post
-from streams.formats.values import Parser
+from streams.config.wishes import FIRST_ITEMS, TELLING_POSTS
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
-from streams.wishes import FIRST_ITEMS, TELLING_POSTS
+from streams.records.record import Broken, Post
+from streams.records.values import Parser
 
 _SETTLE = 1.0
 

@@ -10,12 +10,10 @@ from typing import Protocol, get_args
 
 from confluent_kafka import Message
 
-from coordinator.effects import Seek
-from coordinator.settings import Settings
-from coordinator.working.worker import Worker
-from streams import metrics
-from streams.errors import RunError
-from streams.formats.records import Broken, Reason
+from coordinator.protocol.effects import Seek
+from coordinator.state.settings import Settings
+from coordinator.worker.worker import Worker
+from streams.common.errors import RunError
 from streams.kafka import frames
 from streams.kafka.connection import Connection
 from streams.kafka.dead_letters import DeadLetters
@@ -31,7 +29,8 @@ from streams.kafka.topics import (
     pipelines_among,
     topic_config,
 )
-from streams.services import readings
+from streams.records.record import Broken, Reason
+from streams.services import metrics, readings
 from streams.services.intake import Intake
 from streams.services.service import IDLE_WAIT, Service
 from streams.services.stalls import Backlogs, waiting_text

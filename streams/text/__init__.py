@@ -1,1 +1,1 @@
-"""What the words of posts mean to `stories`: their language, stem and usual frequency."""
+"""Words: the tokeniser, stop words, and what words mean to `stories`."""

@@ -8,9 +8,9 @@ import numpy as np
 from sieves.arrays import Floats, Hashes, Ints, every_row
 from sieves.hashing import hash_strings
 from sieves.representing.wording import Wording
-from streams.formats.words import every_word
 from streams.text.frequencies import COMMON, LISTED, languages, word_list
 from streams.text.tone import reaction_signs
+from streams.text.words import every_word
 
 _LONGEST_TEXT = 1000
 _STEM_LETTERS, _LONGEST_UNLISTED = 6, 10

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from coordinator.local import Pipeline
-from coordinator.settings import Settings
+from coordinator.local.run import Pipeline
+from coordinator.state.settings import Settings
 from sieves.streaming.sieve import SieveStreamingPlusPlus
 from tests.support.cluster import Cluster
 from tests.support.examples import arrivals_of, batch_of, random_example

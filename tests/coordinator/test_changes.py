@@ -9,9 +9,9 @@ from scipy.stats import chisquare
 
 from coordinator.changes import memory
 from coordinator.changes.memory import NO_MEMORY
-from coordinator.local import start_run
-from coordinator.settings import Settings
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
+from coordinator.local.run import start_run
+from coordinator.state.settings import Settings
 from sieves.changes import notices
 from sieves.changes.copies import copies_of
 from sieves.hashing import hash_strings

@@ -6,9 +6,9 @@ import pytest
 from msgspec.structs import replace
 
 from coordinator.changes import archive
-from coordinator.leading import stored
-from coordinator.settings import Settings
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
+from coordinator.state import stored
+from coordinator.state.settings import Settings
 from tests.support import formulas
 from tests.support.changing import as_posts, edited
 from tests.support.cluster import Cluster

@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator import wire
-from coordinator.leading.journal import Journal
-from coordinator.wire import MalformedError, UnknownVersionError
+from coordinator.protocol import wire
+from coordinator.protocol.wire import MalformedError, UnknownVersionError
+from coordinator.state.journal import Journal
 from tests.support.cluster import Cluster
 from tests.support.examples import random_example
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from coordinator import messages
-from coordinator.messages import Commit, Reply, Round, Seal, Sealed, Snapshot
-from coordinator.settings import ContradictionError, Settings
-from coordinator.windows import Windows
-from coordinator.wire import MalformedError
-from coordinator.working.worker import Worker
+from coordinator.event_time.windows import Windows
+from coordinator.protocol import messages
+from coordinator.protocol.messages import Commit, Reply, Round, Seal, Sealed, Snapshot
+from coordinator.protocol.wire import MalformedError
+from coordinator.state.settings import ContradictionError, Settings
+from coordinator.worker.worker import Worker
 from tests.support.cluster import Cluster
 from tests.support.examples import arrivals_of, random_example
 

@@ -5,16 +5,16 @@ import secrets
 import pytest
 from msgspec.structs import replace
 
-from coordinator import messages
-from coordinator.effects import Append, Choose, Publish, Restore, Send
 from coordinator.event_time.look import Look
-from coordinator.leading.coordinator import Coordinator
-from coordinator.leading.journal import Journal
-from coordinator.messages import Reply, Round
-from coordinator.settings import ContradictionError, Settings
-from coordinator.windows import Windows
-from coordinator.wire import MalformedError
-from coordinator.working.worker import Worker
+from coordinator.event_time.windows import Windows
+from coordinator.leader.coordinator import Coordinator
+from coordinator.protocol import messages
+from coordinator.protocol.effects import Append, Choose, Publish, Restore, Send
+from coordinator.protocol.messages import Reply, Round
+from coordinator.protocol.wire import MalformedError
+from coordinator.state.journal import Journal
+from coordinator.state.settings import ContradictionError, Settings
+from coordinator.worker.worker import Worker
 from streams.text.wording import read_words
 from tests.support.cluster import Cluster
 from tests.support.examples import arrivals_of, random_example

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from coordinator.local import start_run
-from coordinator.settings import Settings
-from coordinator.summary import iso_time
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
+from coordinator.local.run import start_run
+from coordinator.state.settings import Settings
+from coordinator.state.summary import iso_time
 from tests.support.cluster import Cluster
 from tests.support.examples import arrivals_of
 

@@ -5,7 +5,7 @@ import subprocess
 
 import yaml
 
-from streams import metrics
+from streams.services import metrics
 from tests.support.commands import fetch, json_lines, scrape, wait_until
 from tests.support.examples import random_example
 from tests.support.needs import ROOT, need

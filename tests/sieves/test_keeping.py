@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chisquare
 
 import sievecast
-from coordinator.local import start_run
+from coordinator.local.run import start_run
 from sieves.objectives.keywords import Keywords
 from sieves.streaming.keeping import NOTHING_KEPT, Keeper
 from tests.support.examples import Example, arrivals_of, batch_of, random_example, shared_example

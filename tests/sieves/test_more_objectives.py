@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from coordinator.local import start_run
-from coordinator.settings import Settings
+from coordinator.local.run import start_run
+from coordinator.state.settings import Settings
 from sieves.algorithms import ALGORITHMS
 from sieves.batch import Batch
 from sieves.graph import Links

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from coordinator.local import SingleStream
-from coordinator.settings import Settings
-from coordinator.working.arrivals import Arrivals
+from coordinator.local.run import SingleStream
+from coordinator.state.settings import Settings
+from coordinator.worker.arrivals import Arrivals
 from sieves.changes.notices import deletions
 from sieves.hashing import hash_strings
 from sieves.objectives.keywords import Keywords
 from sieves.selection import Problem
 from sieves.streaming.robust_streaming import RobustStreaming
-from streams import comparing
+from streams.local import comparing
 from tests.support.examples import Example, batch_of, random_example, random_posts
 
 NAME = "robust-streaming"

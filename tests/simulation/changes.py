@@ -5,7 +5,7 @@ import math
 from msgspec.structs import replace
 
 from coordinator.changes.withdrawals import Withdrawal
-from coordinator.summary import bounds_of
+from coordinator.state.summary import bounds_of
 from streams.text.wording import read_words
 from tests.support import formulas
 from tests.support.changing import survivors, void_texts

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from coordinator.event_time.look import Look
-from coordinator.working.arrivals import Arrivals
+from coordinator.worker.arrivals import Arrivals
 from tests.support import changing
 from tests.support.examples import batch_of
 

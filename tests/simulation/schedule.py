@@ -5,8 +5,8 @@ import random
 
 from msgspec.structs import replace
 
-from coordinator.summary import iso_time
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
+from coordinator.state.summary import iso_time
 from streams.text.wording import read_words
 from tests.simulation import changes
 from tests.simulation.input import IDLE_AFTER, Input

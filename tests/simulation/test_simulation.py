@@ -9,11 +9,11 @@ from coordinator.event_time.clock import NEVER, Clock
 from coordinator.event_time.stream_time import StreamTime
 from coordinator.event_time.timekeeper import Timekeeper
 from coordinator.event_time.track import Track
-from coordinator.leading.journal import Journal
-from coordinator.working import buffers
-from coordinator.working.lane import Lane
-from coordinator.working.replica import Replica
-from coordinator.working.worker import Worker
+from coordinator.state.journal import Journal
+from coordinator.worker import buffers
+from coordinator.worker.lane import Lane
+from coordinator.worker.replica import Replica
+from coordinator.worker.worker import Worker
 from sieves.streaming.ladder import Ladder
 from tests.simulation.input import Input
 from tests.simulation.schedule import run_schedule

@@ -10,12 +10,12 @@ import random
 from collections import Counter, deque
 from dataclasses import replace
 
-from coordinator import messages
-from coordinator.effects import Append, Choose, Publish, Restore, Revise, Seek
-from coordinator.leading.coordinator import Coordinator
-from coordinator.leading.journal import Journal
-from coordinator.working.arrivals import OFFSET
-from coordinator.working.worker import Worker
+from coordinator.leader.coordinator import Coordinator
+from coordinator.protocol import messages
+from coordinator.protocol.effects import Append, Choose, Publish, Restore, Revise, Seek
+from coordinator.state.journal import Journal
+from coordinator.worker.arrivals import OFFSET
+from coordinator.worker.worker import Worker
 from streams.text.wording import read_words
 
 CHUNK_BYTES = 300

@@ -6,14 +6,14 @@ import random
 import numpy as np
 import pytest
 
-from coordinator.settings import Settings
-from coordinator.windows import Windows
-from streams.formats import runs
-from streams.formats.blocks import Block, one_by_one
-from streams.formats.files import Files
-from streams.formats.times import parse_time, parse_times
-from streams.summarizing import batches_of
-from streams.wishes import Wishes
+from coordinator.event_time.windows import Windows
+from coordinator.state.settings import Settings
+from streams.config.wishes import Wishes
+from streams.local.summarizing import batches_of
+from streams.records.blocks import Block, one_by_one
+from streams.records.times import parse_time, parse_times
+from streams.sources import runs
+from streams.sources.files import Files
 
 ODD_FIELDS = [
     *({"id": value} for value in (None, "", 0, 7)),

@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from streams.errors import RunError
+from streams.common.errors import RunError
+from streams.common.processes import free_port
 from streams.kafka.connection import Connection
 from streams.kafka.writer import PROMPT, StoppedError, Writer
-from streams.processes import free_port
 from tests.support.commands import environment, sievecast, wait_until
 
 

@@ -8,21 +8,21 @@ import msgpack
 import msgspec
 import pytest
 
-from coordinator.settings import Settings
-from coordinator.windows import Windows
-from coordinator.working.arrivals import DELETIONS, PARTITION, REJECTED, SKIPPED
+from coordinator.event_time.windows import Windows
+from coordinator.state.settings import Settings
+from coordinator.worker.arrivals import DELETIONS, PARTITION, REJECTED, SKIPPED
 from sieves.changes.notices import FOREVER, closures, deletions, edits, reopenings
 from sieves.hashing import hash_strings
-from streams.formats import recording
-from streams.formats.batching import Batcher
-from streams.formats.blocks import Block, one_by_one
-from streams.formats.files import Files
-from streams.formats.keys import id_in
-from streams.formats.ordering import in_time_order
-from streams.formats.records import Broken, Notice, Post, Skipped
-from streams.formats.tally import Tally
-from streams.formats.values import Parser
-from streams.summarizing import batches_of
+from streams.local.summarizing import batches_of
+from streams.records.batching import Batcher
+from streams.records.blocks import Block, one_by_one
+from streams.records.keys import id_in
+from streams.records.record import Broken, Notice, Post, Skipped
+from streams.records.tally import Tally
+from streams.records.values import Parser
+from streams.sources import recording
+from streams.sources.files import Files
+from streams.sources.ordering import in_time_order
 from tests.support.commands import json_lines, sievecast, summary_of, write_records
 from tests.support.needs import ROOT, shared_data
 from tests.support.pipelines import Pipeline, counted

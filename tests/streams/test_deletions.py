@@ -7,7 +7,7 @@ import time
 
 from playwright.sync_api import expect
 
-from coordinator.summary import iso_time
+from coordinator.state.summary import iso_time
 from tests.support.commands import (
     fetch,
     json_lines,

@@ -7,11 +7,11 @@ import msgpack
 import numpy as np
 import pytest
 
-from streams.errors import UsageError
-from streams.formats.files import Files
-from streams.formats.ordering import in_time_order
-from streams.formats.records import MAX_RECORD_BYTES, Broken, Post, Skipped
-from streams.formats.values import Parser
+from streams.common.errors import UsageError
+from streams.records.record import MAX_RECORD_BYTES, Broken, Post, Skipped
+from streams.records.values import Parser
+from streams.sources.files import Files
+from streams.sources.ordering import in_time_order
 
 NINE = 1_709_629_200_000
 RECORDS = [

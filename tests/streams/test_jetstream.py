@@ -10,11 +10,11 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
-from streams.formats.records import Post, Skipped
-from streams.formats.values import Parser
 from streams.ingest.following import LostError
 from streams.ingest.jetstream import Jetstream
 from streams.ingest.jetstream_cursor import Cursor, Stamp
+from streams.records.record import Post, Skipped
+from streams.records.values import Parser
 
 LEXICON = "network.bsky.jetstream.subscribeEvents"
 FIRST_US, POSTS, BATCH = 1_709_650_800_000_000, 30, 10

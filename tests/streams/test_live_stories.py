@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from streams.demo.stories import generated_posts
+from streams.cli.demo.stories import generated_posts
 from tests.support.commands import summary_of, wait_until, write_records
 from tests.support.needs import ROOT, shared_data
 from tests.support.pipelines import Pipeline, counted

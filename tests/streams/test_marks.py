@@ -5,11 +5,11 @@ import json
 import msgspec
 import pytest
 
-from coordinator.settings import Settings
-from streams.formats.blocks import Block
-from streams.formats.files import Files
-from streams.formats.records import complete
-from streams.formats.values import Parser
+from coordinator.state.settings import Settings
+from streams.records.blocks import Block
+from streams.records.record import complete
+from streams.records.values import Parser
+from streams.sources.files import Files
 from tests.support.commands import sievecast, write_records
 
 THEN, NOW = "2020-01-01T08:00:00Z", "2024-03-05T09:00:00Z"

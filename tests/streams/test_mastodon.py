@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from yarl import URL
 
-from coordinator.summary import iso_time
+from coordinator.state.summary import iso_time
 from streams.ingest.mastodon import Timeline
 from streams.ingest.mastodon_changes import RefusedError, redirected, stream_of
 from streams.ingest.pace import Pace

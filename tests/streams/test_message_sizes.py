@@ -8,18 +8,18 @@ import pytest
 from confluent_kafka import Message
 from msgspec.structs import replace
 
-from coordinator.counts import Counts
-from coordinator.settings import MAX_K, Settings
-from coordinator.summary import Acceptance, summarize
+from coordinator.state.counts import Counts
+from coordinator.state.settings import MAX_K, Settings
+from coordinator.state.summary import Acceptance, summarize
 from sieves.selection import Selection
-from streams.errors import RunError
-from streams.formats.records import Broken
+from streams.common.errors import RunError
 from streams.kafka import frames, summaries
 from streams.kafka.connection import Connection
 from streams.kafka.dead_letters import DeadLetters
 from streams.kafka.shelf import Publication
 from streams.kafka.topics import LARGEST_MESSAGE
 from streams.kafka.writer import PROMPT, Writer
+from streams.records.record import Broken
 from tests.support.pipelines import counted
 
 LOWEST_LIMIT = 65_536

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from coordinator import wire
-from coordinator.summary import iso_time
+from coordinator.protocol import wire
+from coordinator.state.summary import iso_time
 from streams.kafka.connection import Connection
 from streams.kafka.embedded import embedded_broker
 from streams.kafka.starting import starting_offsets

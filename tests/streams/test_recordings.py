@@ -4,14 +4,14 @@ from itertools import accumulate
 import msgspec
 import pytest
 
-from streams.errors import UsageError
-from streams.formats import recording
-from streams.formats.files import Files
-from streams.formats.opening import opened
-from streams.formats.ordering import interleaved_by_time
-from streams.formats.recording import Recorded
-from streams.kafka import replayer
+from streams.common.errors import UsageError
 from streams.kafka.connection import Connection
+from streams.replay import replayer
+from streams.sources import recording
+from streams.sources.files import Files
+from streams.sources.opening import opened
+from streams.sources.ordering import interleaved_by_time
+from streams.sources.recording import Recorded
 from tests.support.commands import json_lines, sievecast, summary_of, wait_until
 
 LONG_AGO = 1_500_000_000_000

@@ -7,15 +7,15 @@ import msgspec
 import pytest
 from aiokafka.partitioner import murmur2
 
-from coordinator.summary import iso_time
-from streams.errors import UsageError
-from streams.formats import recording
-from streams.formats.recording import Recorded
-from streams.formats.times import parse_time
-from streams.formats.values import Parser
-from streams.replaying.shift import Shift
-from streams.replaying.time_fields import TimeFields
-from streams.replaying.timeline import Timeline
+from coordinator.state.summary import iso_time
+from streams.common.errors import UsageError
+from streams.records.times import parse_time
+from streams.records.values import Parser
+from streams.replay.shift import Shift
+from streams.replay.time_fields import TimeFields
+from streams.replay.timeline import Timeline
+from streams.sources import recording
+from streams.sources.recording import Recorded
 from tests.support.commands import sievecast, wait_until
 from tests.support.pipelines import Pipeline, counted
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from streams.errors import RunError
+from streams.common.errors import RunError
 from streams.ingest.sink import sink_to
 from streams.kafka.connection import Connection
 from tests.support.commands import write_records

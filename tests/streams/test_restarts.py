@@ -3,7 +3,7 @@
 import secrets
 import signal
 
-from coordinator.summary import iso_time
+from coordinator.state.summary import iso_time
 from tests.support.commands import fetch, wait_until, write_records
 from tests.support.examples import random_example
 from tests.support.pipelines import counted

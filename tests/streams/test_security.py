@@ -25,11 +25,11 @@ from confluent_kafka.admin import (
 
 from streams.agents.application import FaustGroup
 from streams.agents.credentials import faust_credentials
-from streams.errors import RunError, UsageError
+from streams.common.errors import RunError, UsageError
+from streams.common.processes import free_port
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK, Reader
 from streams.kafka.writer import PROMPT, Writer
-from streams.processes import free_port
 from tests.support.commands import fetch, sievecast, wait_until
 from tests.support.logins import iam_gateway, private_certificates, signer_of, token_server
 from tests.support.needs import ROOT, need

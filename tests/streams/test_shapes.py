@@ -12,15 +12,15 @@ import msgspec
 import numpy as np
 import pytest
 
-from coordinator.settings import Settings
-from streams.errors import UsageError
-from streams.formats.batching import Batcher
-from streams.formats.files import Files
-from streams.formats.numbers import parse_number
-from streams.formats.records import Broken, Notice, Post, Skipped
-from streams.formats.tally import Tally
-from streams.formats.times import parse_time
-from streams.formats.values import Parser
+from coordinator.state.settings import Settings
+from streams.common.errors import UsageError
+from streams.records.batching import Batcher
+from streams.records.numbers import parse_number
+from streams.records.record import Broken, Notice, Post, Skipped
+from streams.records.tally import Tally
+from streams.records.times import parse_time
+from streams.records.values import Parser
+from streams.sources.files import Files
 from tests.support.commands import json_lines, sievecast, summary_of
 from tests.support.needs import ROOT, shared_data
 from tests.support.pipelines import counted
@@ -152,7 +152,7 @@ def test_the_exports_against_their_own_columns():
 
 
 def test_a_days_export_gives_different_stories_with_no_flag():
-    from streams.formats.words import keywords_of
+    from streams.text.words import keywords_of
 
     items = summary_of("summarize", shared_data("exports/news-2017-05-30.csv"))["items"]
     words = [set(keywords_of(item["text"])) for item in items]
@@ -337,8 +337,8 @@ def test_a_missing_weight_is_told_once():
 
 @pytest.mark.parametrize("indent", [None, 1])
 def test_a_huge_json_array_is_streamed(tmp_path, indent, monkeypatch):
-    for module in ("decoding", "documents", "sequences"):
-        monkeypatch.setattr(f"streams.formats.{module}.MAX_RECORD_BYTES", 2**14)
+    for module in ("lines", "documents", "sequences"):
+        monkeypatch.setattr(f"streams.sources.{module}.MAX_RECORD_BYTES", 2**14)
     (path := tmp_path / "all.json").write_text(
         json.dumps([{"text": f'{n} "}}]\\' * 60} for n in range(4000)], indent=indent)
     )

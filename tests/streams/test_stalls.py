@@ -10,10 +10,10 @@ from typing import get_args
 import pytest
 from playwright.sync_api import expect
 
-from coordinator import messages
 from coordinator.event_time.look import Look
-from coordinator.settings import Settings
-from coordinator.windows import Windows
+from coordinator.event_time.windows import Windows
+from coordinator.protocol import messages
+from coordinator.state.settings import Settings
 from streams.kafka.embedded import embedded_broker
 from streams.kafka.inputs import InputState
 from streams.kafka.reports import Reason

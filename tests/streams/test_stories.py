@@ -16,7 +16,7 @@ from benchmarks.quality.measures import texts_in
 from sieves.hashing import hash_strings
 from sieves.representing.pool import Pool
 from sieves.representing.stories import Stories
-from streams.demo.stories import STORIES, generated_posts
+from streams.cli.demo.stories import STORIES, generated_posts
 from streams.library.inputs import to_batch
 from streams.text import frequencies
 from streams.text.wording import read_words

@@ -5,13 +5,13 @@ import sys
 import numpy as np
 import pytest
 
-from coordinator.settings import Settings
-from coordinator.working.arrivals import PARTITION
+from coordinator.state.settings import Settings
+from coordinator.worker.arrivals import PARTITION
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
-from streams import summarizing
-from streams.demo.stories import generated_posts
-from streams.formats.records import Entry
-from streams.wishes import Wishes
+from streams.cli.demo.stories import generated_posts
+from streams.config.wishes import Wishes
+from streams.local import summarizing
+from streams.records.record import Entry
 from tests.support.commands import json_lines, sievecast, summary_of, write_records
 from tests.support.examples import random_example, shared_example
 from tests.support.needs import FRAMES, NEWS, shared_data

@@ -8,9 +8,9 @@ import msgpack
 import msgspec
 import pytest
 
-from streams.formats.records import Post
-from streams.formats.values import Parser
-from streams.replaying.time_fields import TimeFields
+from streams.records.record import Post
+from streams.records.values import Parser
+from streams.replay.time_fields import TimeFields
 
 SHAPES = Path(__file__).parents[1] / "fixtures" / "shapes"
 WEEK = 7 * 86_400_000

@@ -6,7 +6,7 @@ import pytest
 
 from streams.agents.credentials import faust_credentials
 from streams.cli.configuration import secrets_in
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 from streams.kafka.logins import tokens
 from streams.kafka.logins.login import Login
 from streams.kafka.logins.tokens import Token, TokenError, Tokens

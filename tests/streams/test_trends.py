@@ -1,11 +1,11 @@
 import pytest
 from msgspec.structs import replace
 
-from coordinator.counts import Counts
-from coordinator.settings import Settings
-from coordinator.summary import summarize
+from coordinator.state.counts import Counts
+from coordinator.state.settings import Settings
+from coordinator.state.summary import summarize
 from sieves.selection import Selection
-from streams.page.trends import trends
+from streams.services.page.trends import trends
 
 
 def window(*picks):

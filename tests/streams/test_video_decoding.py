@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from streams.video.decoding import Video
-from streams.video.feeds import VideoReader
+from streams.sources.video.decoding import Video
+from streams.sources.video.feeds import VideoReader
 from tests.support.cameras import mjpeg_camera, rtsp_camera
 from tests.support.videos import write_timed_video
 

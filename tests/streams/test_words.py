@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sieves.hashing import hash_strings
-from streams.formats.words import keyword_rows, keywords_of
+from streams.text.words import keyword_rows, keywords_of
 from tests.support.needs import ROOT
 
 SHAPES = ROOT / "tests/fixtures/shapes"

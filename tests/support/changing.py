@@ -5,8 +5,8 @@ An event is a post, {"deleted": ID} or {"closed": SOURCE}. Each wording has a te
 
 import numpy as np
 
-from coordinator.summary import iso_time
-from coordinator.working.arrivals import (
+from coordinator.state.summary import iso_time
+from coordinator.worker.arrivals import (
     COLUMNS,
     DELETIONS,
     FIRST_NOTICE,

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from coordinator import messages
-from coordinator.checkpoint import Checkpoint
-from coordinator.effects import Revise, Save, Send
 from coordinator.event_time.look import Look
-from coordinator.leading.leader import Leader
-from coordinator.leading.publisher import Publisher
-from coordinator.working.arrivals import Arrivals
-from coordinator.working.worker import Worker
+from coordinator.leader.leader import Leader
+from coordinator.leader.publisher import Publisher
+from coordinator.protocol import messages
+from coordinator.protocol.effects import Revise, Save, Send
+from coordinator.state.checkpoint import Checkpoint
+from coordinator.worker.arrivals import Arrivals
+from coordinator.worker.worker import Worker
 from streams.text.wording import read_words
 from tests.support.changing import arrivals_of_events
 from tests.support.examples import arrivals_of

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.settings import Settings
-from coordinator.working.arrivals import COLUMNS, FIRST_ROW, OFFSET, PARTITION, STOP_ROW, Arrivals
+from coordinator.state.settings import Settings
+from coordinator.worker.arrivals import COLUMNS, FIRST_ROW, OFFSET, PARTITION, STOP_ROW, Arrivals
 from sieves.batch import NO_ITEMS, Batch
 from sieves.hashing import hash_strings
 from sieves.keyword_rows import KeywordRows

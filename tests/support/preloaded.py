@@ -7,7 +7,7 @@ import streams.cli.main
 import streams.services.coordinator
 import streams.services.host
 import streams.services.worker  # noqa: F401
-from streams.warming import warm_up
+from streams.local.warming import warm_up
 
 warm_up()
 gc.freeze()

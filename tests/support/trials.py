@@ -9,7 +9,7 @@ import numpy as np
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
 from coordinator.event_time.clock import MAJORITY
-from coordinator.summary import iso_time
+from coordinator.state.summary import iso_time
 from tests.support.commands import wait_until
 from tests.support.examples import random_posts
 from tests.support.pipelines import counted

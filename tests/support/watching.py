@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import yaml
 from playwright.sync_api import expect, sync_playwright
 
-from streams.processes import free_port
+from streams.common.processes import free_port
 from tests.support.commands import fetch
 from tests.support.needs import ROOT, need
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 from streams.kafka.logins.msk import msk_tokens
 from streams.kafka.logins.oidc import oidc_tokens
 from streams.kafka.logins.tokens import TokenError, Tokens

@@ -3,7 +3,7 @@
 import os
 import re
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 from streams.kafka.logins.tokens import Token, TokenError, Tokens
 
 _REGION_IN_NAME = re.compile(r"\.kafka(?:-serverless)?\.([a-z0-9-]+)\.amazonaws\.com\b")

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 from streams.kafka.logins.tokens import Token, TokenError, Tokens
 from streams.kafka.logins.trust import trusting
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from streams.errors import RunError
+from streams.common.errors import RunError
 
 log = logging.getLogger(__name__)
 

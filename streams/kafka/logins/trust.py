@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 
 
 def with_system_authorities(properties: Mapping[str, Any]) -> dict[str, Any]:

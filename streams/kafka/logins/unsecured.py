@@ -5,7 +5,7 @@ import time
 
 import msgspec
 
-from streams.errors import UsageError
+from streams.common.errors import UsageError
 from streams.kafka.logins.tokens import Token, Tokens
 
 _EXTENSION = "extension_"

@@ -1,0 +1,201 @@
+"""The coordinator's state machine: it stands by, claims the lead, and leads until deposed."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from coordinator.event_time.look import Look
+from coordinator.leader.leader import Leader
+from coordinator.leader.publisher import Publisher
+from coordinator.protocol.effects import Append, Choose, Publish, Restore, Revise, Save, Send
+from coordinator.state.checkpoint import Checkpoint, Position
+from coordinator.state.journal import Journal
+from coordinator.state.settings import Settings
+from sieves.selection import Selection
+
+Effect = Send | Append | Publish | Choose | Restore | Revise
+
+
+class Coordinator:
+    """Tell it what happens, then call `step` and carry out the effects.
+
+    `name` must never have been used before. The `journal` should have read the log to its end.
+    `settings_for` gets the stored settings, if any, and returns those to run with or raises.
+    A new pipeline starts at `first_offsets`, and otherwise at each partition's first record.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        journal: Journal,
+        settings_for: Callable[[Settings | None], Settings],
+        now: float,
+        first_offsets: Mapping[str, int] | None = None,
+    ) -> None:
+        self.journal = journal
+        self.leader: Leader | None = None
+        self.replaced_topics: list[str] = []  # those that the latest takeover found made anew
+        self._first_positions = {p: Position(at) for p, at in (first_offsets or {}).items()}
+        self._topic_ids: Mapping[str, str] = {}
+        self._look = Look()
+        self._name = name
+        self._settings_for = settings_for
+        self._timeout = settings_for(journal.settings()).timeout
+        self._effects: list[Effect] = []
+        self._claims = 0
+        self._claimant: str | None = None
+        self._unconfirmed: Checkpoint | None = None
+        self._confirm_by = math.inf
+        self._heard_at = now
+        self._publisher = Publisher()
+        self._closing: tuple[Choose, Checkpoint] | None = None
+        self.succeeds_itself = False
+        self._restoring = False
+        self._restored: Checkpoint | None = None
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a flush is under way, or the last one's summary is yet to be published."""
+        leader = self.leader
+        return leader is not None and (
+            leader.flushing or self._publisher.is_behind(leader.checkpoint)
+        )
+
+    def read_state(self, offset: int, key: str, value: bytes | None, now: float) -> None:
+        """Take the state log's next record, whoever wrote it."""
+        journal, term = self.journal, self.journal.term
+        journal.read(offset, key, value)
+        if journal.term != term:
+            self._heard_at, self.succeeds_itself = now, False
+            if journal.claimant == self._claimant:
+                self._take_over(now)
+            elif self.leader or self._unconfirmed:
+                self._stand_by(now)
+        elif self._unconfirmed and journal.is_at(self._unconfirmed):
+            self._confirm(self._unconfirmed, now)
+
+    def overhear_request(self, now: float) -> None:
+        """Some leader is alive, perhaps this one, and the brokers store what it writes."""
+        self._heard_at = now
+
+    def observe(self, look: Look, topic_ids: Mapping[str, str], now: float) -> None:
+        """Take a look at the input, about once a heartbeat. No flush starts without a fresh one."""
+        self._look, self._topic_ids = look, topic_ids
+        if self.leader:
+            # Brokers that do not store our own requests may not store anyone's records.
+            takes_writes = now - self._heard_at <= self._timeout / 2
+            self.leader.observe(look if takes_writes else replace(look, ends={}))
+
+    def receive(self, data: bytes, now: float) -> None:
+        if self.leader:
+            self.leader.receive(data, now)
+
+    def restored(self, checkpoint: Checkpoint) -> None:
+        """Take the result of a Restore."""
+        self._restoring, self._restored = False, checkpoint
+
+    def revised(self, task: Revise, now: float) -> None:
+        """A Revise has run."""
+        if self.leader:
+            self.leader.revised(task, now)
+
+    def chosen(self, task: Choose, selections: Mapping[int, Selection], now: float) -> None:
+        """Take the result of a Choose. One from before we were deposed is dropped."""
+        if self._closing and task is self._closing[0]:
+            checkpoint, self._closing = self._closing[1], None
+            self._write(checkpoint.closed(selections), now)
+        elif self.leader:
+            self._effects += self._publisher.chosen(task, selections, self.leader.checkpoint)
+
+    def step(self, now: float) -> list[Effect]:
+        if now > self._confirm_by:
+            self._stand_by(now)  # the write may yet land, so only a new term can go on safely
+        if self.leader and not self._topic_ids.items() <= self.leader.checkpoint.topic_ids.items():
+            self.start_new_term(now)  # whose first checkpoint has the new topic
+        if self._claimant is None:
+            self._watch_the_seat(now)
+        if self.leader:
+            self.leader.may_flush = now - self._look.answered_at <= self._timeout
+            self.leader.withdrawn = self.journal.withdrawals.in_force
+            for effect in self.leader.step(now):
+                if isinstance(effect, Save):
+                    self._save(effect.checkpoint, now)
+                else:
+                    self._effects.append(effect)
+            self._effects += self._publisher.step(self.leader.checkpoint)
+        effects, self._effects = self._effects, []
+        return effects
+
+    def start_new_term(self, now: float) -> None:
+        """Stand down and claim again at once, so that `settings_for` is asked anew."""
+        self._stand_by(now)
+        self.succeeds_itself = True
+
+    def resign(self) -> list[Effect]:
+        """Let a successor start at once. Nothing may be called after this."""
+        return [Append(Journal.resignation(self._claimant))] if self._claimant else []
+
+    def _watch_the_seat(self, now: float) -> None:
+        """Restore first and claim then, since a claimant that falls silent is deposed in turn."""
+        if not self._seat_is_empty(now):
+            self._restored = None
+        elif self.journal.head is None or (self._restored and self.journal.is_at(self._restored)):
+            self._claim(now)
+        elif not self._restoring:
+            self._restoring = True
+            self._effects.append(Restore(self.journal.restorer()))
+
+    def _seat_is_empty(self, now: float) -> bool:
+        journal = self.journal
+        is_vacated = journal.claimant is None or journal.resigned or self.succeeds_itself
+        return is_vacated or now - self._heard_at > self._timeout
+
+    def _claim(self, now: float) -> None:
+        self._settings_for(self.journal.settings())  # depose nobody if we could not go on
+        self._claims += 1
+        self._claimant = f"{self._name}.{self._claims}"
+        self._confirm_by = now + 2 * self._timeout
+        self._effects.append(Append(Journal.claim(self._claimant)))
+
+    def _take_over(self, now: float) -> None:
+        """Write the last checkpoint again under our term. We lead once we have read that back."""
+        last, self._restored, term = self._restored, None, self.journal.term
+        if last is None or not self.journal.is_at(last):  # a rival's write landed meanwhile
+            last = self.journal.checkpoint(earlier=last)
+        settings = self._settings_for(last.settings if last else None)
+        if last is None:
+            first = Checkpoint.first(self._name, term, settings)
+            first = replace(first, positions=self._first_positions)
+        else:
+            first = last.continued(term, settings)
+        self.replaced_topics = first.replaced_topics(self._topic_ids)
+        self._write(first.with_topic_ids(self._topic_ids), now)
+
+    def _save(self, checkpoint: Checkpoint, now: float) -> None:
+        """Final summaries are part of a checkpoint, so its flush waits for them. Beacons go on."""
+        task = self._publisher.task_for(checkpoint, checkpoint.due_to_close())
+        if task.is_settled:
+            self._write(checkpoint.closed(task.known), now)
+        else:
+            self._closing = task, checkpoint
+            self._effects.append(task)
+
+    def _write(self, checkpoint: Checkpoint, now: float) -> None:
+        self._unconfirmed, self._confirm_by = checkpoint, now + 2 * self._timeout
+        self._effects.append(Append(self.journal.records_for(checkpoint)))
+
+    def _confirm(self, checkpoint: Checkpoint, now: float) -> None:
+        self._unconfirmed, self._confirm_by = None, math.inf
+        if self.leader:
+            self.leader.saved(now, checkpoint)
+        else:
+            self.leader = Leader(checkpoint)
+            if self._look.asked_at > -math.inf:  # it proves nothing yet, but tells the time
+                self.leader.observe(replace(self._look, ends={}))
+        finals, acceptances = list(checkpoint.finals), checkpoint.acceptances
+        self._effects.append(Publish(checkpoint.pipeline, checkpoint.sequence, finals, acceptances))
+        self._effects.append(Append(self.journal.deletions()))
+
+    def _stand_by(self, now: float) -> None:
+        self.leader = self._claimant = self._unconfirmed = self._closing = None
+        self._confirm_by, self._heard_at, self._publisher = math.inf, now, Publisher()

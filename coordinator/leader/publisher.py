@@ -1,0 +1,62 @@
+"""When a leader's summaries are chosen, and which of them it publishes.
+
+The leader never waits for a provisional summary. One choice is under way at a time, and the next
+starts from the latest checkpoint, so those in between get no summary of their own.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from coordinator.protocol.effects import Choose, Publish
+from coordinator.state.checkpoint import Checkpoint
+from coordinator.state.choosing import Evidence
+from sieves.selection import Selection
+
+
+class Publisher:
+    """It remembers each window's last choice, which holds until the window's evidence changes."""
+
+    def __init__(self) -> None:
+        self._published: Checkpoint | None = None
+        self._under_way: tuple[Choose, Checkpoint] | None = None
+        self._chosen: dict[int, tuple[Evidence, Selection]] = {}
+
+    def is_behind(self, latest: Checkpoint) -> bool:
+        return self._published is not latest
+
+    def task_for(self, checkpoint: Checkpoint, windows: Iterable[int]) -> Choose:
+        evidence = {index: checkpoint.evidence(index) for index in windows}
+        known = {
+            index: selection
+            for index, (basis, selection) in self._chosen.items()
+            if evidence.get(index) == basis
+        }
+        return Choose(checkpoint.settings, evidence, known)
+
+    def step(self, latest: Checkpoint) -> list[Choose | Publish]:
+        if self._under_way or not self.is_behind(latest):
+            return []
+        before = self._published.windows if self._published else {}
+        changed = {i for i, window in latest.windows.items() if window is not before.get(i)}
+        current = latest.current_window()
+        # Readers take the last as the latest.
+        windows = [] if current is None else [*sorted(changed - {current}), current]
+        task = self.task_for(latest, windows)
+        self._under_way = task, latest
+        return [*self.chosen(task, task.known, latest)] if task.is_settled else [task]
+
+    def chosen(
+        self, task: Choose, selections: Mapping[int, Selection], latest: Checkpoint
+    ) -> list[Publish]:
+        if self._under_way is None or task is not self._under_way[0]:
+            return []
+        basis = self._published = self._under_way[1]
+        self._under_way = None
+        self._chosen |= {index: (task.evidence[index], selections[index]) for index in selections}
+        self._chosen = {i: choice for i, choice in self._chosen.items() if i in latest.windows}
+        summaries = [
+            basis.summary(index, selections[index], final=False)
+            for index in task.evidence
+            if index in latest.windows  # or it would follow the window's final summary
+        ]
+        # Readers pass over a sequence that falls, and finals may have gone out meanwhile.
+        return [Publish(latest.pipeline, latest.sequence, summaries, (), basis)]

@@ -1,0 +1,72 @@
+"""The start of a flush: the leader holds the workers' tickets against all that it knows.
+
+Workers remember no deletion. They send a ticket for each candidate, and the leader says which may
+go on: not one that is deleted, outdated by an edit, or outweighed by another copy.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from coordinator.changes.memory import NO_MEMORY, Memory
+from coordinator.changes.verdict import Verdict
+from coordinator.protocol.messages import Offer
+from coordinator.state.checkpoint import Window
+from sieves.arrays import Ints, Mask, among
+from sieves.changes.copies import NO_COPIES
+from sieves.streaming.keeping import NOTHING_KEPT, copies_in
+
+
+class Screening:
+    """The candidates that are not void, numbered from 0, with their `tickets` and `panes`."""
+
+    def __init__(
+        self, offers: Sequence[tuple[str, int, Offer]], memory: Memory, overlap: int
+    ) -> None:
+        """Each offer comes with its worker and its pane."""
+        sizes = [len(offer.rows) for *_, offer in offers]
+        tickets = np.concatenate([NOTHING_KEPT.tickets, *(offer.unpack() for *_, offer in offers)])
+        self._memory, self._overlap = memory, overlap
+        self._owners = [(worker, row) for worker, _, offer in offers for row in offer.rows]
+        self._all_panes = np.repeat(np.array([pane for _, pane, _ in offers], np.int64), sizes)
+        self._for_sets = np.frombuffer(b"".join(offer.for_sets for *_, offer in offers), np.uint8)
+        # Within a worker, rows are in the order read, which settles an edit that has no time.
+        order = np.array(sorted(range(len(tickets)), key=self._owners.__getitem__), np.int64)
+        self._places = order[~memory.voids(tickets[order])]
+        self.tickets, self.panes = tickets[self._places], self._all_panes[self._places]
+        self.copies = copies_in(self.tickets)
+
+    def owner(self, candidate: int) -> tuple[str, int]:
+        """Its worker, and its row there."""
+        return self._owners[int(self._places[candidate])]
+
+    def verdict(self, index: int, window: Window, is_named: bool) -> Verdict:
+        """`is_named` says that a new notice names something that the window holds."""
+        inside = np.flatnonzero(self._inside(index, self.panes))
+        has_copies = among(window.sets.keys, self.copies["key"][inside]).any()
+        members, copies = window.sets.members if is_named or has_copies else ([], NO_COPIES)
+        memory = self._memory if is_named else NO_MEMORY
+        return Verdict.of(members, copies, window.pane.kept, memory, self.copies, inside)
+
+    def best_singletons(self, verdict: Verdict) -> dict[str, float]:
+        """By worker, the own value of the best candidate that may enter a window's sets."""
+        candidates = verdict.best[self._for_sets[self._places[verdict.best]] > 0]
+        best: dict[str, float] = {}
+        values = self.tickets["own_value"][candidates].tolist()
+        for place, value in zip(self._places[candidates].tolist(), values, strict=True):
+            worker = self._owners[place][0]
+            best[worker] = max(best.get(worker, 0.0), value)
+        return best
+
+    def excluded(self, index: int, verdict: Verdict) -> dict[str, list[int]]:
+        """By worker, the rows that it holds for a window's sets and must leave out."""
+        is_out = self._inside(index, self._all_panes) & (self._for_sets > 0)
+        is_out[self._places[verdict.best]] = False
+        rows = defaultdict(list)
+        for place in np.flatnonzero(is_out).tolist():
+            rows[self._owners[place][0]].append(self._owners[place][1])
+        return rows
+
+    def _inside(self, index: int, panes: Ints) -> Mask:
+        return (panes >= index) & (panes < index + self._overlap)

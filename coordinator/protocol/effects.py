@@ -1,0 +1,95 @@
+"""What the state machines ask of whoever drives them. Effects must be carried out in order."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from coordinator.state.checkpoint import Checkpoint
+from coordinator.state.choosing import Chooser, Evidence
+from coordinator.state.settings import Settings
+from coordinator.state.summary import Acceptance, Summary
+from sieves.representing.wording import WordReader
+from sieves.selection import Selection
+
+
+@dataclass(frozen=True)
+class Send:
+    """Send a control message to the other end. It may be lost, delayed, repeated or reordered."""
+
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Seek:
+    """Read a partition from this offset on, or with None from its first record."""
+
+    partition: str
+    offset: int | None
+
+
+@dataclass(frozen=True)
+class Save:
+    """Close a checkpoint's due windows and make it durable, then tell the leader."""
+
+    checkpoint: Checkpoint
+
+
+@dataclass(frozen=True)
+class Append:
+    """Add records to the state log, in order and at most once. The value None deletes a key."""
+
+    records: list[tuple[str, bytes | None]]
+
+
+@dataclass(frozen=True)
+class Publish:
+    """Publish what a checkpoint says. It must be stored before any later Append.
+
+    With these summaries, all is published that there is to say of `completes`.
+    """
+
+    pipeline: str
+    sequence: int
+    summaries: list[Summary]
+    acceptances: tuple[Acceptance, ...]
+    completes: Checkpoint | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Restore:
+    """Call `run` where it holds nothing up, and give its result to the coordinator's `restored`.
+
+    It builds the sets of a stored checkpoint again, which takes seconds if they are large.
+    """
+
+    run: Callable[[], Checkpoint]
+
+
+@dataclass(frozen=True, eq=False)
+class Revise:
+    """Call `run` where it holds nothing up, and then give this to the coordinator's `revised`.
+
+    It is the part of a flush that may take long: building anew the sets that lose an item,
+    correcting final summaries, and offering items to the chains of `robust`.
+    """
+
+    run: Callable[[], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Choose:
+    """Call `run` where it holds nothing up, and give its result to the coordinator's `chosen`.
+
+    Later effects need not wait for it. `known` has the windows that need no new choice.
+    """
+
+    settings: Settings
+    evidence: Mapping[int, Evidence]
+    known: Mapping[int, Selection]
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self.known) == len(self.evidence)
+
+    def run(self, read_words: WordReader | None = None) -> dict[int, Selection]:
+        choose = Chooser(self.settings, read_words).from_evidence
+        return {i: self.known.get(i) or choose(basis) for i, basis in self.evidence.items()}

@@ -1,0 +1,235 @@
+"""The control messages. Requests go to all workers at once, and replies to the coordinator.
+
+A flush is Seal/Sealed, then Round/Reply until no candidate is left, then Commit. Fields are
+encoded by position: add new ones at the end, with a default.
+"""
+
+from typing import Annotated, Any, ClassVar
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from coordinator.event_time.clock import Clock
+from coordinator.event_time.watermark import EventTime
+from coordinator.protocol import wire
+from coordinator.protocol.wire import Count, PackedItems, PackedNotices, Value
+from coordinator.state.checkpoint import Position
+from coordinator.state.settings import Settings
+from sieves.arrays import Mask
+from sieves.streaming.keeping import TICKET, Cutoffs, Tickets
+
+VERSION = 4
+_TICKET_COLUMNS = TICKET.itemsize // 8
+
+Index = Annotated[int, Meta(ge=-(2**50), le=2**50)]
+"""The number of a window, a pane or a rung."""
+
+
+class LadderUpdate(Struct, array_like=True):
+    """A window's Δ, the rungs still open, and the serials that joined each.
+
+    The `renewed` rungs start from nothing again, since their sets lost or changed an item.
+    """
+
+    best_singleton: Value
+    open_rungs: list[Index]
+    additions: dict[Index, list[Count]]
+    renewed: list[Index]
+
+
+class Update(Struct, array_like=True):
+    """What changed in the open sets. An item's features are sent once, and its payload never."""
+
+    items: PackedItems
+    ladders: dict[Index, LadderUpdate]
+
+
+class Order(Struct, array_like=True):
+    """One set's step in a round: how many candidates each worker draws or, with None, a filter.
+
+    With `everything`, it asks instead for all the window's candidates, in the order read.
+    """
+
+    window: Index
+    rung: Index
+    draws: dict[str, Count] | None
+    everything: bool = False
+
+
+class Offer(Struct, array_like=True):
+    """One pane's candidates: the worker's rows, a ticket for each, and whether it is for the sets.
+
+    Tickets go by column, and a column that is all 0 is left empty.
+    """
+
+    rows: list[Count]
+    columns: list[bytes]
+    for_sets: bytes
+
+    def __post_init__(self) -> None:
+        sizes = set(map(len, self.columns)) - {0, 8 * len(self.rows)}
+        if sizes or len(self.columns) != _TICKET_COLUMNS or len(self.for_sets) != len(self.rows):
+            raise ValueError("the tickets do not match their rows")
+        if not (np.abs(self.unpack()["own_value"]) <= 1e300).all():
+            raise ValueError("a ticket's value is not finite")
+
+    @staticmethod
+    def of(rows: list[int], tickets: Tickets, for_sets: Mask) -> "Offer":
+        table = tickets.view("<u8").reshape(len(rows), -1).T
+        columns = [column.tobytes() if column.any() else b"" for column in table]
+        return Offer(rows, columns, for_sets.tobytes())
+
+    def unpack(self) -> Tickets:
+        blank = bytes(8 * len(self.rows))
+        table = np.frombuffer(b"".join([column or blank for column in self.columns]), "<u8")
+        return table.reshape(_TICKET_COLUMNS, -1).T.copy().view(TICKET).reshape(-1)
+
+
+class Span(Struct, omit_defaults=True):
+    """A worker's account of one partition's records, from offset `start` up to `end`.
+
+    `panes` counts the items, `offers` has each pane's candidates, and `earliest` is the earliest
+    time of an item that is no stray. If the brokers have lost the end of the partition, `end` is
+    below `start`.
+    """
+
+    start: Count | None
+    end: Count | None
+    clock: Clock
+    panes: dict[Index, Count] = {}
+    late: Count = 0
+    skipped: Count = 0
+    rejected: Count = 0
+    lost: Count = 0
+    earliest: int | None = None
+    offers: dict[Index, Offer] = {}
+    deletions: Count = 0
+    notices: PackedNotices = PackedNotices()
+
+
+class _Request(Struct, array_like=True, tag=True):
+    """`sequence` is the sender's latest checkpoint, and `flush` its latest flush in this term."""
+
+    pipeline: str
+    term: Count
+    sequence: Count
+    flush: Count
+
+
+class Beacon(_Request):
+    """The coordinator is alive. If it is not `flushing`, a flush without a Commit was given up."""
+
+    flushing: bool
+
+
+class Snapshot(_Request):
+    """The whole checkpoint as workers need it, for those that are new or have fallen behind.
+
+    `watched` has the keys of the posts that each window holds.
+    """
+
+    settings: Settings
+    positions: dict[str, Position]
+    event_time: EventTime
+    update: Update
+    cutoffs: dict[Index, Cutoffs]
+    topic_ids: dict[str, str]
+    watched: dict[Index, bytes]
+
+
+class Seal(_Request):
+    """Set your buffers aside for this flush, and account for them."""
+
+
+class Round(_Request):
+    """One step for every set.
+
+    In the first round, `refused` names the spans that the flush goes on without, and `fetch` the
+    rows that each worker must send whole. `excluded` has, by worker and window, the rows that may
+    not enter the sets.
+    """
+
+    number: Count
+    seed: Count
+    update: Update
+    orders: list[Order]
+    refused: dict[str, list[str]]
+    fetch: dict[str, list[Count]]
+    excluded: dict[str, dict[Index, list[Count]]]
+
+
+class Commit(_Request):
+    """The flush is now checkpoint `sequence`. Only positions and cut-offs that moved are given.
+
+    `watched` has the keys that each window has come to hold, or has ceased to.
+    """
+
+    rounds: Count
+    positions: dict[str, Position]
+    event_time: EventTime
+    update: Update
+    cutoffs: dict[Index, Cutoffs]
+    watched: dict[Index, bytes]
+
+
+class Status(Struct, array_like=True, tag=True):
+    """The worker is alive. It is `behind` if it needs a Snapshot, and `due` if it wants a flush.
+
+    `read_to` has its partitions, each with the offset up to which it has read.
+    """
+
+    worker: str
+    sequence: Count
+    behind: bool
+    due: bool
+    leaving: bool
+    read_to: dict[str, Count]
+    host: str = ""
+
+
+class _Answer(Struct, array_like=True, tag=True):
+    """`queries` counts the oracle queries made since the worker's last answer."""
+
+    worker: str
+    pipeline: str
+    term: Count
+    flush: Count
+    queries: Count
+
+
+class Sealed(_Answer):
+    round: ClassVar[int] = 0
+    spans: dict[str, Span]
+
+
+class Reply(_Answer):
+    """For each order, how many candidates passed the filter or which rows were drawn.
+
+    `items` holds the rows that are drawn or fetched for the first time in this flush.
+    """
+
+    round: Count
+    results: list[Count | list[Count]]
+    items: PackedItems
+
+
+ToWorkers = Beacon | Snapshot | Seal | Round | Commit
+ToCoordinator = Status | Sealed | Reply
+
+_TO_WORKERS: "msgspec.msgpack.Decoder[Any]" = msgspec.msgpack.Decoder(ToWorkers)
+_TO_COORDINATOR: "msgspec.msgpack.Decoder[Any]" = msgspec.msgpack.Decoder(ToCoordinator)
+
+
+def encode(message: ToWorkers | ToCoordinator) -> bytes:
+    return wire.encode(VERSION, message)
+
+
+def decode_request(data: bytes) -> ToWorkers:
+    request: ToWorkers = wire.decode(VERSION, data, _TO_WORKERS)
+    return request
+
+
+def decode_reply(data: bytes) -> ToCoordinator:
+    reply: ToCoordinator = wire.decode(VERSION, data, _TO_COORDINATOR)
+    return reply

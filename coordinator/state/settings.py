@@ -1,0 +1,274 @@
+"""The settings of a pipeline. The checkpoint holds them, and workers get them from there."""
+
+import math
+import zlib
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from coordinator.event_time.windows import Windows
+from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, ROBUST, ROBUST_STREAMING, Algorithm
+from sieves.objectives import SAMPLED, build_objective
+from sieves.objectives.base import Feature, Objective
+from sieves.objectives.combined import MinusCost
+from sieves.selection import Problem
+from sieves.streaming import preemption
+from sieves.streaming.cost_scaled import NO_LIMIT
+from sieves.streaming.keeping import Keeper
+from sieves.streaming.ladder import Ladder
+
+MAX_K = 2_000
+MIN_EPSILON = 0.005
+MAX_BUFFER = 1_000_000
+MAX_DIMENSIONS = 16_384
+MAX_SAMPLE_SIZE = 20_000
+MAX_ROBUST, MAX_ROBUST_ENTRIES = 200, 20_000
+MAX_ROBUST_WAITING = 100_000
+"""Of D/ε². The bins of robust-streaming hold at most about ln(2k) times that many entries."""
+RESERVE_PER_PICK = 3
+_DAY = 86_400_000
+_MOST_OFFERS, _MOST_OFFERED_NUMBERS = 2048, 2**20
+_TO_START_OVER = "To start over, give another --name or run `sievecast pipelines reset`"
+
+
+class ContradictionError(Exception):
+    """The settings asked for cannot continue the stored checkpoint."""
+
+
+class Array(Struct, frozen=True):
+    dtype: Literal["<f8", "<i8", "<u8"]
+    shape: tuple[int, ...]
+    data: bytes
+
+    @staticmethod
+    def of(array: NDArray[Any]) -> "Array":
+        dtype: Any = f"<{array.dtype.kind}8"
+        return Array(dtype, array.shape, array.astype(dtype).tobytes())
+
+    def unpack(self) -> NDArray[Any]:
+        return np.frombuffer(self.data, self.dtype).astype(self.dtype[1:]).reshape(self.shape)
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    """`max_delay` and `timeout` are seconds. A peer that is silent for `timeout` counts as lost.
+
+    `worth` is λ, or None if costs play no part, and `cost` replaces each record's own. `reading`
+    tells the workers' parsers where the fields are. `sample_size` is 0 unless the objective
+    stands for a sample, or is `tentative` and may yet become one that does.
+
+    `robust` is D. Notices are remembered for `remember_for` milliseconds of real time, and a final
+    summary can be corrected for `retract_for`.
+    """
+
+    algorithm: str = BATCH_SIEVE
+    objective: str = "keywords"
+    objective_options: dict[str, float | str] = {}
+    objective_data: dict[str, Array] = {}
+    dimensions: int | None = None
+    k: int = 20
+    epsilon: float = 0.1
+    windows: Windows | None = None
+    buffer: int = 100
+    fill: float = 0.8
+    seed: int = 0
+    refine: bool = True
+    prefilter: bool = True
+    max_delay: float = 1.0
+    timeout: float = 6.0
+    topics: tuple[str, ...] = ()
+    lookahead: int = 1
+    patience: int = 500
+    worth: float | None = None
+    cost: float | None = None
+    quota: int | None = None
+    reading: dict[str, str] = {}
+    sample_size: int = 0
+    tentative: bool = False
+    robust: int = 0
+    remember_for: int = _DAY
+    retract_for: int = _DAY
+
+    def __post_init__(self) -> None:
+        if (name := self.algorithm) not in ALGORITHMS:
+            raise ValueError(f"--algorithm must be one of {', '.join(ALGORITHMS)}, not {name}")
+        costs, priced = self.traits.costs, self.worth is not None
+        dimensions = 1 if self.dimensions is None else self.dimensions
+        for holds, rule in (
+            (1 <= self.k <= MAX_K, f"-k must be from 1 to {MAX_K:,}"),
+            (MIN_EPSILON <= self.epsilon < 1, f"--epsilon must be from {MIN_EPSILON} to below 1"),
+            (1 <= self.buffer <= MAX_BUFFER, f"--buffer must be from 1 to {MAX_BUFFER:,}"),
+            (0 < self.fill <= 1, "--fill must be above 0 and at most 1"),
+            (0 <= self.seed < 2**63, "--seed must be from 0 to 2^63 - 1"),
+            (0 <= self.max_delay < math.inf, "--max-delay cannot be negative"),
+            (0.1 <= self.timeout < math.inf, "--timeout must be at least 100ms"),
+            (
+                1 <= dimensions <= MAX_DIMENSIONS,
+                f"--dimensions must be from 1 to {MAX_DIMENSIONS:,}",
+            ),
+            (1 <= self.lookahead <= MAX_K, f"--lookahead must be from 1 to {MAX_K:,}"),
+            (self.lookahead == 1 or name == BATCH_SIEVE, f"--lookahead is only for {BATCH_SIEVE}"),
+            (self.patience >= 1, "--patience must be at least 1"),
+            (
+                self.worth is None or 1e-30 <= self.worth <= 1e30,
+                "--lambda must be above 0, or auto",
+            ),
+            (self.cost is None or 0 <= self.cost <= 1e100, "--cost must be 0 or more, or a field"),
+            (
+                self.objective not in SAMPLED or not (priced or self.quota),
+                f"--objective {self.objective} takes no costs and no quota",
+            ),
+            (not priced or costs != "never", f"--cost and --lambda are not for {name}; try cslg"),
+            (priced or costs != "always", f"--lambda is needed for {name}"),
+            (
+                self.objective not in SAMPLED or 1 <= self.sample_size <= MAX_SAMPLE_SIZE,
+                f"--sample-size must be from 1 to {MAX_SAMPLE_SIZE:,}",
+            ),
+            (self.robust >= 0, "--robust cannot be negative"),
+            (self.robust or not self.traits.is_robust, f"--robust is needed for {name}"),
+            (not self.robust or self.traits.is_robust, f"--robust is not for {name}"),
+            (
+                name != ROBUST
+                or self.robust <= min(MAX_ROBUST, MAX_ROBUST_ENTRIES // max(self.k, 1)),
+                f"--robust is at most {MAX_ROBUST}, and times -k at most {MAX_ROBUST_ENTRIES:,}",
+            ),
+            (
+                name != ROBUST_STREAMING
+                or self.robust <= round(MAX_ROBUST_WAITING * self.epsilon * self.epsilon, 6),
+                f"--robust is at most {MAX_ROBUST_WAITING:,} times the square of --epsilon "
+                f"for {name}",
+            ),
+            (self.remember_for >= 0, "--remember-for cannot be negative"),
+            (self.retract_for >= 0, "--retract-for cannot be negative"),
+            (self.quota is None or self.quota >= 1, "--quota must be at least 1"),
+            (not self.quota or self.traits.takes_quota, "--quota is only for greedy, csg and cslg"),
+            (
+                name != "preemption" or self.k <= preemption.MAX_K,
+                f"-k is at most {preemption.MAX_K} for {name}",
+            ),
+        ):
+            if not holds:
+                raise ValueError(rule)
+        self.build_objective()
+
+    @property
+    def fill_mark(self) -> int:
+        """How many candidates in one buffer start a flush."""
+        return max(1, round(self.buffer * self.fill))
+
+    @property
+    def offer_buffer(self) -> int:
+        """How many candidates a worker holds for samples and reserves alone.
+
+        They may all go in one reply, so there are fewer of long vectors.
+        """
+        return min(_MOST_OFFERS, _MOST_OFFERED_NUMBERS // (self.dimensions or 1))
+
+    @property
+    def offer_mark(self) -> int:
+        """How many candidates for the samples and the reserves start a flush."""
+        return max(1, round(self.offer_buffer * self.fill))
+
+    @property
+    def reserve_size(self) -> int:
+        return RESERVE_PER_PICK * self.k if self.refine and self.traits.refines else 0
+
+    @property
+    def overlap(self) -> int:
+        """How many panes make a window."""
+        return self.windows.overlap if self.windows else 1
+
+    @property
+    def corrects_finals(self) -> bool:
+        """In a file no window closes before the end, so there is nothing to correct."""
+        return bool(self.retract_for and self.windows and self.windows.lateness is not None)
+
+    @property
+    def heartbeat(self) -> float:
+        return self.timeout / 6
+
+    @property
+    def traits(self) -> Algorithm:
+        return ALGORITHMS[self.algorithm]
+
+    @property
+    def features(self) -> frozenset[Feature]:
+        """The columns that items need."""
+        features = self.build_problem().objective.features
+        return features | {"groups"} if self.quota else features
+
+    def build_objective(self) -> Objective:
+        """The objective f that the sieves run on, without costs."""
+        options, data = self.objective_options.items(), self.objective_data.items()
+        return _objective(self.objective, tuple(options), tuple(data))
+
+    def build_problem(self) -> Problem:
+        utility, k = self.build_objective(), self.k if self.traits.takes_k else NO_LIMIT
+        objective = utility if self.worth is None else MinusCost(utility, self.worth)
+        tuning = self.epsilon, self.refine, self.seed, self.quota, self.patience, self.robust
+        return Problem(objective, k, *tuning)
+
+    def build_ladder(self) -> Ladder:
+        return self.traits.ladder(self.build_problem())
+
+    def build_keeper(self) -> Keeper:
+        return Keeper(self.build_objective(), self.sample_size, self.reserve_size, self.seed)
+
+    def check_continues(self, stored: "Settings") -> None:
+        """Raise unless sets built under `stored` mean the same under these settings."""
+        wanted = self._binding()
+        for flag, value in stored._binding().items():
+            if wanted.get(flag) != value:
+                as_before = f"without {flag}" if value is None else f"with {flag} {value}"
+                raise ContradictionError(
+                    f"this pipeline's checkpoint was made {as_before}. Start it that way to go on. "
+                    + _TO_START_OVER
+                )
+        if stored.topics and self.topics and not set(stored.topics) & set(self.topics):
+            raise ContradictionError(
+                f"this pipeline's checkpoint was made with --topics {','.join(stored.topics)}, and "
+                "would be mixed with another stream. To move it to other topics, start it once "
+                f"with both the old and the new. {_TO_START_OVER}"
+            )
+
+    def _binding(self) -> dict[str, object]:
+        data = "the --skills, --reference or --graph"
+        if "influence" in self.objective:
+            data = "a --graph, --directed, --model, --probability, --samples and --seed"
+        sampling = {"--sample-size": self.sample_size, "--seed": self.seed}
+        return {
+            "--objective": self.objective,
+            **{f"--{name}": value for name, value in self.objective_options.items()},
+            **(sampling if self.objective in SAMPLED else {}),
+            "--dimensions": self.dimensions,
+            "--lambda": self.worth,
+            "--cost": self.reading.get("cost") if self.cost is None else self.cost,
+            "-k": self.k if self.traits.takes_k else None,
+            "--epsilon": self.epsilon,
+            "--robust": self.robust or None,
+            "--window": self.windows and duration_text(self.windows.size),
+            "--hop": self.windows and duration_text(self.windows.hop),
+            data: f"of checksum {self._checksum():08x}",
+        }
+
+    def _checksum(self) -> int:
+        return zlib.crc32(b"".join(array.data for _, array in sorted(self.objective_data.items())))
+
+
+@lru_cache(maxsize=16)
+def _objective(
+    expression: str, options: tuple[tuple[str, Any], ...], data: tuple[tuple[str, Array], ...]
+) -> Objective:
+    return build_objective(
+        expression, dict(options) | {name: array.unpack() for name, array in data}
+    )
+
+
+def duration_text(milliseconds: int) -> str:
+    """A length of time as an option takes it."""
+    if not milliseconds:
+        return "0"
+    units = {"d": _DAY, "h": 3_600_000, "m": 60_000, "s": 1_000, "ms": 1}
+    return next(f"{milliseconds // n}{unit}" for unit, n in units.items() if milliseconds % n == 0)

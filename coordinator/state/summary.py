@@ -1,0 +1,131 @@
+"""The summary format: the same from `--json`, the summary topic and `/summary`."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from msgspec import UNSET, Struct, UnsetType, field
+
+from coordinator.state.counts import Counts
+from coordinator.state.settings import Settings
+from sieves.selection import Selection
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Bounds(Struct, frozen=True):
+    start: str
+    end: str
+
+
+class Stats(Struct, frozen=True):
+    items_seen: int
+    items_skipped: int
+    items_rejected: int
+    items_late: int
+    peak_stored: int
+    oracle_queries: int
+    adaptive_rounds: int
+    flushes: int
+    items_communicated: int
+    bytes_communicated: int
+    deletions: int = 0
+    items_outdated: int = 0
+
+
+class Summary(Struct, frozen=True):
+    """`held_gone` counts the posts that the sets lost. Beyond `robust`, the guarantee lapses."""
+
+    algorithm: str
+    objective: str
+    k: int | None
+    window: Bounds | None
+    final: bool
+    value: float
+    upper_bound: float | None
+    items: list[dict[str, Any]]
+    stats: Stats
+    utility: float | UnsetType = UNSET
+    cost: float | UnsetType = UNSET
+    worth: float | UnsetType = field(default=UNSET, name="lambda")
+    sampled: int | UnsetType = UNSET
+    revision: int | UnsetType = UNSET
+    robust: int | UnsetType = UNSET
+    held_gone: int | UnsetType = UNSET
+    guarantee_lapsed: bool | UnsetType = UNSET
+
+
+class Acceptance(Struct, frozen=True):
+    """Online-CSG's decision to take an item, as the `number`th of its window, or its retraction."""
+
+    window: Bounds | None
+    number: int
+    item: dict[str, Any]
+    retracted: bool | UnsetType = UNSET
+
+
+def bounds_of(settings: Settings, window: int) -> Bounds | None:
+    return Bounds(*map(iso_time, settings.windows.bounds(window))) if settings.windows else None
+
+
+def shown_items(selection: Selection) -> list[dict[str, Any]]:
+    items = []
+    for item, gain in zip(selection.items, selection.gains, strict=True):
+        cost = {} if item.batch.costs is None else {"cost": float(item.batch.costs[0])}
+        items.append({**item.payload, **cost, "gain": gain})
+    for shown, share in zip(items, selection.shares, strict=False):
+        shown["share"] = share
+    for shown, terms in zip(items, selection.terms, strict=False):
+        shown["terms"] = terms
+    return items
+
+
+def summarize(
+    settings: Settings,
+    window: int,
+    selection: Selection,
+    counts: Counts,
+    peak_stored: int,
+    *,
+    final: bool,
+) -> Summary:
+    items, priced = shown_items(selection), {}
+    if settings.worth is not None:
+        cost = sum((item["cost"] for item in items), 0.0)
+        utility = Selection.appraised(settings.build_objective(), selection.items, None).value
+        priced = {"utility": utility, "cost": cost, "worth": settings.worth}
+    return Summary(
+        algorithm=settings.algorithm,
+        objective=settings.objective,
+        k=settings.k if settings.traits.takes_k else None,
+        window=bounds_of(settings, window),
+        final=final,
+        value=selection.value,
+        upper_bound=selection.upper_bound,
+        items=items,
+        **priced,
+        sampled=UNSET if selection.sampled is None else selection.sampled,
+        revision=0,
+        robust=settings.robust or UNSET,
+        held_gone=selection.gone or UNSET,
+        guarantee_lapsed=selection.gone > settings.robust or UNSET,
+        stats=Stats(
+            items_seen=counts.items_seen,
+            items_skipped=counts.items_skipped,
+            items_rejected=counts.items_rejected,
+            items_late=counts.items_late,
+            peak_stored=peak_stored,
+            oracle_queries=counts.oracle_queries,
+            adaptive_rounds=counts.adaptive_rounds,
+            flushes=counts.flushes,
+            items_communicated=counts.items_to_coordinator,
+            bytes_communicated=counts.bytes_to_coordinator + counts.bytes_to_workers,
+            deletions=counts.deletions,
+            items_outdated=counts.items_outdated,
+        ),
+    )
+
+
+def iso_time(milliseconds: int) -> str:
+    moment = _EPOCH + timedelta(milliseconds=milliseconds)
+    precision = "milliseconds" if milliseconds % 1000 else "seconds"
+    return moment.isoformat(timespec=precision).replace("+00:00", "Z")

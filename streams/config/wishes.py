@@ -1,0 +1,221 @@
+"""The user's settings, with those left open filled in from the data or from the checkpoint."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from msgspec.structs import replace
+
+from coordinator.state.settings import Array, Settings
+from sieves.arrays import Floats
+from sieves.batch import Batch
+from sieves.objectives import SAMPLED, SCENES, STORIES, parameters_of
+from sieves.objectives.similarity import median_distance, similarities
+from sieves.offline.greedy import greedy
+from sieves.selection import Effort
+from streams.common.errors import UsageError
+from streams.common.notes import note_no_weights, warn_once
+from streams.records.batching import Batcher
+from streams.records.record import Post
+
+log = logging.getLogger(__name__)
+
+FIRST_ITEMS = 1000
+"""How many of a stream's first items decide what was left open."""
+
+TELLING_POSTS = 20
+"""Fewer posts than this cannot tell whether a stream has weights."""
+
+_WEIGHTED_SHARE = 0.1
+
+DEFAULT_OPTIONS: Mapping[str, float | str] = {
+    "smoothing": 1.0,
+    "alpha": 10.0,
+    "kernel": "exponential",
+    "bandwidth": 1.0,
+}
+_BETA = 4
+"""With `--lambda auto` greedy's choice is worth this many times its cost. The paper has 2 or 4."""
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """`settings` lacks the objective. None and `auto_` stand for "whatever fits the data".
+
+    `options` has only those that were given. `names_algorithm` says that the one in the settings
+    was asked for, and is no default.
+    """
+
+    settings: Settings
+    objective: str | None = None
+    dimensions: int | None = None
+    options: Mapping[str, float | str] = field(default_factory=dict)
+    data: Mapping[str, Array] = field(default_factory=dict)
+    auto_bandwidth: bool = False
+    auto_worth: bool = False
+    sample_size: int | None = None
+    names_algorithm: bool = True
+
+    def __post_init__(self) -> None:
+        """Refuse impossible values before any data is read."""
+        for objective in (self.objective or "keywords", "keywords", "logdet"):
+            self.shaped(objective, self.dimensions)
+        if self.sample_size is not None:
+            self.shaped(self.objective or STORIES, self.dimensions)
+
+    @property
+    def leaves_all_open(self) -> bool:
+        """Whether nothing was said that belongs to one of the papers' objectives or algorithms."""
+        named = self.objective, self.names_algorithm, self.options, self.dimensions
+        return not any(named) and self.settings.worth is None and self.settings.refine
+
+    def objective_for_texts(self, weights: Floats) -> str:
+        """`keywords` needs weights to tell what matters, and live posts have none yet."""
+        has_weights = np.count_nonzero(weights) >= _WEIGHTED_SHARE * len(weights)
+        return self.objective or (
+            STORIES if self.leaves_all_open and not has_weights else "keywords"
+        )
+
+    def objective_for(self, posts: Sequence[Post]) -> str:
+        if 2 * sum(post.vector is not None for post in posts) <= len(posts):
+            return self.objective_for_texts(np.array([post.weight or 0.0 for post in posts]))
+        frames = sum(post.frame is not None and post.thumbnail is not None for post in posts)
+        is_video = 2 * frames > len(posts)
+        return self.objective or (SCENES if self.leaves_all_open and is_video else "logdet")
+
+    @property
+    def items_wanted(self) -> int:
+        """How many items should be seen before the settings are fixed."""
+        parameters = parameters_of(self.objective or "logdet")
+        if self.auto_worth or ("reference" in parameters and "reference" not in self.data):
+            return FIRST_ITEMS
+        if self._fits_bandwidth(self.objective) and "bandwidth" in parameters:
+            return FIRST_ITEMS // 20
+        features = self.shaped(self.objective or "logdet", None).features
+        checks_costs = "costs" in features and self.settings.cost is None
+        return int(
+            not self.objective or checks_costs or ("vectors" in features and not self.dimensions)
+        )
+
+    def fitted_to(self, posts: Sequence[Post]) -> Settings:
+        lengths = Counter(len(post.vector) for post in posts if post.vector is not None)
+        objective = self.objective_for(posts)
+        settings = self.shaped(
+            objective, next((length for length, _ in lengths.most_common(1)), None)
+        )
+        if posts:
+            _check_usable(settings, posts)
+            if "smoothing" in settings.objective_options and all(
+                post.weight is None for post in posts
+            ):
+                note_no_weights()
+        batcher = Batcher(settings)
+        batcher.add("", 0, posts)
+        return self.tuned(settings, batcher.arrivals().items)
+
+    def for_new_pipeline(self, posts: Sequence[Post]) -> Settings:
+        """If the posts are too few to choose by, the objective is tentative.
+
+        `stories` and `keywords` have the same sets and reserve. So a pipeline that keeps a sample
+        meanwhile can become either, and has missed nothing.
+        """
+        settings = self.fitted_to(posts)
+        if self.leaves_all_open and len(posts) < TELLING_POSTS and "keywords" in settings.features:
+            sample_size = self.shaped(STORIES, None).sample_size
+            return replace(settings, tentative=True, sample_size=sample_size)
+        return settings
+
+    def settled(self, tentative: Settings, posts: Sequence[Post]) -> Settings:
+        objective = self.objective_for_texts(np.array([post.weight or 0.0 for post in posts]))
+        sample_size = tentative.sample_size if objective == STORIES else 0
+        return replace(tentative, objective=objective, sample_size=sample_size, tentative=False)
+
+    def continuing(self, stored: Settings) -> Settings:
+        """Raises ContradictionError if what the user did give differs from the checkpoint."""
+        settings = self.shaped(self.objective or stored.objective, stored.dimensions)
+        options, data = dict(settings.objective_options), dict(settings.objective_data)
+        if self._fits_bandwidth(stored.objective) and "bandwidth" in stored.objective_options:
+            options["bandwidth"] = stored.objective_options["bandwidth"]
+        if "reference" in stored.objective_data:
+            data.setdefault("reference", stored.objective_data["reference"])
+        worth = stored.worth if self.auto_worth else settings.worth
+        settings = replace(settings, objective_options=options, objective_data=data, worth=worth)
+        if stored.tentative and self.leaves_all_open:
+            settings = replace(
+                settings, tentative=True, sample_size=self.sample_size or stored.sample_size
+            )
+        elif self.sample_size is None and settings.objective == stored.objective in SAMPLED:
+            settings = replace(settings, sample_size=stored.sample_size)
+        settings.check_continues(stored)
+        return settings
+
+    def shaped(self, objective: str, dimensions: int | None) -> Settings:
+        """The settings as far as they tell which columns items need."""
+        known, options = parameters_of(objective), {**DEFAULT_OPTIONS, **self.options}
+        reference = self.data.get("reference") if "reference" in known else None
+        sample_size = 0
+        if sampled := SAMPLED.get(objective):
+            given = self.sample_size
+            sample_size = sampled.default_sample_size if given is None else given
+        settings = replace(
+            self.settings,
+            sample_size=sample_size,
+            objective=objective,
+            objective_options={name: value for name, value in options.items() if name in known},
+            objective_data={name: array for name, array in self.data.items() if name in known},
+            dimensions=reference.shape[1] if reference else self.dimensions or dimensions,
+        )
+        return settings if "vectors" in settings.features else replace(settings, dimensions=None)
+
+    def tuned(self, settings: Settings, sample: Batch) -> Settings:
+        options = settings.objective_options
+        if self.sample_size and not settings.sample_size and len(sample):
+            warn_once(f"--sample-size is for stories and scenes, and this is {settings.objective}")
+        if sample.vectors is not None and len(sample) and "bandwidth" in options:
+            few = sample.vectors[:: 1 + len(sample) // 256].copy()  # the work is quadratic
+            if self.auto_bandwidth:
+                options = options | {"bandwidth": median_distance(few) or 1.0}
+            elif self._fits_bandwidth(settings.objective):
+                # Never less than 1, or a still camera's noise would fill the sets.
+                options = options | {"bandwidth": max(median_distance(few) or 1.0, 1.0)}
+            else:
+                _warn_of_scale(few, str(options["kernel"]), float(options["bandwidth"]))
+            data = settings.objective_data
+            if "reference" in parameters_of(settings.objective):
+                data = {"reference": Array.of(sample.vectors)} | data
+            settings = replace(settings, objective_options=options, objective_data=data)
+        if self.auto_worth:
+            best = greedy(settings.build_objective(), sample, settings.k, Effort())
+            cost = sum(float(item.batch.required_costs()[0]) for item in best.items)
+            worth = _BETA * cost / best.value if cost else 1.0
+            settings = replace(settings, worth=min(max(worth, 1e-30), 1e30))
+        return settings
+
+    def _fits_bandwidth(self, objective: str | None) -> bool:
+        return self.auto_bandwidth or (objective == SCENES and "bandwidth" not in self.options)
+
+
+def _check_usable(settings: Settings, posts: Sequence[Post]) -> None:
+    features, first = settings.features, f"none of the first {len(posts):,} items has"
+    if "keywords" in features and not any(post.has_words for post in posts):
+        raise UsageError(f"--objective {settings.objective} needs text, and {first} any")
+    if "vectors" in features and not any(post.vector for post in posts):
+        raise UsageError(f"--objective {settings.objective} needs vectors, and {first} one")
+    if "costs" in features and settings.cost is None and all(post.cost is None for post in posts):
+        raise UsageError(
+            f"{settings.algorithm} needs costs, and {first} one: give --cost with a number "
+            "for all, or with the name of the field"
+        )
+
+
+def _warn_of_scale(vectors: Floats, kernel: str, bandwidth: float) -> None:
+    if len(vectors) >= 5 and kernel != "cosine":
+        low, high = np.quantile(similarities(vectors, kernel, bandwidth), [0.05, 0.95])
+        if high < 0.01 or low > 0.99:
+            log.warning(
+                "at --bandwidth %g the first vectors are nearly all %s, so the summary will mean "
+                "little; try --bandwidth auto",
+                *(bandwidth, "unrelated" if high < 0.01 else "alike"),
+            )

@@ -1,1 +1,0 @@
-"""From bytes to items: one path for files and topics."""

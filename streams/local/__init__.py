@@ -1,0 +1,1 @@
+"""Summarising and comparing in one process."""

@@ -1,0 +1,43 @@
+"""Compiling the kernels up front, so that no peer waits on it in the middle of a flush."""
+
+import logging
+from typing import Any
+
+from numba.core import event
+
+from coordinator.state.settings import Settings
+from sieves.objectives import OBJECTIVES, SAMPLED
+from streams.config.wishes import Wishes
+from streams.local.summarizing import summarize_entries
+from streams.records.record import Entry, Post
+
+log = logging.getLogger(__name__)
+
+
+def warm_up(sampled: bool = True) -> None:
+    """Without `sampled`, it leaves out stories and scenes, which only a coordinator chooses."""
+    words = [f"word{n}" for n in range(20)]
+    posts = [
+        Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None, frame=n)
+        for n in range(3)
+    ]
+    for objective in [*OBJECTIVES, *(SAMPLED if sampled else ())]:
+        wishes = Wishes(Settings(k=2, epsilon=0.3), objective)
+        list(summarize_entries([Entry("", list(posts))], wishes))
+
+
+def announce_compiling() -> None:
+    """Say so, once, if this run has to compile."""
+    event.register("numba:compile", _Announcer())
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Announcer.announced:
+            _Announcer.announced = True
+            log.info("compiling for this machine; later runs start at once")
+
+    def on_end(self, _: Any) -> None:
+        pass

@@ -1,0 +1,1 @@
+"""From records to column batches: layouts, one decoder and one validation."""

@@ -1,0 +1,1 @@
+"""Recording topics, and playing them back as they were or moved in time."""

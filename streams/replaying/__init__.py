@@ -1,1 +1,0 @@
-"""What a replay does to a recording: ordering it by event time, and moving those times."""

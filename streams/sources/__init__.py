@@ -1,0 +1,1 @@
+"""From bytes to records: files, tables, archives, recordings and video."""
