@@ -10,7 +10,7 @@ from pathlib import Path
 from deploy.kafka.local_kafka import LocalKafka, obstacle
 from streams.kafka.connection import Connection
 from streams.kafka.feeding import ensure_input_topic
-from streams.kafka.writer import BULK, Writer
+from streams.kafka.writer import BULK_WRITING, Writer
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def apache_kafka() -> Iterator[Connection]:
 def fill(connection: Connection, topic: str, partitions: int, values: Iterable[bytes]) -> None:
     """Deal the values out to the partitions in turn."""
     ensure_input_topic(connection.reach(), topic, partitions)
-    with closing(Writer(connection, BULK)) as writer:
+    with closing(Writer(connection, BULK_WRITING)) as writer:
         for number, value in enumerate(values):
             writer.send(topic, value, partition=number % partitions)
         writer.flush()

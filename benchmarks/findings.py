@@ -9,7 +9,7 @@ from msgspec import structs
 from benchmarks.data import ROOT, data_set
 from coordinator.state.settings import Settings
 from streams.cli import comparison_plot, plots
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.local import comparing
 from streams.local.summarizing import batches_of, fit
 from streams.sources.files import Files
@@ -30,8 +30,8 @@ def finding(
     panels = []
     for data in ("news", "frames"):
         priced: dict[str, Any] = {"worth": 1.0, "cost": costs[data]} if costs else {}
-        wishes = Wishes(Settings(algorithm=algorithms[0], **priced, **fixed))
-        settings, entries = fit(wishes, Files([data_set(data)]))
+        requested = RequestedSettings(Settings(algorithm=algorithms[0], **priced, **fixed))
+        settings, entries = fit(requested, Files([data_set(data)]))
         trials, results = comparing.trials(settings, algorithms, *sweep), []
         batches = list(batches_of(entries, settings))
         if costs:  # what refinement adds is ours, so the paper's form stands beside it

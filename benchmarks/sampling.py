@@ -12,7 +12,7 @@ from benchmarks.measuring import in_own_process, timed
 from benchmarks.reading import file_of, summary_of
 from coordinator.local.run import Pipeline
 from coordinator.state.settings import Settings
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.local.summarizing import batches_of, fit
 from streams.sources.files import Files
 from streams.text.wording import read_words
@@ -49,7 +49,7 @@ def refresh() -> None:
         ("labelled/references/hurricaneFlorence2018.jsonl.gz", "stories"),
         ("labelled/shots/12580139534.mp4", "scenes"),
     ):
-        settings, entries = fit(Wishes(Settings(), objective), Files([data_set(name)]))
+        settings, entries = fit(RequestedSettings(Settings(), objective), Files([data_set(name)]))
         pipeline = Pipeline(settings, read_words)
         for arrivals in batches_of(entries, settings):
             pipeline.feed(arrivals)

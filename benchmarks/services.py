@@ -19,10 +19,10 @@ from benchmarks.measuring import in_own_process
 from streams.cli.demo.pipeline import Member
 from streams.common.processes import free_port, running
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK
+from streams.kafka.reader import BULK_READING
 from streams.kafka.summaries import read_summaries
 from streams.kafka.topics import named_partition, partition_name
-from streams.kafka.writer import PROMPT, Writer
+from streams.kafka.writer import PROMPT_WRITING, Writer
 from streams.services import metrics
 
 PARTITIONS, MESSAGES, FOR_FAUST, TRIALS = 4, 1_500_000, 300_000, 200
@@ -72,7 +72,9 @@ def _rate_of(brokers: str, name: str, total: int, *commands: list[str]) -> float
 
 def _bare_loop(brokers: str, topic: str) -> float:
     rate, count = _Rate(MESSAGES), 0
-    with closing(Connection(brokers).consumer(BULK, {"enable.partition.eof": False})) as consumer:
+    with closing(
+        Connection(brokers).consumer(BULK_READING, {"enable.partition.eof": False})
+    ) as consumer:
         consumer.assign([named_partition(partition_name(topic, n), 0) for n in range(PARTITIONS)])
         while not rate.is_known_at(count):
             for message in (messages := consumer.consume(2000, 0.1)):
@@ -144,7 +146,7 @@ def agents() -> None:
 def latency() -> None:
     """Each post outweighs all before it, so it must enter the summary."""
     coordinator = ["coordinator", "--topics", "posts", "--max-delay", "100ms"]
-    with apache_kafka() as connection, closing(Writer(connection, PROMPT)) as writer:
+    with apache_kafka() as connection, closing(Writer(connection, PROMPT_WRITING)) as writer:
         fill(connection, "posts", PARTITIONS, repeated("news", 15_000))
         with services(connection.brokers, connection.name, coordinator, ["worker"]) as read:
             while read() < 15_000:

@@ -18,7 +18,7 @@ from coordinator.event_time.windows import Windows
 from coordinator.state.settings import Settings
 from streams.cli.demo.pipeline import TOPIC, DemoPipeline
 from streams.common.processes import running
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.kafka.summaries import read_summaries
 from streams.local.warming import warm_up
 from streams.services import metrics
@@ -53,8 +53,8 @@ def main() -> None:
     parser.add_argument("--keep-for", default="20s", help="--remember-for and --retract-for")
     arguments = parser.parse_args()
     records = arguments.items + arguments.items // 8
-    wishes = Wishes(Settings(windows=Windows(MINUTE, MINUTE)))
-    settings = wishes.shaped(arguments.objective, None)
+    requested = RequestedSettings(Settings(windows=Windows(MINUTE, MINUTE)))
+    settings = requested.with_objective(arguments.objective, None)
     warm_up()
     with apache_kafka() as connection, running() as children:
         fill(connection, TOPIC, 4, with_deletions(posts(arguments.items, arguments.windows), 0))

@@ -13,7 +13,7 @@ from mode import Service
 from mode.threads import WorkerThread
 
 from streams.agents import broker_link
-from streams.kafka.reader import BULK
+from streams.kafka.reader import BULK_READING
 
 FAUST_LOG = logging.getLogger("faust")
 """Or our subclasses would log as us."""
@@ -39,7 +39,7 @@ class _Thread(base.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
         consumer._isolation_level = "read_committed"  # or aborted transactions would count
-        consumer._fetch_max_wait_ms = BULK["fetch.wait.max.ms"]
+        consumer._fetch_max_wait_ms = BULK_READING["fetch.wait.max.ms"]
         return consumer
 
     @Service.task

@@ -8,7 +8,7 @@ from confluent_kafka import Message
 
 from streams.agents.application import FaustGroup
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader, offset_of, partition_of
+from streams.kafka.reader import BULK_READING, Reader, offset_of, partition_of
 
 _IN_FLIGHT = 1.0
 """Seconds after which what Faust has fetched and not delivered counts as dropped."""
@@ -25,8 +25,8 @@ class FaustFeed(Reader):
         self.ends = {}
         self.refetched = 0
         self._group = group
-        self._direct = Reader(connection, BULK, strict=True)
-        self.astray = self._direct.astray
+        self._direct = Reader(connection, BULK_READING, strict=True)
+        self.out_of_range = self._direct.out_of_range
         self.reading = set()
         self._next: dict[str, int | None] = {}
         self._delivered_to: dict[str, int] = {}
@@ -89,7 +89,7 @@ class FaustFeed(Reader):
         if (offset or 0) < faust_is_at:
             if partition not in self._direct.reading:
                 self._direct.start({partition: offset})
-        elif partition not in self.astray:
+        elif partition not in self.out_of_range:
             self._direct.stop([partition])
             if fetched is not None and (offset or 0) >= fetched:
                 self.ends[partition] = offset or 0

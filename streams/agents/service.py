@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 
 from streams.agents.application import FaustGroup
 from streams.agents.feed import FaustFeed
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.kafka.connection import Connection
 from streams.kafka.reader import Reader
 from streams.kafka.starting import Start
@@ -35,8 +35,11 @@ class _Agent(WorkerService):
 
 
 def run_agent(
-    connection: Connection, wishes: Wishes, start: Start | None, address: tuple[str, int] | None
+    connection: Connection,
+    requested: RequestedSettings,
+    start: Start | None,
+    address: tuple[str, int] | None,
 ) -> None:
     with ExitStack() as resources:
         agent = _Agent(connection, resources)
-        host([agent, _Decider(connection, resources, wishes, start)], address)
+        host([agent, _Decider(connection, resources, requested, start)], address)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from streams.cli.app import command
-from streams.cli.options import Filming, Json, Paths
-from streams.cli.selecting import Choosing, Lookahead, explained
+from streams.cli.options import Json, Paths, VideoOptions
+from streams.cli.selecting import AlgorithmOptions, Lookahead, explained
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ _ROBUST = "robust,robust-streaming,sieve++,sieve,greedy"
 @command("On this machine")
 def compare(
     paths: Paths,
-    choosing: Choosing,
-    filming: Filming,
+    options: AlgorithmOptions,
+    video_options: VideoOptions,
     algorithms: Annotated[
         str | None,
         Option(
@@ -46,25 +46,25 @@ def compare(
     from streams.local import comparing
     from streams.local.summarizing import batches_of, fit
 
-    name, values = _sweep(over or f"k={choosing.k}")
-    usual = _PRICED if choosing.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
-    usual = _ROBUST if choosing.robust else usual
+    name, values = _sweep(over or f"k={options.k}")
+    usual = _PRICED if options.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
+    usual = _ROBUST if options.robust else usual
     names = [algorithm.strip() for algorithm in (algorithms or usual).split(",")]
-    if choosing.window:
+    if options.window:
         raise UsageError("compare runs on the whole input, and takes no --window")
     # Greedy runs with costs and without, and its sample is the whole input.
-    wishes = dataclasses.replace(choosing, robust=0).wishes("greedy", **choosing.pricing(names))
+    requested = dataclasses.replace(options, robust=0).requested("greedy", **options.pricing(names))
     with explained():
-        comparing.trials(wishes.settings, names, name, values, lookahead, choosing.robust)
+        comparing.trials(requested.settings, names, name, values, lookahead, options.robust)
     for path, check in ((csv, plots.check_writable), (plot, plots.check_drawable)):
         if path:
             check(path)
     results: list[Result] = []
     with display.progress("reading") as bar:
-        files = choosing.files(paths, filming)
-        settings, entries = fit(wishes, bar.following(files, files))
+        files = options.files(paths, video_options)
+        settings, entries = fit(requested, bar.following(files, files))
         batches = list(batches_of(entries, settings))
-        all_trials = comparing.trials(settings, names, name, values, lookahead, choosing.robust)
+        all_trials = comparing.trials(settings, names, name, values, lookahead, options.robust)
         bar.describe("comparing")
         for result in comparing.compare(all_trials, batches, seeds):
             results.append(result)

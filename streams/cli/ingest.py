@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from streams.cli import logs
 from streams.cli.app import command, group
-from streams.cli.options import Filming, Kafka, Partitions, Topic, milliseconds, topic_name
+from streams.cli.options import Kafka, Partitions, Topic, VideoOptions, milliseconds, topic_name
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Target(Kafka):
 def video(
     sources: Annotated[list[str], Argument(metavar="FILE|URL...", help="One source each.")],
     target: Target,
-    filming: Filming,
+    video_options: VideoOptions,
 ) -> None:
     """Send frames as vectors with thumbnails. A stream that ends is opened again."""
     from streams.sources.opening import check_readable
@@ -60,7 +60,7 @@ def video(
     for source in sources:
         if not is_url(source):
             check_readable(source)
-    reader = filming.videos(sources)
+    reader = video_options.videos(sources)
     with target.sink() as (sink, should_stop):
         ingest_videos(reader, sink, should_stop)
 

@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from streams.cli.app import command
-from streams.cli.options import ContactSheet, Filming, Json, Paths, Reading
-from streams.cli.selecting import Choosing, Lookahead, Selecting
+from streams.cli.options import ContactSheet, Json, Paths, Reading, VideoOptions
+from streams.cli.selecting import AlgorithmOptions, Lookahead, SelectionOptions
 
 log = logging.getLogger(__name__)
 
@@ -17,8 +17,8 @@ _PANEL = "On this machine"
 
 @command(_PANEL)
 def demo(
-    selecting: Selecting,
-    filming: Filming,
+    options: SelectionOptions,
+    video_options: VideoOptions,
     paths: Annotated[
         list[str] | None,
         Argument(metavar="[FILE...]", help="The input.", show_default="a generated stream"),
@@ -35,20 +35,20 @@ def demo(
     from streams.cli.demo.stories import STORIES_A_DAY, generated_posts, later_posts
     from streams.records.record import Entry
 
-    if keep and not (paths or selecting.window):  # or the page would soon stand still
-        selecting = dataclasses.replace(selecting, window="1d")
-    wishes = selecting.wishes(None, lookahead=lookahead)
+    if keep and not (paths or options.window):  # or the page would soon stand still
+        options = dataclasses.replace(options, window="1d")
+    requested = options.requested(None, lookahead=lookahead)
     if not paths:
         log.info(
             "no file given, so this is a generated stream: %d made-up stories amid chatter",
             STORIES_A_DAY,
         )
-    generated = (Entry(post.id, [post]) for post in generated_posts(selecting.seed))
+    generated = (Entry(post.id, [post]) for post in generated_posts(options.seed))
     run_demo(
-        selecting.files(paths, filming) if paths else generated,
-        iter(()) if paths else later_posts(selecting.seed),
-        wishes,
-        selecting.data_flags(),
+        options.files(paths, video_options) if paths else generated,
+        iter(()) if paths else later_posts(options.seed),
+        requested,
+        options.data_flags(),
         workers,
         keep,
         json,
@@ -58,8 +58,8 @@ def demo(
 @command(_PANEL)
 def summarize(
     paths: Paths,
-    choosing: Choosing,
-    filming: Filming,
+    options: AlgorithmOptions,
+    video_options: VideoOptions,
     algorithm: Annotated[
         str | None,
         Option(
@@ -79,11 +79,11 @@ def summarize(
     from streams.cli import display
     from streams.local.summarizing import summarize_entries
 
-    wishes = choosing.wishes(algorithm, lookahead=lookahead, **choosing.pricing([algorithm]))
+    requested = options.requested(algorithm, lookahead=lookahead, **options.pricing([algorithm]))
     display.check_contact_sheet(contact_sheet)
     with display.progress("reading") as bar:
-        files = choosing.files(paths, filming)
-        summaries = list(summarize_entries(bar.following(files, files.parts()), wishes))
+        files = options.files(paths, video_options)
+        summaries = list(summarize_entries(bar.following(files, files.parts()), requested))
     if not summaries:
         log.info("there are no items, and so no windows")
     if outdated := sum(summary.stats.items_outdated for summary in summaries):
@@ -100,7 +100,7 @@ def summarize(
 def inspect(
     paths: Paths,
     reading: Reading,
-    filming: Filming,
+    video_options: VideoOptions,
     deletions: Annotated[
         bool, Option("--deletions", help="Print deletions and account events too.")
     ] = False,
@@ -113,7 +113,7 @@ def inspect(
 
     tally = Tally(report_all=True)
     read = tally.posts_and_notices if deletions else tally.posts
-    for post in read(reading.files(paths, filming)):
+    for post in read(reading.files(paths, video_options)):
         if isinstance(post, Post) and post.has_words:
             post.weight = post.weight or 0.0
             if post.keywords is None:

@@ -106,15 +106,15 @@ class Reading:
         given = {field.name: getattr(self, field.name) for field in fields(Reading)}
         return {name.removesuffix("_field"): str(value) for name, value in given.items() if value}
 
-    def files(self, paths: list[str], filming: "Filming") -> "Files":
+    def files(self, paths: list[str], video_options: "VideoOptions") -> "Files":
         from streams.records.values import Parser
         from streams.sources.files import Files
 
-        return Files(paths, Parser(self.reading()), filming.videos(paths))
+        return Files(paths, Parser(self.reading()), video_options.videos(paths))
 
 
 @dataclass(frozen=True)
-class Filming:
+class VideoOptions:
     fps: Annotated[
         float | None, _video("Frames to take a second.", min=1e-4, max=1000, show_default="all")
     ] = None

@@ -11,7 +11,6 @@ from streams.cli import logs
 from streams.cli.app import command
 from streams.cli.options import (
     ContactSheet,
-    Filming,
     Http,
     Json,
     Kafka,
@@ -20,10 +19,11 @@ from streams.cli.options import (
     Paths,
     Reading,
     Topic,
+    VideoOptions,
     listen_address,
     topic_name,
 )
-from streams.cli.selecting import Lookahead, Pricing, Selecting, explained
+from streams.cli.selecting import CostOptions, Lookahead, SelectionOptions, explained
 from streams.common.errors import RunError
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def produce(
     topic: Topic,
     kafka: Kafka,
     reading: Reading,
-    filming: Filming,
+    video_options: VideoOptions,
     partitions: Partitions = None,
 ) -> None:
     """Send items and deletions to a topic in time order, keyed by source."""
@@ -48,7 +48,7 @@ def produce(
     from streams.records.tally import Tally
     from streams.sources.ordering import in_time_order
 
-    files, connection, tally = reading.files(paths, filming), kafka.connection(), Tally()
+    files, connection, tally = reading.files(paths, video_options), kafka.connection(), Tally()
     topic = topic_name("--topic", topic)
     found = ensure_input_topic(connection.reach(), topic, partitions, replicas=connection.replicas)
     if partitions not in (None, found):
@@ -64,19 +64,19 @@ def produce(
 
 @command(_PANEL)
 def coordinator(
-    live: Live, kafka: Kafka, selecting: Selecting, lookahead: Lookahead = 1, http: Http = None
+    live: Live, kafka: Kafka, options: SelectionOptions, lookahead: Lookahead = 1, http: Http = None
 ) -> None:
     """Hold the summary of some topics. A second coordinator stands by."""
     from streams.services.coordinator import CoordinatorService
     from streams.services.host import host
 
-    wishes, address = (
-        selecting.wishes(None, live, lookahead=lookahead),
+    requested, address = (
+        options.requested(None, live, lookahead=lookahead),
         listen_address(http),
     )
     logs.start(timestamps=True)
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        host([CoordinatorService(kafka.connection(), resources, wishes, live.start())], address)
+        host([CoordinatorService(kafka.connection(), resources, requested, live.start())], address)
 
 
 @command(_PANEL)
@@ -108,19 +108,19 @@ def agent(
     algorithm: Annotated[Agent, Argument(help="What to run.")],
     live: Live,
     kafka: Kafka,
-    pricing: Pricing,
+    options: CostOptions,
     http: Http = None,
 ) -> None:
     """Choose by value minus cost, as a Faust agent. Several share the partitions."""
     from streams.agents.service import run_agent
 
-    wishes, address = (
-        pricing.wishes(algorithm, live, **pricing.pricing([algorithm])),
+    requested, address = (
+        options.requested(algorithm, live, **options.pricing([algorithm])),
         listen_address(http),
     )
     logs.start(timestamps=True)
     with suppress(KeyboardInterrupt):
-        run_agent(kafka.connection(f".{algorithm}"), wishes, live.start(), address)
+        run_agent(kafka.connection(f".{algorithm}"), requested, live.start(), address)
 
 
 @command(_PANEL)

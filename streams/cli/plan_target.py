@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from streams.cli.app import command
-from streams.cli.options import Filming, Json, Kafka, Reading, topic_name
+from streams.cli.options import Json, Kafka, Reading, VideoOptions, topic_name
 from streams.cli.plan import PLAN, Plot, check_plot, plot_against_budget, show_plan
 from streams.cli.selecting import explained
 from streams.common.errors import UsageError
@@ -44,7 +44,9 @@ class Sources(Reading):
             if self.followers:
                 raise UsageError("--followers is for --posts and --posts-topic")
             return read_audiences(self.audiences)
-        entries = self.files([self.posts], Filming()) if self.posts else self._from_kafka(kafka)
+        entries = (
+            self.files([self.posts], VideoOptions()) if self.posts else self._from_kafka(kafka)
+        )
         return audiences_of(Tally().posts(entries), self.followers)
 
     def _from_kafka(self, kafka: Kafka) -> "Iterator[Entry]":

@@ -12,7 +12,7 @@ from streams.common.errors import UsageError
 if TYPE_CHECKING:
     from coordinator.event_time.windows import Windows
     from coordinator.state.settings import Array
-    from streams.config.wishes import Wishes
+    from streams.config.requested import RequestedSettings
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ Lookahead = Annotated[
 
 
 @dataclass(frozen=True)
-class Selecting(Reading):
+class SelectionOptions(Reading):
     k: Annotated[int, _selection("How many items to pick.", "-k")] = 20
     epsilon: Annotated[float, _selection("Smaller is closer to the best, and stores more.")] = 0.1
     buffer: Annotated[int, _selection("Candidates held for each source.")] = 100
@@ -108,13 +108,15 @@ class Selecting(Reading):
         needs_only_ids = self._terms() == {"influence"}
         return super().reading() | ({"bare": "true"} if needs_only_ids else {})
 
-    def wishes(self, algorithm: str | None, live: Live | None = None, **more: Any) -> "Wishes":
+    def requested(
+        self, algorithm: str | None, live: Live | None = None, **more: Any
+    ) -> "RequestedSettings":
         """With no `algorithm` it is the default one. `more` are further fields of the settings."""
         from coordinator.state.settings import Settings
         from sieves.algorithms import BATCH_SIEVE, robust_form_of
         from sieves.objectives import SAMPLED
         from streams.config.objective_files import plug_in
-        from streams.config.wishes import Wishes
+        from streams.config.requested import RequestedSettings
         from streams.local.warming import announce_compiling
 
         announce_compiling()
@@ -143,7 +145,7 @@ class Selecting(Reading):
                 retract_for=milliseconds("--retract-for", (live or Live).retract_for),
                 **more,
             )
-            wishes = Wishes(
+            requested = RequestedSettings(
                 settings,
                 self.objective,
                 self.dimensions,
@@ -156,7 +158,7 @@ class Selecting(Reading):
             )
         if self.epsilon >= 1 / 3 and settings.algorithm == BATCH_SIEVE:
             log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")
-        return wishes
+        return requested
 
     def data_flags(self) -> list[str]:
         """The options from which another process can make the objective's data."""
@@ -216,7 +218,7 @@ class Selecting(Reading):
 
 
 @dataclass(frozen=True)
-class Pricing(Selecting):
+class CostOptions(SelectionOptions):
     cost: Annotated[
         str | None,
         _costs(
@@ -258,14 +260,16 @@ class Pricing(Selecting):
 
 
 @dataclass(frozen=True)
-class Choosing(Pricing):
+class AlgorithmOptions(CostOptions):
     quota: Annotated[int | None, _selection("The most from one source, or one --group-field.")] = (
         None
     )
     patience: Annotated[int, _selection("three-sieves: refusals before its guess falls.")] = 500
 
-    def wishes(self, algorithm: str | None, live: Live | None = None, **more: Any) -> "Wishes":
-        return super().wishes(algorithm, live, quota=self.quota, patience=self.patience, **more)
+    def requested(
+        self, algorithm: str | None, live: Live | None = None, **more: Any
+    ) -> "RequestedSettings":
+        return super().requested(algorithm, live, quota=self.quota, patience=self.patience, **more)
 
 
 def number_or_auto(flag: str, text: str) -> float | None:

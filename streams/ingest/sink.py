@@ -8,10 +8,9 @@ from contextlib import closing, contextmanager
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.feeding import ensure_input_topic, send_post
-from streams.kafka.reader import BULK as READING
-from streams.kafka.reader import Reader
+from streams.kafka.reader import BULK_READING, Reader
 from streams.kafka.topics import COMPACTED, create_topic, partition_name
-from streams.kafka.writer import BULK, Writer
+from streams.kafka.writer import BULK_WRITING, Writer
 from streams.records.record import Entry
 from streams.records.tally import Tally
 
@@ -39,7 +38,7 @@ class Sink:
         if refusal := create_topic(admin, topic, 1, COMPACTED, self._connection.replicas):
             raise RunError(f"cannot create the compacted topic {topic}: {refusal}")
         self._key = f"{self._topic}/{hashlib.sha256(feed.encode()).hexdigest()[:16]}"
-        with closing(Reader(self._connection, READING)) as reader:
+        with closing(Reader(self._connection, BULK_READING)) as reader:
             reader.start({partition_name(topic, 0): None})
             for message in reader.until_end():
                 if message.key() == self._key.encode():
@@ -76,7 +75,9 @@ def sink_to(
         stopped_at.extend([time.monotonic()] if should_stop() and not stopped_at else [])
         return bool(stopped_at) and time.monotonic() - stopped_at[0] > 5
 
-    with closing(Writer(connection, {**BULK, "message.timeout.ms": 0}, out_of_time)) as writer:
+    with closing(
+        Writer(connection, {**BULK_WRITING, "message.timeout.ms": 0}, out_of_time)
+    ) as writer:
         sink = Sink(connection, writer, topic)
         yield sink
         sink.save()

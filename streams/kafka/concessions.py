@@ -26,16 +26,16 @@ Config = Mapping[str, str]
 
 
 @dataclass(frozen=True)
-class Terms:
+class TopicSpec:
     """The replicas and settings of a new topic."""
 
     replicas: int
     config: Config
 
     @staticmethod
-    def matched(replicas: int, config: Config) -> "Terms":
-        """Terms whose min.insync.replicas suits their replicas."""
-        return Terms(replicas, {**config, MIN_IN_SYNC: str(min_in_sync(replicas))})
+    def matched(replicas: int, config: Config) -> "TopicSpec":
+        """A spec whose min.insync.replicas suits its replicas."""
+        return TopicSpec(replicas, {**config, MIN_IN_SYNC: str(min_in_sync(replicas))})
 
 
 def is_compacted(config: Config) -> bool:
@@ -43,22 +43,22 @@ def is_compacted(config: Config) -> bool:
 
 
 def nearest_allowed(
-    config: Config, replicas: int | None, allows: Callable[[Terms], bool]
-) -> Terms | None:
-    """The best terms that the cluster `allows`, with no fewer than `replicas` if that is given."""
+    config: Config, replicas: int | None, allows: Callable[[TopicSpec], bool]
+) -> TopicSpec | None:
+    """The best spec that the cluster `allows`, with no fewer than `replicas` if that is given."""
     for count in _replica_choices(replicas):
-        wanted = Terms.matched(count, config)
+        wanted = TopicSpec.matched(count, config)
         if allows(wanted):
             return wanted
         for essentials in [_COMPACTION, _KEEPING_ALL] if is_compacted(config) else [{}]:
             # Some policies insist on min.insync.replicas, and others forbid it.
-            for barest in (Terms.matched(count, essentials), Terms(count, essentials)):
+            for barest in (TopicSpec.matched(count, essentials), TopicSpec(count, essentials)):
                 if allows(barest):
                     return _filled(barest, wanted.config, allows)
     return None
 
 
-def conceded(wanted: Terms, got: Terms) -> list[str]:
+def conceded(wanted: TopicSpec, got: TopicSpec) -> list[str]:
     """Each setting that was not granted, and what became of it."""
     asked = {"replicas": str(wanted.replicas), **wanted.config}
     granted = {"replicas": str(got.replicas), **got.config}
@@ -75,13 +75,13 @@ def _replica_choices(asked: int | None) -> list[int]:
     return [*range(USUAL_REPLICAS, 0, -1), *range(USUAL_REPLICAS + 1, _MOST_REPLICAS + 1)]
 
 
-def _filled(terms: Terms, wanted: Config, allows: Callable[[Terms], bool]) -> Terms:
-    for key in [key for key in wanted if key not in terms.config]:
+def _filled(spec: TopicSpec, wanted: Config, allows: Callable[[TopicSpec], bool]) -> TopicSpec:
+    for key in [key for key in wanted if key not in spec.config]:
         fuller = (
-            Terms(terms.replicas, {**terms.config, key: v}) for v in _values(key, wanted[key])
+            TopicSpec(spec.replicas, {**spec.config, key: v}) for v in _values(key, wanted[key])
         )
-        terms = next(filter(allows, fuller), terms)
-    return terms
+        spec = next(filter(allows, fuller), spec)
+    return spec
 
 
 def _values(key: str, wanted: str) -> Iterator[str]:

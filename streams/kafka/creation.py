@@ -8,7 +8,7 @@ from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient, ClusterMetadata, NewTopic
 
 from streams.common.errors import RunError
-from streams.kafka.concessions import Config, Terms, conceded, is_compacted, nearest_allowed
+from streams.kafka.concessions import Config, TopicSpec, conceded, is_compacted, nearest_allowed
 from streams.kafka.failover import FAILOVER, UNANSWERED, through_failover
 from streams.kafka.replication import USUAL_REPLICAS, expected_replicas, known_brokers
 
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _TOO_FEW_BROKERS = KafkaError.INVALID_REPLICATION_FACTOR
 _EXISTS = KafkaError.TOPIC_ALREADY_EXISTS
-_ABOUT_THE_TERMS = (
+_ABOUT_THE_SPEC = (
     _TOO_FEW_BROKERS,
     KafkaError.POLICY_VIOLATION,
     KafkaError.INVALID_CONFIG,
@@ -41,32 +41,32 @@ class TopicCreator:
         self._deadline = time.monotonic() + FAILOVER
 
     def create(self, topic: str, partitions: int, settings: Mapping[str, object]) -> None:
-        """Create it on the best terms that are allowed, unless another process just has."""
+        """Create it with the best spec that is allowed, unless another process just has."""
         config = {key: str(value) for key, value in settings.items()}
-        terms = Terms.matched(self._replicas or USUAL_REPLICAS, config)
-        error = self._request(topic, partitions, terms)
-        if error is not None and error.code() in _ABOUT_THE_TERMS:
-            terms = self._negotiate(topic, partitions, config)
-            error = self._request(topic, partitions, terms)
+        spec = TopicSpec.matched(self._replicas or USUAL_REPLICAS, config)
+        error = self._request(topic, partitions, spec)
+        if error is not None and error.code() in _ABOUT_THE_SPEC:
+            spec = self._negotiate(topic, partitions, config)
+            error = self._request(topic, partitions, spec)
         if error is None:
-            self._tell(topic, config, terms)
+            self._tell(topic, config, spec)
         elif error.code() != _EXISTS:
             raise RefusedError(error.str())
 
-    def _negotiate(self, topic: str, partitions: int, config: Config) -> Terms:
+    def _negotiate(self, topic: str, partitions: int, config: Config) -> TopicSpec:
         refusals: list[KafkaError] = []
 
-        def allows(terms: Terms) -> bool:
-            error = self._request(topic, partitions, terms, validate_only=True)
+        def allows(spec: TopicSpec) -> bool:
+            error = self._request(topic, partitions, spec, validate_only=True)
             if error is None or error.code() == _EXISTS:
                 return True
-            if error.code() not in _ABOUT_THE_TERMS:
+            if error.code() not in _ABOUT_THE_SPEC:
                 raise RefusedError(error.str())  # or an outage would cost the topic a setting
             refusals.append(error)
             return False
 
-        if terms := nearest_allowed(config, self._replicas, allows):
-            return terms
+        if spec := nearest_allowed(config, self._replicas, allows):
+            return spec
         if is_compacted(config) and nearest_allowed({}, self._replicas, allows):
             raise RefusedError(
                 "the cluster allows neither compaction nor unlimited retention, "
@@ -78,10 +78,10 @@ class TopicCreator:
         raise RefusedError((asked if self._replicas else "") + refusals[0].str())
 
     def _request(
-        self, topic: str, partitions: int, terms: Terms, validate_only: bool = False
+        self, topic: str, partitions: int, spec: TopicSpec, validate_only: bool = False
     ) -> KafkaError | None:
         """Ask until the answer is not one that a broker's return would change."""
-        new = NewTopic(topic, partitions, terms.replicas, config=dict(terms.config))
+        new = NewTopic(topic, partitions, spec.replicas, config=dict(spec.config))
         earlier: set[int] = set()
 
         def ask(timeout: float) -> None:
@@ -93,7 +93,7 @@ class TopicCreator:
         def may_pass(error: KafkaError) -> bool:
             earlier.add(error.code())
             if error.code() == _TOO_FEW_BROKERS:
-                one_is_away = terms.replicas <= known_brokers(self._cluster)
+                one_is_away = spec.replicas <= known_brokers(self._cluster)
                 return one_is_away and time.monotonic() < self._deadline
             return error.code() in _PASSING
 
@@ -108,11 +108,11 @@ class TopicCreator:
             return None  # a request of ours was carried out, though its answer did not come
         return error
 
-    def _tell(self, topic: str, config: Config, got: Terms) -> None:
+    def _tell(self, topic: str, config: Config, got: TopicSpec) -> None:
         replicas = expected_replicas(self._cluster, self._replicas)
         if not self._replicas:
             replicas = max(replicas, got.replicas)  # more than we knew of is no concession
-        wanted = Terms(replicas, Terms.matched(got.replicas, config).config)
+        wanted = TopicSpec(replicas, TopicSpec.matched(got.replicas, config).config)
         if concessions := conceded(wanted, got):
             log.warning("created %s, but the cluster refuses %s", topic, ", ".join(concessions))
         if is_compacted(config) and not is_compacted(got.config):

@@ -10,7 +10,7 @@ from confluent_kafka.admin import AdminClient
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.topics import LARGEST_MESSAGE, create_topic, partition_count
-from streams.kafka.writer import BULK, Writer
+from streams.kafka.writer import BULK_WRITING, Writer
 from streams.records.record import Notice, Post
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ def _key(post: Post | Notice, key_is_id: bool) -> str:
 def send_posts(
     connection: Connection, topic: str, posts: Iterable[Post | Notice], key_is_id: bool = False
 ) -> None:
-    with closing(Writer(connection, BULK)) as writer:
+    with closing(Writer(connection, BULK_WRITING)) as writer:
         for count, post in enumerate(posts):
             send_post(writer, topic, post, key_is_id)
             if count % 1000 == 0:

@@ -15,8 +15,8 @@ from streams.records.record import Outcome
 from streams.records.values import Parser
 
 # The embedded broker answers a fetch only when the wait is over, and stalls if it is very short.
-CONTROL: Properties = {"fetch.wait.max.ms": 25, "fetch.error.backoff.ms": 100}
-BULK: Properties = {
+CONTROL_READING: Properties = {"fetch.wait.max.ms": 25, "fetch.error.backoff.ms": 100}
+BULK_READING: Properties = {
     "fetch.wait.max.ms": 100,
     "fetch.queue.backoff.ms": 10,
     "queued.min.messages": 20_000,
@@ -28,13 +28,13 @@ _CANNOT_GO_ON = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._FATAL)
 class Reader:
     """`ends` holds the offset of each partition whose end was the last thing read from it.
 
-    With `strict`, an offset that no longer exists stops its partition and puts it in `astray`.
+    With `strict`, a partition whose offset no longer exists stops, and is put in `out_of_range`.
     """
 
     def __init__(self, connection: Connection, defaults: Properties, strict: bool = False) -> None:
         self.reading: set[str] = set()
         self.ends: dict[str, int] = {}
-        self.astray: set[str] = set()
+        self.out_of_range: set[str] = set()
         rules = {"auto.offset.reset": "error" if strict else "earliest"}
         self._consumer = connection.consumer(defaults, rules)
 
@@ -55,7 +55,7 @@ class Reader:
         if stopping := self.reading.intersection(partitions):
             self._consumer.incremental_unassign([named_partition(name) for name in stopping])
             self.reading -= stopping
-            self.astray.difference_update(stopping)
+            self.out_of_range.difference_update(stopping)
             self.ends = {name: end for name, end in self.ends.items() if name not in stopping}
 
     def offsets(self, partition: str) -> tuple[int, int]:
@@ -81,7 +81,7 @@ class Reader:
             elif error.code() == KafkaError._PARTITION_EOF:
                 self.ends[partition_of(event)] = offset_of(event)
             elif error.code() == KafkaError._AUTO_OFFSET_RESET:
-                self.astray.add(partition_of(event))
+                self.out_of_range.add(partition_of(event))
             elif error.code() in _CANNOT_GO_ON:
                 raise RunError(f"cannot read {event.topic()}: {error.str()}")
         return messages

@@ -13,7 +13,7 @@ from coordinator.state import stored
 from streams.common.errors import RunError
 from streams.kafka.connection import PATIENCE, Connection, explained
 from streams.kafka.ends import EndsFinder
-from streams.kafka.reader import BULK, Reader, offset_of, partition_of, timestamp_of
+from streams.kafka.reader import BULK_READING, Reader, offset_of, partition_of, timestamp_of
 from streams.kafka.topics import named_partition, partition_counts, partition_name
 
 _OFFSETS = msgspec.msgpack.Decoder(dict[str, int])
@@ -60,7 +60,7 @@ def starting_offsets(
 def _checked(connection: Connection, offsets: dict[str, int], start: int) -> dict[str, int]:
     """Read on to the first message that is late enough. Some brokers answer too early an offset."""
     found: dict[str, int] = {}
-    with closing(Reader(connection, BULK)) as reader:
+    with closing(Reader(connection, BULK_READING)) as reader:
         reader.start(offsets)
         heard_at = time.monotonic()
         while reader.reading:

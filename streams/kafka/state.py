@@ -8,7 +8,7 @@ from confluent_kafka import Message
 from coordinator.protocol.wire import MalformedError, UnknownVersionError
 from coordinator.state.journal import Journal
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader, offset_of
+from streams.kafka.reader import BULK_READING, Reader, offset_of
 from streams.kafka.topics import OwnTopics, partition_name
 
 
@@ -27,7 +27,7 @@ def read_state(
 
     Return the offset to go on from. Raises MalformedError.
     """
-    with closing(Reader(connection, BULK)) as reader:
+    with closing(Reader(connection, BULK_READING)) as reader:
         reader.start({partition_name(OwnTopics.of(connection.name).state, 0): next_offset})
         for message in reader.until_end():
             journal.read(*state_record(message))

@@ -10,9 +10,9 @@ from confluent_kafka import Message
 from coordinator.state.summary import Acceptance, Summary
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader, headers_of
-from streams.kafka.shelf import PROVISIONAL, Publication, Shelf
+from streams.kafka.reader import BULK_READING, Reader, headers_of
 from streams.kafka.shortening import PublishedSummary, acceptance_within, summary_within
+from streams.kafka.summary_store import PROVISIONAL, Publication, SummaryStore
 from streams.kafka.topics import OwnTopics, partition_counts, partition_name
 from streams.kafka.writer import Outgoing, Writer
 
@@ -118,11 +118,11 @@ def recent_messages(reader: Reader, topic: str) -> list[Message]:
 
 def read_latest(connection: Connection, follow: bool) -> Generator[list[Summary], None, None]:
     """First the latest summary, if there is one, then with `follow` all that come after."""
-    order, shelf = SummaryOrder(), Shelf()
+    order, store = SummaryOrder(), SummaryStore()
     with _summary_reader(connection) as (reader, topic):
         for publication in filter(None, map(order.read, recent_messages(reader, topic))):
-            shelf.add(publication)
-        yield [shelf.latest.summary] if shelf.latest else []
+            store.add(publication)
+        yield [store.latest.summary] if store.latest else []
         while follow:
             yield _admitted(order, reader.poll(0.2))
 
@@ -151,5 +151,5 @@ def _summary_reader(connection: Connection) -> Iterator[tuple[Reader, str]]:
             f"{connection.brokers} has no pipeline named {connection.name}: start its "
             "coordinator, or check --name"
         )
-    with closing(Reader(connection, BULK)) as reader:
+    with closing(Reader(connection, BULK_READING)) as reader:
         yield reader, topic

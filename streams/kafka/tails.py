@@ -8,7 +8,7 @@ from confluent_kafka import Message
 
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
+from streams.kafka.reader import BULK_READING, Reader, outcomes_of, partition_of
 from streams.kafka.topics import partition_name
 from streams.records.record import Post
 from streams.records.values import Parser
@@ -21,7 +21,7 @@ def latest_event_time(
     connection: Connection, topic: str, partitions: int, parser: Parser
 ) -> int | None:
     """The latest among each partition's last records. None if there are none that we may read."""
-    with suppress(RunError), closing(Reader(connection, BULK)) as reader:
+    with suppress(RunError), closing(Reader(connection, BULK_READING)) as reader:
         times = (
             post.time
             for message in _tails(reader, topic, partitions)

@@ -7,7 +7,7 @@ from contextlib import closing
 from coordinator.changes.withdrawals import PREFIX, Withdrawal, Withdrawals
 from coordinator.protocol.wire import MalformedError
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader
+from streams.kafka.reader import BULK_READING, Reader
 from streams.kafka.state import state_record
 from streams.kafka.topics import OwnTopics, partition_name
 from streams.kafka.writer import Writer
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def read_withdrawals(connection: Connection) -> dict[str, Withdrawal]:
     """Those in force, by key. They can be read however damaged the checkpoint is."""
     found, topic = Withdrawals(), OwnTopics.of(connection.name).state
-    with closing(Reader(connection, BULK)) as reader:
+    with closing(Reader(connection, BULK_READING)) as reader:
         reader.start({partition_name(topic, 0): None})
         for offset, key, value in map(state_record, reader.until_end()):
             try:

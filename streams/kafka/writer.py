@@ -16,8 +16,12 @@ log = logging.getLogger(__name__)
 SAFE_BYTES = 60_000
 """The size of a message or batch that fits the lowest max.message.bytes we support, 65,536."""
 
-BULK: Properties = {"linger.ms": 20, "compression.type": "lz4", "message.timeout.ms": 60_000}
-PROMPT: Properties = {"linger.ms": 0, "message.timeout.ms": 0, "batch.size": SAFE_BYTES}
+BULK_WRITING: Properties = {
+    "linger.ms": 20,
+    "compression.type": "lz4",
+    "message.timeout.ms": 60_000,
+}
+PROMPT_WRITING: Properties = {"linger.ms": 0, "message.timeout.ms": 0, "batch.size": SAFE_BYTES}
 """For services, which outwait any outage."""
 
 _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)

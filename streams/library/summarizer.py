@@ -19,7 +19,7 @@ from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
 from sieves.objectives import SAMPLED, STORIES, conformance, plugged_in
 from sieves.objectives.base import Objective
-from streams.config.wishes import FIRST_ITEMS, Wishes
+from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.library import saving
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
 from streams.text.wording import read_words
@@ -103,7 +103,7 @@ class Summarizer:
                 quota=quota,
                 robust=operator.index(robust),
             )
-            self._wishes = Wishes(
+            self._requested = RequestedSettings(
                 settings,
                 _name_of(objective),
                 options=options,
@@ -142,9 +142,9 @@ class Summarizer:
         else:
             self._first.append(batch)
         self._rows += len(batch)
-        wishes = self._wishes
-        depends_on_data = wishes.items_wanted > 1 or self._objective_is_open
-        waits = wishes.settings.traits.offline or (depends_on_data and self._rows < FIRST_ITEMS)
+        requested = self._requested
+        depends_on_data = requested.items_wanted > 1 or self._objective_is_open
+        waits = requested.settings.traits.offline or (depends_on_data and self._rows < FIRST_ITEMS)
         if not (self._run or waits):
             self._go_on_with(self._started())
         elif self._first and batch.vectors is not None:  # they may be the caller's own array
@@ -184,7 +184,7 @@ class Summarizer:
         undecided = Batch.join(self._first) if not self._run and self._objective_is_open else None
         run, is_own = self._run or self._started(), isinstance(self._objective, Objective)
         if undecided is not None:  # it may yet become stories, and then needs this
-            sample_size = self._wishes.shaped(STORIES, None).sample_size
+            sample_size = self._requested.with_objective(STORIES, None).sample_size
             run.settings = msgspec.structs.replace(run.settings, sample_size=sample_size)
         saving.save(Path(path), run, self._kind, is_own, undecided)
         if undecided is None:
@@ -195,7 +195,7 @@ class Summarizer:
         """Go on from a saved state. An objective of your own must be given again."""
         resumed = Summarizer(objective=objective)
         run, resumed._kind, resumed._rows, undecided = saving.load(
-            Path(path), resumed._wishes.objective
+            Path(path), resumed._requested.objective
         )
         resumed._shape = run.settings
         if undecided is None:
@@ -203,7 +203,9 @@ class Summarizer:
         else:
             is_default = run.settings.sample_size == SAMPLED[STORIES].default_sample_size
             sample_size = None if is_default else run.settings.sample_size
-            resumed._wishes = Wishes(run.settings, sample_size=sample_size, names_algorithm=False)
+            resumed._requested = RequestedSettings(
+                run.settings, sample_size=sample_size, names_algorithm=False
+            )
             resumed._first = [undecided]
             notices = settled(*(one.notices for one in run.memory.runs))
             resumed._first_deletions = [Arrivals.of_deletions(notices, run.windowless.deletions, 0)]
@@ -211,7 +213,7 @@ class Summarizer:
 
     @property
     def _objective_is_open(self) -> bool:
-        return self._wishes.leaves_all_open and self._kind == "texts"
+        return self._requested.leaves_all_open and self._kind == "texts"
 
     def _check(self, batch: Batch) -> None:
         vectors, keywords = batch.vectors, batch.keywords
@@ -224,8 +226,8 @@ class Summarizer:
         )
         if self._kind not in (None, kind):
             raise ValueError(f"this is {kind}, and what was fed before was {self._kind}")
-        objective = self._wishes.objective or ("keywords" if vectors is None else "logdet")
-        shape = self._shape or self._wishes.shaped(
+        objective = self._requested.objective or ("keywords" if vectors is None else "logdet")
+        shape = self._shape or self._requested.with_objective(
             objective, None if vectors is None else vectors.shape[1]
         )
         if shape.objective == STORIES and kind != "texts":
@@ -243,14 +245,16 @@ class Summarizer:
         first, settings = Batch.join(self._first), self._shape
         sample = (
             first
-            if len(first) <= FIRST_ITEMS or self._wishes.settings.traits.offline
+            if len(first) <= FIRST_ITEMS or self._requested.settings.traits.offline
             else first.take(np.arange(FIRST_ITEMS))
         )
-        settings = settings or self._wishes.shaped(self._wishes.objective or "keywords", None)
+        settings = settings or self._requested.with_objective(
+            self._requested.objective or "keywords", None
+        )
         if self._kind == "texts" and first.weights is not None:
-            objective = self._wishes.objective_for_texts(first.weights[:FIRST_ITEMS])
-            settings = self._wishes.shaped(objective, None)
-        run = start_run(self._wishes.tuned(settings, sample), read_words)
+            objective = self._requested.objective_for_texts(first.weights[:FIRST_ITEMS])
+            settings = self._requested.with_objective(objective, None)
+        run = start_run(self._requested.tuned(settings, sample), read_words)
         for arrivals in [*self._first_deletions, Arrivals.of(first, 0)]:
             run.feed(arrivals)
         if isinstance(run, SingleStream):  # a saved state lacks the rows that were deleted
@@ -261,7 +265,7 @@ class Summarizer:
         self._run, self._first, self._first_deletions = run, [], []
 
 
-class _AllAtHand(Summarizer):
+class _OfflineSummarizer(Summarizer):
     _DEFAULT_ALGORITHM = "greedy"
 
 
@@ -280,7 +284,7 @@ def summarize(
 
     All the data is at hand here, so the default algorithm is the offline one, which does best.
     """
-    summarizer = _AllAtHand(k, algorithm=algorithm, **options)
+    summarizer = _OfflineSummarizer(k, algorithm=algorithm, **options)
     summarizer.feed(data, ids, weights=weights, costs=costs, groups=groups)
     return summarizer.summary()
 

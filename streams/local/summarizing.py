@@ -16,7 +16,7 @@ from coordinator.state.summary import Summary
 from coordinator.worker.arrivals import Arrivals
 from sieves.arrays import Ints
 from sieves.batch import Batch
-from streams.config.wishes import FIRST_ITEMS, Wishes
+from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.records.batching import Batcher
 from streams.records.blocks import Block, one_by_one
 from streams.records.record import Entry, Outcome, Post
@@ -33,9 +33,9 @@ _LOOK_AHEAD = 100 * FIRST_ITEMS
 _Part = TypeVar("_Part", bound=Entry | Block)
 
 
-def fit(wishes: Wishes, entries: Iterable[_Part]) -> tuple[Settings, Iterator[_Part]]:
+def fit(requested: RequestedSettings, entries: Iterable[_Part]) -> tuple[Settings, Iterator[_Part]]:
     """Settle the settings on the first posts, or offline on all. Give back all the entries."""
-    whole = wishes.settings.traits.offline and wishes.items_wanted > 1
+    whole = requested.settings.traits.offline and requested.items_wanted > 1
     size = sys.maxsize if whole else FIRST_ITEMS
     rest, first, sample = iter(entries), [], list[Post]()
     for part in rest if whole else islice(rest, _LOOK_AHEAD):
@@ -44,7 +44,7 @@ def fit(wishes: Wishes, entries: Iterable[_Part]) -> tuple[Settings, Iterator[_P
         sample += islice((one for one in outcomes if isinstance(one, Post)), size)
         if len(sample) >= size:
             break
-    return wishes.fitted_to(sample[:size]), chain(first, rest)
+    return requested.fitted_to(sample[:size]), chain(first, rest)
 
 
 def batches_of(entries: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:
@@ -92,8 +92,10 @@ def _checked_ahead(
         yield from oldest_until(0)
 
 
-def summarize_entries(entries: Iterable[Entry | Block], wishes: Wishes) -> Iterator[Summary]:
-    settings, entries = fit(wishes, entries)
+def summarize_entries(
+    entries: Iterable[Entry | Block], requested: RequestedSettings
+) -> Iterator[Summary]:
+    settings, entries = fit(requested, entries)
     run = start_run(settings, read_words)
     for arrivals in batches_of(entries, settings):
         run.feed(arrivals)

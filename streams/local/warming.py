@@ -7,7 +7,7 @@ from numba.core import event
 
 from coordinator.state.settings import Settings
 from sieves.objectives import OBJECTIVES, SAMPLED
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.local.summarizing import summarize_entries
 from streams.records.record import Entry, Post
 
@@ -22,8 +22,8 @@ def warm_up(sampled: bool = True) -> None:
         for n in range(3)
     ]
     for objective in [*OBJECTIVES, *(SAMPLED if sampled else ())]:
-        wishes = Wishes(Settings(k=2, epsilon=0.3), objective)
-        list(summarize_entries([Entry("", list(posts))], wishes))
+        requested = RequestedSettings(Settings(k=2, epsilon=0.3), objective)
+        list(summarize_entries([Entry("", list(posts))], requested))
 
 
 def announce_compiling() -> None:

@@ -14,7 +14,7 @@ from streams.kafka.connection import PATIENCE, Connection, explained
 from streams.kafka.inputs import InputTopics
 from streams.kafka.topics import OwnTopics, partition_counts
 from streams.kafka.withdrawals import read_withdrawals, store
-from streams.kafka.writer import BULK, Writer
+from streams.kafka.writer import BULK_WRITING, Writer
 from streams.operating.listening import Listener
 from streams.operating.status import Stored, heard, outage_of, pipeline_names
 
@@ -72,7 +72,7 @@ def _delete(connection: Connection, wanted: list[str], confirm: Confirm) -> list
 def _store_again(connection: Connection, withdrawals: list[Withdrawal]) -> None:
     try:
         OwnTopics.of(connection.name).ensure(connection.reach(), connection.replicas)
-        with closing(Writer(connection, BULK)) as writer:
+        with closing(Writer(connection, BULK_WRITING)) as writer:
             store(writer, connection.name, withdrawals)
     except BaseException:
         lost = ", ".join(f"{one.kind} {one.name}" for one in withdrawals)
@@ -82,10 +82,12 @@ def _store_again(connection: Connection, withdrawals: list[Withdrawal]) -> None:
 
 
 def _refuse_if_running(name: str, listener: Listener) -> None:
-    if voices := listener.voices.get(name):
-        hosts = [report.host for report in voices.coordinators.values()]
-        running = list(dict.fromkeys(hosts + [status.host for status in voices.workers.values()]))
-        running += ["a process of another release"] * voices.is_foreign
+    if processes := listener.processes.get(name):
+        hosts = [report.host for report in processes.coordinators.values()]
+        running = list(
+            dict.fromkeys(hosts + [status.host for status in processes.workers.values()])
+        )
+        running += ["a process of another release"] * processes.is_foreign
         more = f" and {len(running) - 3:,} more" if len(running) > 3 else ""
         raise RunError(f"{name} is running, so stop it first: {'; '.join(running[:3])}{more}")
 

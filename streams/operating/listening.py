@@ -11,13 +11,13 @@ from coordinator.protocol.messages import Status
 from coordinator.protocol.wire import MalformedError, UnknownVersionError
 from streams.kafka import reports
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader
+from streams.kafka.reader import BULK_READING, Reader
 from streams.kafka.reports import Report
 from streams.kafka.topics import OwnTopics, partition_name
 
 
 @dataclass
-class Voices:
+class Processes:
     """The processes that were heard, by name. `is_foreign` if any is of another release."""
 
     coordinators: dict[str, Report] = field(default_factory=dict)
@@ -37,8 +37,8 @@ class Listener:
     """Hears only what is said from now on, so it trusts no clock but its own."""
 
     def __init__(self, connection: Connection, pipelines: Collection[str]) -> None:
-        self.voices = {name: Voices() for name in pipelines}
-        self._reader = Reader(connection, BULK)
+        self.processes = {name: Processes() for name in pipelines}
+        self._reader = Reader(connection, BULK_READING)
         self._pipeline_of: dict[str | None, str] = {}
         for name in pipelines:
             topics = OwnTopics.of(name)
@@ -62,28 +62,28 @@ class Listener:
     def catch_up(self, wait: float = 0.0) -> None:
         """Take what has been said meanwhile."""
         for message in self._reader.poll(wait):
-            voices = self.voices[self._pipeline_of[message.topic()]]
+            processes = self.processes[self._pipeline_of[message.topic()]]
             try:
-                _hear(message, voices)
+                _hear(message, processes)
             except MalformedError as error:
-                voices.is_foreign |= isinstance(error, UnknownVersionError)
+                processes.is_foreign |= isinstance(error, UnknownVersionError)
 
     def close(self) -> None:
         self._reader.close()
 
     def _all_are_led(self) -> bool:
-        return all(voices.leader for voices in self.voices.values())
+        return all(processes.leader for processes in self.processes.values())
 
 
-def _hear(message: Message, voices: Voices) -> None:
+def _hear(message: Message, processes: Processes) -> None:
     if message.key() == reports.KEY:
         report = reports.decode(message)
-        voices.coordinators[report.name] = report
+        processes.coordinators[report.name] = report
     elif message.key() is not None:
         return  # a frame of something large
     elif (message.topic() or "").endswith(".requests"):
         messages.decode_request(message.value() or b"")  # only its version tells us anything
     elif isinstance(status := messages.decode_reply(message.value() or b""), Status):
-        voices.workers[status.worker] = status
+        processes.workers[status.worker] = status
         if status.leaving:
-            del voices.workers[status.worker]
+            del processes.workers[status.worker]

@@ -9,10 +9,10 @@ from coordinator.state.summary import Acceptance
 from sieves.arrays import among
 from sieves.changes.copies import names_of
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader
+from streams.kafka.reader import BULK_READING, Reader
 from streams.kafka.redaction import Shown, copies_published
-from streams.kafka.shelf import Publication
 from streams.kafka.summaries import acceptance_in, acceptance_key, publication_in
+from streams.kafka.summary_store import Publication
 from streams.kafka.topics import OwnTopics, partition_name
 
 
@@ -30,7 +30,7 @@ class Search:
         self._sought = {int(one.notice["name"][0]): one for one in sought}
         self._names = np.array(sorted(self._sought), np.uint64)
         self._topics = topics = OwnTopics.of(connection.name)
-        self._reader = Reader(connection, BULK)
+        self._reader = Reader(connection, BULK_READING)
         own = filter(None, [topics.summary, topics.accepted])
         self._next: dict[str, int | None] = {partition_name(topic, 0): None for topic in own}
 

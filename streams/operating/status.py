@@ -19,7 +19,7 @@ from streams.kafka.inputs import InputState, InputTopics
 from streams.kafka.reports import Holding, Role, Stall
 from streams.kafka.state import damage_text, read_state
 from streams.kafka.topics import OwnTopics, no_such_pipeline, partition_counts, pipelines_among
-from streams.operating.listening import Listener, Voices
+from streams.operating.listening import Listener, Processes
 from streams.services.readings import lag
 
 State = Literal["running", "starting", "stalled", "stopped", "damaged", "other release"]
@@ -108,14 +108,17 @@ def statuses(connection: Connection, wanted: str | None = None) -> list[Status]:
     topics = InputTopics(connection, admin)
     outages = {name: outage_of(topics, name) for name in pipeline_names(admin, wanted)}
     served = [name for name, outage in outages.items() if outage is None]
-    stored, voices = {name: Stored() for name in outages}, {name: Voices() for name in outages}
+    stored, processes = (
+        {name: Stored() for name in outages},
+        {name: Processes() for name in outages},
+    )
     if served:
         with heard(connection, admin, served) as (listener, found):
-            stored, voices = stored | found, voices | listener.voices
-    for name in [name for name in served if voices[name].leader]:
+            stored, processes = stored | found, processes | listener.processes
+    for name in [name for name in served if processes[name].leader]:
         stored[name] = _stored(replace(connection, name=name))  # it has moved on meanwhile
     return [
-        _status(topics, name, stored[name], voices[name], outage or _stall(voices[name]))
+        _status(topics, name, stored[name], processes[name], outage or _stall(processes[name]))
         for name, outage in outages.items()
     ]
 
@@ -138,9 +141,9 @@ def _stored(connection: Connection) -> Stored:
 
 
 def _status(
-    topics: InputTopics, name: str, stored: Stored, voices: Voices, stall: Stall | None
+    topics: InputTopics, name: str, stored: Stored, processes: Processes, stall: Stall | None
 ) -> Status:
-    outline, leader = stored.outline, voices.leader
+    outline, leader = stored.outline, processes.leader
     inputs = InputState()
     if outline:
         with explained("ask where the input ends"):
@@ -148,15 +151,17 @@ def _status(
     watermark = leader.watermark if leader else None
     return Status(
         name=name,
-        state=_state(stored, voices, stall),
+        state=_state(stored, processes, stall),
         stall=stall,
         damage=stored.damage,
         leader=leader.host if leader else None,
         coordinators=[
-            Coordinator(report.host, report.role) for report in voices.coordinators.values()
+            Coordinator(report.host, report.role) for report in processes.coordinators.values()
         ],
-        workers=[Worker(status.host, sorted(status.read_to)) for status in voices.workers.values()],
-        settings=_options(outline) if outline else _wished(voices),
+        workers=[
+            Worker(status.host, sorted(status.read_to)) for status in processes.workers.values()
+        ],
+        settings=_options(outline) if outline else _reported_options(processes),
         counts={count: getattr(outline.totals, count) for count in _COUNTS} if outline else {},
         lag=lag(inputs.look.ends, outline.offsets) if outline else {},
         open_windows=len(outline.windows) if outline and outline.plain_settings.windows else None,
@@ -166,29 +171,29 @@ def _status(
     )
 
 
-def _stall(voices: Voices) -> Stall | None:
-    if voices.leader:
-        return voices.leader.stall
-    if voices.workers and not voices.coordinators:
+def _stall(processes: Processes) -> Stall | None:
+    if processes.leader:
+        return processes.leader.stall
+    if processes.workers and not processes.coordinators:
         return Stall("no_coordinator", "workers are waiting, but no coordinator answers")
-    return next((report.stall for report in voices.coordinators.values() if report.stall), None)
+    return next((report.stall for report in processes.coordinators.values() if report.stall), None)
 
 
-def _state(stored: Stored, voices: Voices, stall: Stall | None) -> State:
-    if voices.is_foreign and not voices.coordinators:
+def _state(stored: Stored, processes: Processes, stall: Stall | None) -> State:
+    if processes.is_foreign and not processes.coordinators:
         return "other release"
     if stored.damage:
         return "damaged"
     if stall:
         return "stalled"
-    if voices.leader:
+    if processes.leader:
         return "running"
-    return "starting" if voices else "stopped"
+    return "starting" if processes else "stopped"
 
 
-def _wished(voices: Voices) -> dict[str, Any]:
+def _reported_options(processes: Processes) -> dict[str, Any]:
     """All that is known of the settings before there is a checkpoint."""
-    report = next(iter(voices.coordinators.values()), None)
+    report = next(iter(processes.coordinators.values()), None)
     return {"topics": list(report.topics)} if report else {}
 
 

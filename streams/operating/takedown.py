@@ -20,10 +20,10 @@ from streams.common.errors import RunError
 from streams.kafka import summaries, withdrawals
 from streams.kafka.connection import Connection
 from streams.kafka.redaction import Redactor
-from streams.kafka.shelf import PROVISIONAL, Publication
 from streams.kafka.state import damage_text, read_state
+from streams.kafka.summary_store import PROVISIONAL, Publication
 from streams.kafka.topics import OwnTopics
-from streams.kafka.writer import BULK, Writer
+from streams.kafka.writer import BULK_WRITING, Writer
 from streams.operating.published import Search
 
 State = Literal["done", "stored", "unconfirmed", "refused"]
@@ -72,7 +72,7 @@ class Takedown:
         self._read_state()
         if self.outline and self.outline.withdrawn_up_to is None:
             raise upgrade_first(self.name)
-        self._writer = resources.enter_context(closing(Writer(connection, BULK)))
+        self._writer = resources.enter_context(closing(Writer(connection, BULK_WRITING)))
         self._search = resources.enter_context(closing(Search(connection, wanted)))
 
     @property

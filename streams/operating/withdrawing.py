@@ -10,7 +10,7 @@ from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.topics import OwnTopics, no_such_pipeline, partition_counts, pipelines_among
 from streams.kafka.withdrawals import erase, read_withdrawals
-from streams.kafka.writer import BULK, Writer
+from streams.kafka.writer import BULK_WRITING, Writer
 from streams.operating.listening import Listener
 from streams.operating.status import Stored
 from streams.operating.takedown import Outcome, Takedown, upgrade_first
@@ -34,7 +34,7 @@ def withdraw(connection: Connection, wanted: Sequence[Withdrawal]) -> list[Outco
                 takedown = Takedown(member, wanted, resources)
                 if takedown.outline is None:  # so only its processes can tell their release
                     listener.listen([])
-                    if listener.voices[member.name].is_foreign:
+                    if listener.processes[member.name].is_foreign:
                         raise upgrade_first(member.name)
                 takedown.store()
                 takedowns.append(takedown)
@@ -47,7 +47,7 @@ def withdraw(connection: Connection, wanted: Sequence[Withdrawal]) -> list[Outco
 def undo(connection: Connection, wanted: Sequence[Withdrawal]) -> dict[str, list[Withdrawal]]:
     """Return those of them that were in force, by pipeline."""
     undone = {}
-    with closing(Writer(connection, BULK)) as writer:
+    with closing(Writer(connection, BULK_WRITING)) as writer:
         for name, found in in_force(connection).items():
             keys = {one.key for one in found}
             undone[name] = [one for one in wanted if one.key in keys]
@@ -81,7 +81,7 @@ def _see_through(takedowns: list[Takedown], listener: Listener) -> dict[str, Out
         listener.catch_up(wait=0.1)
         waited = time.monotonic() - started
         for takedown in waiting:
-            reports = listener.voices[takedown.name].coordinators.values()
+            reports = listener.processes[takedown.name].coordinators.values()
             will_lead = any(takedown.outline or report.role != "starting" for report in reports)
             if takedown.advance():
                 outcomes[takedown.name] = takedown.outcome("done")

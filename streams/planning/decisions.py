@@ -18,9 +18,9 @@ from sieves.graph import Links
 from streams.common.errors import RunError, UsageError
 from streams.kafka.connection import Connection
 from streams.kafka.ends import Ends, watch_ends
-from streams.kafka.reader import BULK, Reader, offset_of, partition_of
+from streams.kafka.reader import BULK_READING, Reader, offset_of, partition_of
 from streams.kafka.topics import COMPACTED, create_topic, partition_counts, partition_name
-from streams.kafka.writer import PROMPT, Writer
+from streams.kafka.writer import PROMPT_WRITING, Writer
 from streams.planning.plans import OffloadPlan
 from streams.services import metrics
 from streams.sources.pairs import Names
@@ -54,9 +54,9 @@ class DecisionService:
         self._plans = self._broken = 0
         self._planned_at = -math.inf
         self._source = subscriptions
-        self._reader = resources.enter_context(closing(Reader(connection, BULK)))
+        self._reader = resources.enter_context(closing(Reader(connection, BULK_READING)))
         self._writer = resources.enter_context(
-            closing(Writer(connection, {**PROMPT, "linger.ms": 20}))
+            closing(Writer(connection, {**PROMPT_WRITING, "linger.ms": 20}))
         )
         self._decided = self._earlier_decisions()
         if not self._follow_partitions(partition_counts(self._admin)):
@@ -130,7 +130,7 @@ class DecisionService:
         replicas = self._connection.replicas
         if refusal := create_topic(self._admin, self._topic, 1, COMPACTED, replicas):
             raise RunError(f"cannot create the compacted topic {self._topic}: {refusal}")
-        with closing(Reader(self._connection, BULK)) as reader:
+        with closing(Reader(self._connection, BULK_READING)) as reader:
             reader.start({partition_name(self._topic, 0): None})
             last = {
                 (m.key() or b"").decode(errors="replace"): m.value() for m in reader.until_end()

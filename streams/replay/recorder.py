@@ -15,7 +15,7 @@ from streams.common.errors import RunError, UsageError
 from streams.kafka.connection import PATIENCE, Connection
 from streams.kafka.inputs import InputTopics
 from streams.kafka.reader import (
-    BULK,
+    BULK_READING,
     Reader,
     headers_of,
     offset_of,
@@ -44,7 +44,7 @@ def record_topics(
         raise UsageError(f"{path} exists already; --force overwrites it")
     counts, recorded = _existing(connection, topics), 0
     with ExitStack() as stack:
-        reader = stack.enter_context(closing(Reader(connection, BULK)))
+        reader = stack.enter_context(closing(Reader(connection, BULK_READING)))
         reader.start({partition_name(t, p): None for t, n in counts.items() for p in range(n)})
         batches = _following(reader, connection, counts) if follow else _up_to_the_end(reader)
         file = _created(path, overwrite, stack)
@@ -64,7 +64,7 @@ def record_topics(
 def entries_of_topic(connection: Connection, topic: str, parser: Parser) -> Iterator[Entry]:
     """What a recording of it, made now, would give."""
     partitions = range(_existing(connection, [topic])[topic])
-    with closing(Reader(connection, BULK)) as reader:
+    with closing(Reader(connection, BULK_READING)) as reader:
         reader.start({partition_name(topic, partition): None for partition in partitions})
         for message in chain.from_iterable(_up_to_the_end(reader)):
             partition = partition_of(message)

@@ -13,7 +13,7 @@ from streams.kafka.connection import Connection
 from streams.kafka.feeding import ensure_input_topic
 from streams.kafka.tails import latest_event_time
 from streams.kafka.topics import partition_counts, topic_config
-from streams.kafka.writer import BULK, Writer
+from streams.kafka.writer import BULK_WRITING, Writer
 from streams.records.values import Parser
 from streams.replay.shift import Shift
 from streams.replay.time_fields import TimeFields
@@ -125,7 +125,7 @@ def _send(
 ) -> int:
     """`resized` has the topics with another number of partitions than was recorded."""
     sent = 0
-    with closing(Writer(connection, BULK)) as writer:
+    with closing(Writer(connection, BULK_WRITING)) as writer:
         for sent, message in enumerate(messages, start=1):
             topic, partition = replay.topic or message.topic, message.partition
             if topic in resized:

@@ -20,7 +20,7 @@ from coordinator.state.settings import ContradictionError, Settings
 from coordinator.state.summary import Summary, iso_time, summarize
 from sieves.selection import Selection
 from streams.common.errors import RunError, UsageError
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.kafka import frames, reports
 from streams.kafka.connection import Connection
 from streams.kafka.inputs import InputState
@@ -31,11 +31,11 @@ from streams.kafka.topics import partition_counts, partition_name
 from streams.services import metrics, readings
 from streams.services.background import Background
 from streams.services.http import Routes
-from streams.services.oversight import Oversight, not_stored
-from streams.services.page.board import Board
-from streams.services.publishing import Publishing
+from streams.services.monitor import Monitor, not_stored
+from streams.services.page.board import Page
+from streams.services.publisher import Publisher
+from streams.services.resolver import SettingsResolver
 from streams.services.service import IDLE_WAIT, Service
-from streams.services.settling import Settling
 from streams.text.wording import read_words
 
 log = logging.getLogger(__name__)
@@ -49,14 +49,18 @@ class CoordinatorService(Service):
     role = "coordinator"
 
     def __init__(
-        self, connection: Connection, resources: ExitStack, wishes: Wishes, start: Start | None
+        self,
+        connection: Connection,
+        resources: ExitStack,
+        requested: RequestedSettings,
+        start: Start | None,
     ) -> None:
         super().__init__(connection, resources)
-        inputs = wishes.settings.topics
+        inputs = requested.settings.topics
         if own := self.topics.configs().keys() & set(inputs):
             raise UsageError(f"{own.pop()} is the pipeline's own topic, and cannot be its input")
         self.topics.ensure(self.admin, connection.replicas)
-        self._wishes = wishes
+        self._requested = requested
         self.frame_size = frames.piece_size(self.admin, self.topics.requests)
         self._journal = Journal(min(CHUNK_BYTES, frames.piece_size(self.admin, self.topics.state)))
         self._journal_read_to: int | None = None
@@ -66,22 +70,22 @@ class CoordinatorService(Service):
         self._durations = {kind: metrics.Durations() for kind in ("flush", "round", "choice")}
         with self._explained():
             first_offsets = self._first_offsets(start) if start else {}
-        self._settling = Settling(connection, wishes, first_offsets)
+        self._resolver = SettingsResolver(connection, requested, first_offsets)
         self._choosing = Background(self._choose)
         self._restoring = Background[Restore, Checkpoint](lambda task: task.run())
         self._revising = Background[Revise, None](lambda task: task.run())
-        self._publishing = Publishing(self)
-        shelf, nothing_yet = self._publishing.shelf, _nothing_yet(wishes)
-        self._board = Board(connection.name, shelf, nothing_yet, self._lag, self.stall)
-        self._oversight = Oversight(self, wishes.settings)
+        self._publisher = Publisher(self)
+        store, nothing_yet = self._publisher.store, _nothing_yet(requested)
+        self._board = Page(connection.name, store, nothing_yet, self._lag, self.stall)
+        self._monitor = Monitor(self, requested.settings)
         if missing := [topic for topic in inputs if topic not in partition_counts(self.admin)]:
             log.warning("waiting for the topic %s to be created", ", ".join(missing))
-        resources.callback(self._oversight.close)
-        resources.callback(self._settling.close)
+        resources.callback(self._monitor.close)
+        resources.callback(self._resolver.close)
 
     @property
     def settings(self) -> Settings:
-        return self._wishes.settings
+        return self._requested.settings
 
     @property
     def in_flush(self) -> bool:
@@ -100,9 +104,9 @@ class CoordinatorService(Service):
             for message in messages:
                 self._take(message)
             if self._leading is None:
-                self._publishing.stand_by(self._journal.withdrawals.in_force)
-            if self._oversight.has_news():
-                self._observe(self._oversight.input)
+                self._publisher.stand_by(self._journal.withdrawals.in_force)
+            if self._monitor.has_news():
+                self._observe(self._monitor.input)
             if machine := self._machine or self._start():
                 for _, checkpoint in self._restoring.finished():
                     machine.restored(checkpoint)
@@ -113,14 +117,14 @@ class CoordinatorService(Service):
                 self._carry_out(machine.step(time.monotonic()))
                 self._take_stock(machine)
                 if machine.leader and not machine.is_busy:
-                    self._publishing.tidy(machine.leader)
+                    self._publisher.tidy(machine.leader)
                 self._settle_objective(machine)
         role: Role = "leading" if self._leading else "standing by" if self._machine else "starting"
-        self._oversight.report(role, self._journal.term)
+        self._monitor.report(role, self._journal.term)
 
     def diagnosis(self, now: float) -> Stall | None:
-        is_stuck = self.is_overdue(self._publishing.writing_since, now)
-        return self._oversight.stall(now) or (not_stored(self.topics.summary) if is_stuck else None)
+        is_stuck = self.is_overdue(self._publisher.writing_since, now)
+        return self._monitor.stall(now) or (not_stored(self.topics.summary) if is_stuck else None)
 
     def say_goodbye(self) -> None:
         self._carry_out(self._machine.resign() if self._machine else [])
@@ -129,7 +133,7 @@ class CoordinatorService(Service):
         checkpoint, summary = self._board.checkpoint, self._board.summary
         if self._leading is None or checkpoint is None:
             return {metrics.LEADER: 0}
-        watermark = self._oversight.diagnosis.watermark
+        watermark = self._monitor.diagnosis.watermark
         return {
             metrics.LEADER: 1,
             **readings.of_leader(self._leading, checkpoint),
@@ -147,7 +151,7 @@ class CoordinatorService(Service):
     def _lag(self) -> dict[str, int]:
         if (checkpoint := self._board.checkpoint) is None:
             return {}
-        state = self._oversight.input
+        state = self._monitor.input
         offsets = {partition: at.offset or 0 for partition, at in checkpoint.positions.items()}
         return readings.lag({**state.readable, **state.look.ends}, offsets)
 
@@ -174,12 +178,12 @@ class CoordinatorService(Service):
         self.control.start({partition_name(self.topics.state, 0): read_to})
         self.control.start_near_end(partition_name(self.topics.requests, 0))
         self.control.start_near_end(partition_name(self.topics.replies, 0))
-        self._publishing.catch_up()
+        self._publisher.catch_up()
         self.obstacle = None
 
     def _take(self, message: Message) -> None:
         topic, machine, now = message.topic(), self._machine, time.monotonic()
-        if self._publishing.read(message, self._leading):
+        if self._publisher.read(message, self._leading):
             return
         if topic == self.topics.state:
             if machine:
@@ -195,28 +199,28 @@ class CoordinatorService(Service):
 
     def _take_report(self, message: Message) -> None:
         try:
-            self._oversight.hear(reports.decode(message), self._journal.term)
+            self._monitor.hear(reports.decode(message), self._journal.term)
         except MalformedError as error:
             self.drop(message, error)
 
     def _observe(self, state: InputState) -> None:
-        if complaint := self._settling.complaint:
+        if complaint := self._resolver.complaint:
             self.warn_sparingly("survey", complaint, every=60)
         if machine := self._machine:
             machine.observe(state.look, state.topic_ids, time.monotonic())
-        self._oversight.examine(machine.leader if machine else None, machine is None, complaint)
+        self._monitor.examine(machine.leader if machine else None, machine is None, complaint)
 
     def _start(self) -> Coordinator | None:
-        journal, settling, now = self._journal, self._settling, time.monotonic()
-        look = self._oversight.input.look
+        journal, resolver, now = self._journal, self._resolver, time.monotonic()
+        look = self._monitor.input.look
         if look.asked_at == -math.inf:
             return None
-        if not settling.is_ready(journal.settings() is not None, look.partitions, now):
+        if not resolver.is_ready(journal.settings() is not None, look.partitions, now):
             return None
         self._machine = Coordinator(
-            self._oversight.name, journal, settling.settings_for, now, settling.first_offsets
+            self._monitor.name, journal, resolver.settings_for, now, resolver.first_offsets
         )
-        self._machine.observe(look, self._oversight.input.topic_ids, now)
+        self._machine.observe(look, self._monitor.input.topic_ids, now)
         if journal.claimant and not journal.resigned:
             timeout = self.settings.timeout
             log.info("standing by, to take over if no leader is heard for %gs", timeout)
@@ -225,8 +229,8 @@ class CoordinatorService(Service):
     def _settle_objective(self, machine: Coordinator) -> None:
         now = time.monotonic()
         if not (machine.leader and machine.leader.checkpoint.settings.tentative):
-            self._settling.close()
-        elif self._settling.settles_objective(self._oversight.input.look.partitions, now):
+            self._resolver.close()
+        elif self._resolver.settles_objective(self._monitor.input.look.partitions, now):
             machine.start_new_term(now)
 
     def _carry_out(self, effects: list[Effect]) -> None:
@@ -254,7 +258,7 @@ class CoordinatorService(Service):
 
     def _publish(self, effect: Publish) -> None:
         leader = self._machine.leader if self._machine else None
-        self._publishing.publish(effect, leader)
+        self._publisher.publish(effect, leader)
         if leader is None:
             return
         if effect.completes:
@@ -272,7 +276,7 @@ class CoordinatorService(Service):
                         "that were still unread in the old one are missing from the summary",
                         topic,
                     )
-                self._settling.note_other_topics()
+                self._resolver.note_other_topics()
                 log.info("leading %s", _describe(machine.leader.checkpoint))
             else:
                 self._board.checkpoint = None
@@ -294,10 +298,10 @@ class CoordinatorService(Service):
             raise RunError(damage_text(self.connection.name, error)) from None
 
 
-def _nothing_yet(wishes: Wishes) -> Summary:
-    settings = replace(wishes.settings, windows=None)
+def _nothing_yet(requested: RequestedSettings) -> Summary:
+    settings = replace(requested.settings, windows=None)
     empty = summarize(settings, 0, Selection(), Counts(), 0, final=False)
-    return replace(empty, objective=wishes.objective or "auto")
+    return replace(empty, objective=requested.objective or "auto")
 
 
 def _describe(checkpoint: Checkpoint) -> str:

@@ -61,7 +61,7 @@ class Intake:
         for partition, end in reader.ends.items():
             if end > lanes[partition].next_offset:  # transaction markers, or compaction
                 worker.offer(Arrivals.gap(partition, end))
-        for partition in list(reader.astray):
+        for partition in list(reader.out_of_range):
             with suppress(RunError):  # tried again at the next turn
                 self._recover(partition)
         return bool(messages)

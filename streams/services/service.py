@@ -17,10 +17,10 @@ from coordinator.protocol.wire import MalformedError
 from coordinator.state.settings import Settings
 from streams.kafka import frames
 from streams.kafka.connection import Connection
-from streams.kafka.reader import CONTROL, Reader
+from streams.kafka.reader import CONTROL_READING, Reader
 from streams.kafka.reports import Reason, Stall
 from streams.kafka.topics import OwnTopics
-from streams.kafka.writer import PROMPT, SAFE_BYTES, StoppedError, Writer
+from streams.kafka.writer import PROMPT_WRITING, SAFE_BYTES, StoppedError, Writer
 from streams.services import metrics
 from streams.services.http import Routes
 from streams.services.stalls import patience_of
@@ -50,8 +50,10 @@ class Service(ABC):
         self.obstacle: str | None = "starting"
         self.host = f"{socket.gethostname()}, process {os.getpid()}"
         self.admin = connection.reach()
-        self.control = resources.enter_context(closing(Reader(connection, CONTROL)))
-        self.writer = resources.enter_context(closing(Writer(connection, PROMPT, self._gives_up)))
+        self.control = resources.enter_context(closing(Reader(connection, CONTROL_READING)))
+        self.writer = resources.enter_context(
+            closing(Writer(connection, PROMPT_WRITING, self._gives_up))
+        )
         self._frames = frames.Joiner()
         self._malformed = 0
         self._stop_by = math.inf

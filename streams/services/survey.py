@@ -3,9 +3,9 @@
 import math
 from collections.abc import Collection, Mapping
 
-from streams.config.wishes import FIRST_ITEMS, TELLING_POSTS
+from streams.config.requested import FIRST_ITEMS, POSTS_TO_CHOOSE_OBJECTIVE
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader, outcomes_of, partition_of
+from streams.kafka.reader import BULK_READING, Reader, outcomes_of, partition_of
 from streams.records.record import Broken, Post
 from streams.records.values import Parser
 
@@ -24,7 +24,7 @@ class Survey:
     ) -> None:
         """With fewer than `enough` posts, it waits a little longer for more."""
         self._first_offsets = first_offsets
-        self._reader = Reader(connection, {**BULK, "queued.min.messages": FIRST_ITEMS})
+        self._reader = Reader(connection, {**BULK_READING, "queued.min.messages": FIRST_ITEMS})
         self._posts: dict[str, list[Post]] = {}
         self._parser = Parser(reading)
         self.complaint: str | None = None
@@ -43,7 +43,7 @@ class Survey:
                 self.complaint = (
                     f"{partition}:{message.offset()} cannot be used: {broken[0].detail}"
                 )
-        share = max(math.ceil(FIRST_ITEMS / max(1, len(self._posts))), TELLING_POSTS)
+        share = max(math.ceil(FIRST_ITEMS / max(1, len(self._posts))), POSTS_TO_CHOOSE_OBJECTIVE)
         self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])
         sample = [post for posts in self._posts.values() for post in posts[:share]]
         self.complaint = None if sample else self.complaint

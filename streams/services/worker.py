@@ -19,7 +19,7 @@ from streams.kafka.connection import Connection
 from streams.kafka.dead_letters import DeadLetters
 from streams.kafka.ends import Ends, watch_ends
 from streams.kafka.membership import Membership
-from streams.kafka.reader import BULK, Reader, partition_of
+from streams.kafka.reader import BULK_READING, Reader, partition_of
 from streams.kafka.reports import Stall
 from streams.kafka.topics import (
     LARGEST_MESSAGE,
@@ -94,7 +94,7 @@ class WorkerService(Service):
         self._busy = self._intake.read()
         if self._busy:
             self._carry_out()
-        self._keep_house()
+        self._housekeeping()
 
     def say_goodbye(self) -> None:
         for effect in self._worker.leave() if self.control.reading else ():
@@ -151,7 +151,9 @@ class WorkerService(Service):
     def _join(self, resources: ExitStack) -> tuple[Group, Reader]:
         group = Membership(self.connection, self._worker.assign, self._worker.revoke)
         resources.callback(group.close)
-        return group, resources.enter_context(closing(Reader(self.connection, BULK, strict=True)))
+        return group, resources.enter_context(
+            closing(Reader(self.connection, BULK_READING, strict=True))
+        )
 
     def _carry_out(self) -> None:
         for effect in self._worker.step(time.monotonic()):
@@ -162,7 +164,7 @@ class WorkerService(Service):
                     self._dead_letters.confirm()
                 self.send(self.topics.replies, effect.data)
 
-    def _keep_house(self) -> None:
+    def _housekeeping(self) -> None:
         worker, membership = self._worker, self._membership
         if worker.replica:
             membership.subscribe(worker.settings.topics)

@@ -8,7 +8,7 @@ import pytest
 
 from coordinator.event_time.windows import Windows
 from coordinator.state.settings import Settings
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.local.summarizing import batches_of
 from streams.records.blocks import Block, one_by_one
 from streams.records.times import parse_time, parse_times
@@ -84,7 +84,10 @@ def test_blocks_give_the_same_items_and_rejections(
     objective, options, tmp_path, monkeypatch, caplog
 ):
     monkeypatch.setattr(runs, "_CHUNK_BYTES", 600)
-    settings, path = Wishes(Settings(**options)).shaped(objective, 2), tmp_path / "posts.jsonl"
+    settings, path = (
+        RequestedSettings(Settings(**options)).with_objective(objective, 2),
+        tmp_path / "posts.jsonl",
+    )
     for odd in [*(line(45, objective, **change) for change in ODD_FIELDS), *ODD_LINES]:
         path.write_bytes(b"\n".join(odd if n == 45 else line(n, objective) for n in range(60)))
         parts = list(Files([str(path)]).parts())

@@ -9,7 +9,7 @@ import pytest
 from streams.common.errors import RunError
 from streams.common.processes import free_port
 from streams.kafka.connection import Connection
-from streams.kafka.writer import PROMPT, StoppedError, Writer
+from streams.kafka.writer import PROMPT_WRITING, StoppedError, Writer
 from tests.support.commands import environment, sievecast, wait_until
 
 
@@ -18,7 +18,7 @@ def test_a_fatal_error_is_a_run_error_and_the_writer_writes_no_more(on_apache, a
     """With this setting librdkafka makes any refused message fatal."""
     on_apache.create(1, max_message_bytes=1000)
     connection = Connection(apache.address, properties={"enable.gapless.guarantee": "true"})
-    with closing(Writer(connection, PROMPT)) as writer:
+    with closing(Writer(connection, PROMPT_WRITING)) as writer:
         writer.send(on_apache.topic, bytes(2000))
         if notices == "close":
             writer.close(patience=60)
@@ -30,7 +30,7 @@ def test_a_fatal_error_is_a_run_error_and_the_writer_writes_no_more(on_apache, a
 
 def test_a_writer_asks_whether_to_stop_while_the_brokers_are_away():
     answers = iter([False, False, True])
-    writer = Writer(Connection(f"127.0.0.1:{free_port()}"), PROMPT, lambda: next(answers))
+    writer = Writer(Connection(f"127.0.0.1:{free_port()}"), PROMPT_WRITING, lambda: next(answers))
     writer.send("posts", b"storm")
     with pytest.raises(StoppedError):
         writer.flush()

@@ -16,9 +16,9 @@ from streams.common.errors import RunError
 from streams.kafka import frames, summaries
 from streams.kafka.connection import Connection
 from streams.kafka.dead_letters import DeadLetters
-from streams.kafka.shelf import Publication
+from streams.kafka.summary_store import Publication
 from streams.kafka.topics import LARGEST_MESSAGE
-from streams.kafka.writer import PROMPT, Writer
+from streams.kafka.writer import PROMPT_WRITING, Writer
 from streams.records.record import Broken
 from tests.support.pipelines import counted
 
@@ -43,7 +43,7 @@ def summary_with(items):
 
 @pytest.fixture(scope="module")
 def writer(apache):
-    with closing(Writer(Connection(apache.address), PROMPT)) as writer:
+    with closing(Writer(Connection(apache.address), PROMPT_WRITING)) as writer:
         yield writer
 
 
@@ -137,7 +137,7 @@ def test_dead_letters_are_cut_to_a_limit_that_the_worker_did_not_know(on_apache,
 
 def test_a_limit_that_is_too_low_is_named(on_apache, apache):
     topic, summary = limited_topic(on_apache, 200), summary_with([PLAIN])
-    with closing(Writer(Connection(apache.address), PROMPT)) as writer:
+    with closing(Writer(Connection(apache.address), PROMPT_WRITING)) as writer:
         summaries.publish(writer, topic, Publication(summary, "test", 0))
         with pytest.raises(RunError, match=f"{topic}.*max.message.bytes"):
             writer.flush()

@@ -28,8 +28,8 @@ from streams.agents.credentials import faust_credentials
 from streams.common.errors import RunError, UsageError
 from streams.common.processes import free_port
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK, Reader
-from streams.kafka.writer import PROMPT, Writer
+from streams.kafka.reader import BULK_READING, Reader
+from streams.kafka.writer import PROMPT_WRITING, Writer
 from tests.support.commands import fetch, sievecast, wait_until
 from tests.support.logins import iam_gateway, private_certificates, signer_of, token_server
 from tests.support.needs import ROOT, need
@@ -272,7 +272,7 @@ def test_clients_that_nobody_polls_get_new_tokens(pipeline, connect):
     pipeline.create(1, topic := f"{pipeline.name}.notes")
     connection = connect(unsecured(f"principal={pipeline.name} lifeSeconds=2"))
     admin, writer = connection.reach(), Writer(connection, {"message.timeout.ms": 30_000})
-    with closing(writer), closing(Reader(connection, BULK)) as reader:
+    with closing(writer), closing(Reader(connection, BULK_READING)) as reader:
         all_expired_at = time.time() + 2
         wait_until(lambda: time.time() > all_expired_at, "the first tokens have expired")
         assert topic in admin.list_topics(timeout=30).topics
@@ -291,10 +291,10 @@ def test_every_client_logs_in_by_iam(pipeline, secured, connect, aws):
         gateway = iam_gateway(secured.certificates, secured.port, "eu-west-1", PASSWORD)
         connection = connect({"sasl.mechanism": "AWS_MSK_IAM"}, stack.enter_context(gateway))
         assert topic in connection.reach().list_topics(timeout=30).topics
-        writer = stack.enter_context(closing(Writer(connection, PROMPT)))
+        writer = stack.enter_context(closing(Writer(connection, PROMPT_WRITING)))
         writer.send(topic, b"note")
         writer.flush()
-        reader = stack.enter_context(closing(Reader(connection, BULK)))
+        reader = stack.enter_context(closing(Reader(connection, BULK_READING)))
         reader.start({f"{topic}:0": None})
         assert [message.value() for message in reader.until_end()] == [b"note"]
         assert joined_by_faust(connection, topic) == {f"{topic}:0"}

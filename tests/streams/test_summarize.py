@@ -9,7 +9,7 @@ from coordinator.state.settings import Settings
 from coordinator.worker.arrivals import PARTITION
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
 from streams.cli.demo.stories import generated_posts
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.local import summarizing
 from streams.records.record import Entry
 from tests.support.commands import json_lines, sievecast, summary_of, write_records
@@ -86,7 +86,7 @@ def test_empty_input_gives_a_valid_summary(algorithm):
     worth = 1.0 if ALGORITHMS[algorithm].costs == "always" else None
     [summary] = summarizing.summarize_entries(
         [],
-        Wishes(
+        RequestedSettings(
             Settings(algorithm=algorithm, worth=worth, robust=2 * ALGORITHMS[algorithm].is_robust)
         ),
     )

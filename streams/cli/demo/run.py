@@ -12,7 +12,7 @@ from coordinator.state.summary import Summary
 from streams.cli import display
 from streams.cli.demo.pipeline import TOPIC, DemoPipeline
 from streams.common.processes import running
-from streams.config.wishes import Wishes
+from streams.config.requested import RequestedSettings
 from streams.kafka.connection import Connection
 from streams.kafka.embedded import embedded_broker
 from streams.kafka.feeding import ensure_input_topic, send_posts
@@ -32,14 +32,14 @@ _POSTS_A_SECOND = 200
 def run_demo(
     entries: Iterable[Entry],
     later: Iterator[Post],
-    wishes: Wishes,
+    requested: RequestedSettings,
     flags: list[str],
     workers: int,
     keep: bool,
     as_json: bool,
 ) -> None:
     """With `keep`, the posts that come `later` are fed until Ctrl-C."""
-    settings, entries = fit(wishes, entries)
+    settings, entries = fit(requested, entries)
     warm_up()  # once here, and not in every process at the same time
     with ExitStack() as stack:
         broker = stack.enter_context(embedded_broker())

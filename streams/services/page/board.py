@@ -10,7 +10,7 @@ import msgspec
 from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.summary import Summary
 from streams.kafka.reports import Stall
-from streams.kafka.shelf import WINDOWS_KEPT, Shelf
+from streams.kafka.summary_store import WINDOWS_KEPT, SummaryStore
 from streams.services.http import Response, Routes
 from streams.services.page.trends import trends
 
@@ -21,7 +21,7 @@ _FILES = {
 }
 
 
-class Board:
+class Page:
     """The service's thread replaces these fields whole, so requests need no lock.
 
     `checkpoint` is the last one published, or None on a standby.
@@ -30,7 +30,7 @@ class Board:
     def __init__(
         self,
         name: str,
-        shelf: Shelf,
+        store: SummaryStore,
         nothing_yet: Summary,
         lag: Callable[[], Mapping[str, int]],
         stall: Callable[[], Stall | None],
@@ -39,18 +39,18 @@ class Board:
         self.workers = 0
         self._name = name
         self._lag, self._stall = lag, stall
-        self._shelf, self._nothing_yet = shelf, nothing_yet
+        self._store, self._nothing_yet = store, nothing_yet
         self._last_trends: tuple[Summary, Summary | None, Mapping[str, str]] = nothing_yet, None, {}
         self._last_checksum: tuple[Summary | None, int] = None, 0
 
     @property
     def summary(self) -> Summary:
-        latest = self._shelf.latest
+        latest = self._store.latest
         return latest.summary if latest else self._nothing_yet
 
     @property
     def _finals(self) -> dict[str, Summary]:
-        finals = (publication.summary for publication in self._shelf.finals.values())
+        finals = (publication.summary for publication in self._store.finals.values())
         return {final.window.start: final for final in finals if final.window}
 
     def routes(self) -> Routes:

@@ -36,7 +36,7 @@ class Publication(NamedTuple):
         return self.summary.revision or 0
 
 
-class Shelf:
+class SummaryStore:
     """One thread adds to it. That replaces `latest` and `finals` whole, so others may read them.
 
     `finals` has those of the last windows, by their start and in its order.

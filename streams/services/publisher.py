@@ -14,11 +14,11 @@ from coordinator.protocol.effects import Publish
 from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.summary import Acceptance, Summary, bounds_of
 from streams.kafka import summaries
-from streams.kafka.reader import BULK, Reader, offset_of
+from streams.kafka.reader import BULK_READING, Reader, offset_of
 from streams.kafka.redaction import Redactor
-from streams.kafka.shelf import Publication, Shelf
+from streams.kafka.summary_store import Publication, SummaryStore
 from streams.kafka.topics import partition_name
-from streams.services.last_words import LastWords
+from streams.services.compacted_view import CompactedView
 from streams.services.segments import OpenSegments
 from streams.services.service import Service
 
@@ -26,17 +26,17 @@ _SEGMENT_END = "segment-end"
 """A key of the state topic that is only ever deleted."""
 
 
-class Publishing:
-    """It publishes for the leader, and fills the `shelf` that leaders and standbys serve from.
+class Publisher:
+    """It publishes for the leader, and fills the `store` that leaders and standbys serve from.
 
     `writing_since` is when the write began that the brokers have yet to store.
     """
 
     def __init__(self, service: Service) -> None:
-        self.shelf = Shelf()
+        self.store = SummaryStore()
         self.writing_since = math.inf
         self._service, self._topics = service, service.topics
-        self._last_words = LastWords(self.shelf)
+        self._compacted = CompactedView(self.store)
         self._read_to: dict[str, int] = {}
         self._tidied: tuple[Checkpoint, Withdrawn] | None = None
         self._struck: Withdrawn | None = None
@@ -47,7 +47,7 @@ class Publishing:
     def catch_up(self) -> None:
         """Read what was published lately, before we may lead and publish over it."""
         service, topic = self._service, self._topics.summary
-        with service.waiting(), closing(Reader(service.connection, BULK)) as reader:
+        with service.waiting(), closing(Reader(service.connection, BULK_READING)) as reader:
             recent = summaries.recent_messages(reader, topic)
         for message in recent:
             self.read(message, None)
@@ -63,14 +63,14 @@ class Publishing:
             return False
         self._read_to[topic], self._tidied = offset_of(message) + 1, None
         if topic == self._topics.accepted:
-            self._last_words.read_acceptance(message)
-        elif publication := self._last_words.read_summary(message):
+            self._compacted.read_acceptance(message)
+        elif publication := self._compacted.read_summary(message):
             if leader is None and self._struck is not None:  # it may predate a withdrawal
                 summary = Redactor(self._struck).summary(publication.summary, revises=False)
                 publication = publication._replace(summary=summary)
-            # A leader has shelved its own already, and may have moved on since.
+            # A leader has stored its own already, and may have moved on since.
             is_news = publication.by_hand and leader and not leader.checkpoint.windows
-            self.shelf.add(publication, may_be_latest=leader is None or bool(is_news))
+            self.store.add(publication, may_be_latest=leader is None or bool(is_news))
         return True
 
     def publish(self, effect: Publish, leader: Leader | None) -> None:
@@ -83,25 +83,25 @@ class Publishing:
             acceptances = redactor.acceptances(acceptances)
         publications = [Publication(one, effect.pipeline, effect.sequence) for one in found]
         # A successor repeats the checkpoint's finals, which `withdraw` may have revised since.
-        publications = [one for one in publications if not self.shelf.better_than(one)]
+        publications = [one for one in publications if not self.store.better_than(one)]
         self._write(publications, acceptances)
         # A final summary is shown as the latest only if no provisional one is to follow it.
         is_latest = bool(leader and (effect.completes or not leader.checkpoint.windows))
         for publication in publications:
-            self.shelf.add(publication, is_latest)
+            self.store.add(publication, is_latest)
 
     def tidy(self, leader: Leader) -> None:
         """See to it that compaction comes, and keeps no void post. Call it between flushes."""
         stored_to = self._service.writer.stored_to
         if any(self._read_to.get(topic, 0) < stored_to.get(topic, 0) for topic in self._own):
             return  # or we might write an older summary over one of our own
-        checkpoint, withdrawn, words = leader.checkpoint, leader.withdrawn, self._last_words
+        checkpoint, withdrawn, compacted = leader.checkpoint, leader.withdrawn, self._compacted
         if not (self._tidied and self._tidied[0] is checkpoint and self._tidied[1] is withdrawn):
             self._tidied, redactor = (checkpoint, withdrawn), Redactor(withdrawn, checkpoint.memory)
             if not checkpoint.windows:  # so the latest summary may be from before a reset
-                self.shelf.redact(partial(redactor.summary, revises=False), finals_too=False)
-            mended = list(words.mended_summaries(checkpoint, redactor))
-            if (retractions := words.retractions(redactor)) or mended:
+                self.store.redact(partial(redactor.summary, revises=False), finals_too=False)
+            mended = list(compacted.mended_summaries(checkpoint, redactor))
+            if (retractions := compacted.retractions(redactor)) or mended:
                 self._write(mended, retractions)
                 return
         for topic in self._segments.overdue(time.monotonic()):
@@ -111,17 +111,17 @@ class Publishing:
         """Serve no withdrawn post, though there may be no leader to take it out."""
         if withdrawn is not self._struck:
             self._struck = withdrawn
-            self.shelf.redact(partial(Redactor(withdrawn).summary, revises=False), finals_too=True)
+            self.store.redact(partial(Redactor(withdrawn).summary, revises=False), finals_too=True)
 
     def _end_segment(self, topic: str) -> None:
         """Readers of the published topics expect no tombstone, but they do expect repeats."""
-        words = self._last_words
+        compacted = self._compacted
         if topic == self._topics.state:
             self._service.writer.send(topic, None, key=_SEGMENT_END, partition=0)
         elif topic == self._topics.summary:
-            self._write(list(filter(None, [words.provisional or self.shelf.latest])), ())
-        elif words.acceptance:
-            self._write((), [words.acceptance])
+            self._write(list(filter(None, [compacted.provisional or self.store.latest])), ())
+        elif compacted.acceptance:
+            self._write((), [compacted.acceptance])
 
     def _write(
         self, publications: Sequence[Publication], acceptances: Sequence[Acceptance]

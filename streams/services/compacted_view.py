@@ -11,19 +11,19 @@ from confluent_kafka import Message
 from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.summary import Acceptance
 from streams.kafka.redaction import Redactor
-from streams.kafka.shelf import PROVISIONAL, Publication, Shelf
 from streams.kafka.summaries import SummaryOrder, acceptance_in, acceptance_key, publication_in
+from streams.kafka.summary_store import PROVISIONAL, Publication, SummaryStore
 
 _MOST_UNCHECKED = 1000
 
 
-class LastWords:
+class CompactedView:
     """Every coordinator reads both topics into this, since it may come to lead."""
 
-    def __init__(self, shelf: Shelf) -> None:
+    def __init__(self, store: SummaryStore) -> None:
         self.provisional: Publication | None = None
         self.acceptance: Acceptance | None = None
-        self._shelf, self._order = shelf, SummaryOrder()
+        self._store, self._order = store, SummaryOrder()
         self._provisional_is_in_order = True
         self._late_finals: dict[str, Publication] = {}
         self._unchecked: dict[str, Acceptance] = {}
@@ -35,7 +35,7 @@ class LastWords:
         is_in_order = self._order.admits(publication)
         if publication.key == PROVISIONAL:
             self.provisional, self._provisional_is_in_order = publication, is_in_order
-        elif is_in_order and not self._shelf.better_than(publication):
+        elif is_in_order and not self._store.better_than(publication):
             self._late_finals.pop(publication.key, None)
         else:
             self._late_finals[publication.key] = publication
@@ -54,7 +54,7 @@ class LastWords:
             return  # we are the one who was deposed
         late, self._late_finals = self._late_finals, {}
         for final in late.values():
-            if (best := self._shelf.better_than(final)) is None:
+            if (best := self._store.better_than(final)) is None:
                 best = final._replace(summary=redactor.summary(final.summary, revises=True))
             is_ours = best.pipeline == checkpoint.pipeline
             yield Publication(best.summary, best.pipeline, checkpoint.sequence, not is_ours)
@@ -62,7 +62,7 @@ class LastWords:
             return
         if checkpoint.windows:
             is_current = self._provisional_is_in_order and last.pipeline == checkpoint.pipeline
-            latest = self._shelf.latest
+            latest = self._store.latest
             # It follows any finals too, since readers take the last message for the latest.
             if latest and latest.key == PROVISIONAL and (late or not is_current):
                 yield Publication(latest.summary, *origin)

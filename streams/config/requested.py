@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 FIRST_ITEMS = 1000
 """How many of a stream's first items decide what was left open."""
 
-TELLING_POSTS = 20
+POSTS_TO_CHOOSE_OBJECTIVE = 20
 """Fewer posts than this cannot tell whether a stream has weights."""
 
 _WEIGHTED_SHARE = 0.1
@@ -41,7 +41,7 @@ _BETA = 4
 
 
 @dataclass(frozen=True)
-class Wishes:
+class RequestedSettings:
     """`settings` lacks the objective. None and `auto_` stand for "whatever fits the data".
 
     `options` has only those that were given. `names_algorithm` says that the one in the settings
@@ -61,9 +61,9 @@ class Wishes:
     def __post_init__(self) -> None:
         """Refuse impossible values before any data is read."""
         for objective in (self.objective or "keywords", "keywords", "logdet"):
-            self.shaped(objective, self.dimensions)
+            self.with_objective(objective, self.dimensions)
         if self.sample_size is not None:
-            self.shaped(self.objective or STORIES, self.dimensions)
+            self.with_objective(self.objective or STORIES, self.dimensions)
 
     @property
     def leaves_all_open(self) -> bool:
@@ -93,7 +93,7 @@ class Wishes:
             return FIRST_ITEMS
         if self._fits_bandwidth(self.objective) and "bandwidth" in parameters:
             return FIRST_ITEMS // 20
-        features = self.shaped(self.objective or "logdet", None).features
+        features = self.with_objective(self.objective or "logdet", None).features
         checks_costs = "costs" in features and self.settings.cost is None
         return int(
             not self.objective or checks_costs or ("vectors" in features and not self.dimensions)
@@ -102,7 +102,7 @@ class Wishes:
     def fitted_to(self, posts: Sequence[Post]) -> Settings:
         lengths = Counter(len(post.vector) for post in posts if post.vector is not None)
         objective = self.objective_for(posts)
-        settings = self.shaped(
+        settings = self.with_objective(
             objective, next((length for length, _ in lengths.most_common(1)), None)
         )
         if posts:
@@ -122,8 +122,12 @@ class Wishes:
         meanwhile can become either, and has missed nothing.
         """
         settings = self.fitted_to(posts)
-        if self.leaves_all_open and len(posts) < TELLING_POSTS and "keywords" in settings.features:
-            sample_size = self.shaped(STORIES, None).sample_size
+        if (
+            self.leaves_all_open
+            and len(posts) < POSTS_TO_CHOOSE_OBJECTIVE
+            and "keywords" in settings.features
+        ):
+            sample_size = self.with_objective(STORIES, None).sample_size
             return replace(settings, tentative=True, sample_size=sample_size)
         return settings
 
@@ -134,7 +138,7 @@ class Wishes:
 
     def continuing(self, stored: Settings) -> Settings:
         """Raises ContradictionError if what the user did give differs from the checkpoint."""
-        settings = self.shaped(self.objective or stored.objective, stored.dimensions)
+        settings = self.with_objective(self.objective or stored.objective, stored.dimensions)
         options, data = dict(settings.objective_options), dict(settings.objective_data)
         if self._fits_bandwidth(stored.objective) and "bandwidth" in stored.objective_options:
             options["bandwidth"] = stored.objective_options["bandwidth"]
@@ -151,7 +155,7 @@ class Wishes:
         settings.check_continues(stored)
         return settings
 
-    def shaped(self, objective: str, dimensions: int | None) -> Settings:
+    def with_objective(self, objective: str, dimensions: int | None) -> Settings:
         """The settings as far as they tell which columns items need."""
         known, options = parameters_of(objective), {**DEFAULT_OPTIONS, **self.options}
         reference = self.data.get("reference") if "reference" in known else None

@@ -22,7 +22,7 @@ _REPORT_AGAIN_AFTER = 10
 """Heartbeats. Reports must not pile up in an outage, but one may have been lost."""
 
 
-class Oversight:
+class Monitor:
     """`name` is the coordinator's, and `input` the latest state that it has taken in.
 
     Reading its own reports back also shows whether the brokers store what it writes.

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Mapping
 
 from coordinator.state.settings import Settings
-from streams.config.wishes import TELLING_POSTS, Wishes
+from streams.config.requested import POSTS_TO_CHOOSE_OBJECTIVE, RequestedSettings
 from streams.kafka.connection import Connection
 from streams.records.record import Post
 from streams.services.survey import Survey
@@ -12,19 +12,19 @@ from streams.services.survey import Survey
 log = logging.getLogger(__name__)
 
 
-class Settling:
+class SettingsResolver:
     """Settles what the options leave open. A new pipeline starts at `first_offsets`."""
 
     def __init__(
-        self, connection: Connection, wishes: Wishes, first_offsets: Mapping[str, int]
+        self, connection: Connection, requested: RequestedSettings, first_offsets: Mapping[str, int]
     ) -> None:
         self.first_offsets = first_offsets
         self._connection = connection
-        self._wishes = wishes
+        self._requested = requested
         self._survey: Survey | None = None
         self._earlier_topics: tuple[str, ...] = ()
         self._fresh: Settings | None = None
-        self._telling_posts: list[Post] = []
+        self._deciding_posts: list[Post] = []
 
     @property
     def complaint(self) -> str | None:
@@ -34,22 +34,22 @@ class Settling:
     def is_ready(self, has_checkpoint: bool, partitions: Collection[str], now: float) -> bool:
         """Whether `settings_for` can be asked. Until then, call this at every turn."""
         posts: list[Post] = []
-        if not has_checkpoint and self._wishes.items_wanted:
+        if not has_checkpoint and self._requested.items_wanted:
             if self._survey is None:
                 log.info("waiting for the first items, to settle what the options leave open")
             if not (posts := self._first_posts(partitions, now)):
                 return False
         self.close()
-        self._fresh = self._wishes.for_new_pipeline(posts)
+        self._fresh = self._requested.for_new_pipeline(posts)
         return True
 
     def settings_for(self, stored: Settings | None) -> Settings:
         assert self._fresh
-        settings = self._wishes.continuing(stored) if stored else self._fresh
+        settings = self._requested.continuing(stored) if stored else self._fresh
         if stored and set(stored.topics) != set(settings.topics):
             self._earlier_topics = stored.topics
-        if settings.tentative and self._telling_posts:
-            return self._wishes.settled(settings, self._telling_posts)
+        if settings.tentative and self._deciding_posts:
+            return self._requested.settled(settings, self._deciding_posts)
         return settings
 
     def note_other_topics(self) -> None:
@@ -58,16 +58,16 @@ class Settling:
             log.warning(
                 "this pipeline has summarised %s so far, and goes on with %s. What it has counted "
                 "stays in its summary",
-                *(",".join(earlier), ",".join(self._wishes.settings.topics)),
+                *(",".join(earlier), ",".join(self._requested.settings.topics)),
             )
         self._earlier_topics = ()
 
     def settles_objective(self, partitions: Collection[str], now: float) -> bool:
         """While the objective is tentative: whether enough posts have come to end that."""
-        if len(posts := self._first_posts(partitions, now)) < TELLING_POSTS:
+        if len(posts := self._first_posts(partitions, now)) < POSTS_TO_CHOOSE_OBJECTIVE:
             return False
         self.close()
-        self._telling_posts = posts
+        self._deciding_posts = posts
         log.info("the first %d posts settle the objective, in a new term", len(posts))
         return True
 
@@ -77,9 +77,12 @@ class Settling:
             self._survey = None
 
     def _first_posts(self, partitions: Collection[str], now: float) -> list[Post]:
-        wishes = self._wishes
+        requested = self._requested
         if self._survey is None:
             self._survey = Survey(
-                self._connection, wishes.items_wanted, wishes.settings.reading, self.first_offsets
+                self._connection,
+                requested.items_wanted,
+                requested.settings.reading,
+                self.first_offsets,
             )
         return self._survey.sample(partitions, now) or []
