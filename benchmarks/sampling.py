@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.data import data_set, repeated
 from benchmarks.measuring import in_own_process, timed
 from benchmarks.reading import file_of, summary_of
-from coordinator.local.run import Pipeline
+from coordinator.local.run import InMemoryPipeline
 from coordinator.state.settings import Settings
 from streams.config.requested import RequestedSettings
 from streams.local.summarizing import batches_of, fit
@@ -50,7 +50,7 @@ def refresh() -> None:
         ("labelled/shots/12580139534.mp4", "scenes"),
     ):
         settings, entries = fit(RequestedSettings(Settings(), objective), Files([data_set(name)]))
-        pipeline = Pipeline(settings, read_words)
+        pipeline = InMemoryPipeline(settings, read_words)
         for arrivals in batches_of(entries, settings):
             pipeline.feed(arrivals)
         list(pipeline.finish())

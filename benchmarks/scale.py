@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.data import repeated
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.effects import Save, Send
 from coordinator.leader.leader import Leader
-from coordinator.protocol.effects import Save, Send
-from coordinator.state import stored
-from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.settings import Settings
+from coordinator.storage.parts import parts_of
 from coordinator.worker.arrivals import Arrivals
 from coordinator.worker.worker import Worker
 from sieves.hashing import mix
@@ -54,7 +54,7 @@ class Cluster:
         requests = []
         for effect in self.leader.step(0.0):
             if isinstance(effect, Save):
-                for encode in stored.parts_of(effect.checkpoint).values():
+                for encode in parts_of(effect.checkpoint).values():
                     encode()
                 self.leader.saved(0.0)
                 requests += self._step()

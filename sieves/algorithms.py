@@ -7,7 +7,7 @@ from typing import Literal
 
 from sieves.offline import baselines, distorted
 from sieves.offline.cost_scaled import cost_scaled_greedy
-from sieves.offline.selector import Choose, Offline
+from sieves.offline.selector import Offline, RowChooser
 from sieves.selection import Problem, Selector
 from sieves.streaming.cost_scaled import OnlineCsg, StreamingCsg
 from sieves.streaming.ladder import Ladder
@@ -30,7 +30,7 @@ class Algorithm:
     """One with no `selector` samples from buffers, and runs only as a leader with workers.
 
     One that `refines` has a reserve to draw on. The picks of a `baseline` are never improved on.
-    One that `is_robust` keeps its guarantee through a number of deletions. `deciding` is how
+    One that `is_robust` keeps its guarantee through a number of deletions. `single_pass` is how
     a leader offers single items to its ladder.
     """
 
@@ -42,12 +42,15 @@ class Algorithm:
     takes_quota: bool = False
     refines: bool = False
     baseline: bool = False
-    deciding: type[ThresholdPass] = ThresholdPass
+    single_pass: type[ThresholdPass] = ThresholdPass
     is_robust: bool = False
 
 
 def _offline(
-    choose: Choose | None, costs: Literal["optional", "always"], k: bool = True, quota: bool = False
+    choose: RowChooser | None,
+    costs: Literal["optional", "always"],
+    k: bool = True,
+    quota: bool = False,
 ) -> Algorithm:
     selector = partial(Offline, choose=choose)
     return Algorithm(selector, costs=costs, offline=True, takes_k=k, takes_quota=quota)
@@ -67,7 +70,11 @@ ALGORITHMS: Mapping[str, Algorithm] = {
     ),
     "sieve": Algorithm(lambda p: SieveStreaming(_plain_ladder(p), p.refine), refines=True),
     ROBUST: Algorithm(
-        lambda p: Robust(Chains(p), p.refine), Chains, refines=True, is_robust=True, deciding=Robust
+        lambda p: Robust(Chains(p), p.refine),
+        Chains,
+        refines=True,
+        is_robust=True,
+        single_pass=Robust,
     ),
     ROBUST_STREAMING: Algorithm(RobustStreaming, refines=True, is_robust=True),
     "preemption": Algorithm(Preemption),

@@ -33,7 +33,7 @@ class Problem:
         return self.objective
 
 
-class Understudy(NamedTuple):
+class Substitute(NamedTuple):
     """An item that can fill the place of a pick that is deleted: that at `place`, or with None any.
 
     The figures are those that it would then show, where they cannot be worked out at that time.
@@ -62,7 +62,7 @@ class Selection:
     shares: tuple[float, ...] = ()
     terms: tuple[list[str], ...] = ()
     gone: int = 0
-    understudies: tuple[Understudy, ...] = ()
+    substitutes: tuple[Substitute, ...] = ()
 
     @property
     def value(self) -> float:

@@ -10,7 +10,7 @@ import pytest
 
 from coordinator.protocol.messages import decode_reply
 from coordinator.protocol.wire import UnknownVersionError
-from coordinator.state.journal import Journal
+from coordinator.storage.journal import Journal
 from sievecast import Summarizer
 from sieves.changes.notices import deletions
 from sieves.hashing import hash_strings
@@ -70,7 +70,7 @@ def test_a_checkpoint_of_version_2_has_the_sample_and_the_reserve_of_its_input()
     assert max(len(window.pane.segments) for window in checkpoint.windows.values()) > 1
 
     [arrivals] = batches_of(Files([str(V2 / "stories.rec")]), settings)
-    keeper, panes = settings.build_keeper(), checkpoint.evidence(index).panes
+    keeper, panes = settings.build_keeper(), checkpoint.summary_inputs(index).panes
     assert (len(panes), len(arrivals.items)) == (2, found["stats"]["items_seen"])
     assert kept_ids(keeper.merged([p.kept for p in panes])) == kept_ids(
         keeper.kept_of(arrivals.items)[0]

@@ -1,6 +1,6 @@
 """A final summary that can still be corrected.
 
-The window's sets and sample are gone by then. It keeps its picks, and understudies to refill from.
+The window's sets and sample are gone by then. It keeps its picks, and substitutes to refill from.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,7 +26,7 @@ from sieves.changes.copies import copies_of, is_recount, names_of
 from sieves.objectives import STORIES
 from sieves.offline.greedy import greedy
 from sieves.representing.terms import has_term
-from sieves.selection import Effort, Selection, Understudy
+from sieves.selection import Effort, Selection, Substitute
 from sieves.texts import text_keys, text_of
 
 _BODY_VERSION = 4
@@ -48,16 +48,16 @@ class Final(Struct, frozen=True):
         shares = chosen.shares or [0.0] * len(chosen.items)
         terms: Sequence[list[str]] = chosen.terms or [[]] * len(chosen.items)
         picks = [
-            Understudy(item.batch, number, gain, share, tuple(words))
+            Substitute(item.batch, number, gain, share, tuple(words))
             for item, number, gain, share, words in zip(
                 chosen.items, numbers, chosen.gains, shares, terms, strict=True
             )
         ]
-        understudies = [
+        substitutes = [
             one if one.place is None else one._replace(place=numbers[one.place])
-            for one in chosen.understudies
+            for one in chosen.substitutes
         ]
-        return _encoded(window, closed_at, summary, picks, understudies)
+        return _encoded(window, closed_at, summary, picks, substitutes)
 
     @property
     def name_hashes(self) -> Hashes:
@@ -67,16 +67,14 @@ class Final(Struct, frozen=True):
         self, settings: Settings, memory: Memory, edit_of: Callable[[int], Batch | None]
     ) -> "Correction":
         """Without the posts that are void. `edit_of` gives, by key, a copy to take one's place."""
-        summary, picks, understudies = _decoded(self.body, settings)
-        cast = [*picks, *understudies]
-        is_void = memory.voids(copies_of(Batch.join([one.batch for one in cast])))
+        summary, picks, substitutes = _decoded(self.body, settings)
+        lineup = [*picks, *substitutes]
+        is_void = memory.voids(copies_of(Batch.join([one.batch for one in lineup])))
         if not is_void.any():
             return Correction(self)
-        understudies = [
-            u for u, v in zip(understudies, is_void[len(picks) :], strict=True) if not v
-        ]
+        substitutes = [u for u, v in zip(substitutes, is_void[len(picks) :], strict=True) if not v]
         if not is_void[: len(picks)].any():
-            return Correction(_encoded(self.window, self.closed_at, summary, picks, understudies))
+            return Correction(_encoded(self.window, self.closed_at, summary, picks, substitutes))
         left, gone, lost, more = [], [], summary.held_gone or 0, 0.0
         is_sampled = isinstance(summary.sampled, int)
         for pick, void in zip(picks, is_void.tolist(), strict=False):
@@ -95,21 +93,21 @@ class Final(Struct, frozen=True):
                 elif is_sampled:
                     gone.append(pick)
                 else:
-                    understudies.insert(0, edited)  # it must earn its place again
+                    substitutes.insert(0, edited)  # it must earn its place again
         bound = summary.upper_bound
         if is_sampled:
-            picks = _with_stand_ins(left, gone, understudies)
+            picks = _with_stand_ins(left, gone, substitutes)
         else:
-            picks = _refilled(settings, left, understudies)
+            picks = _refilled(settings, left, substitutes)
             bound = None if bound is None else bound + more
         taken = {int(pick.batch.keys[0]) for pick in picks}
-        understudies = [one for one in understudies if int(one.batch.keys[0]) not in taken]
+        substitutes = [one for one in substitutes if int(one.batch.keys[0]) not in taken]
         summary = _next_revision(settings, self.window, summary, picks, bound, lost)
         retractions = [
             retraction(summary.window, pick.place or 0, _payload_of(pick))
             for pick in (gone if settings.algorithm == ONLINE_CSG else ())
         ]
-        final = _encoded(self.window, self.closed_at, summary, picks, understudies)
+        final = _encoded(self.window, self.closed_at, summary, picks, substitutes)
         return Correction(final, summary, retractions)
 
 
@@ -122,7 +120,7 @@ class Correction(NamedTuple):
 
 
 class _Body(Struct):
-    """The first `picked` items are the picks. `figures` has the rest of each one's Understudy."""
+    """The first `picked` items are the picks. `figures` has the rest of each one's Substitute."""
 
     summary: Summary
     picked: int
@@ -134,39 +132,39 @@ _BODY = msgspec.msgpack.Decoder(_Body)
 
 
 def _encoded(
-    window: int, closed_at: int, summary: Summary, picks: list[Understudy], others: list[Understudy]
+    window: int, closed_at: int, summary: Summary, picks: list[Substitute], others: list[Substitute]
 ) -> Final:
-    cast = [*picks, *others]
-    items = Batch.join([one.batch for one in cast])
+    lineup = [*picks, *others]
+    items = Batch.join([one.batch for one in lineup])
     body = _Body(
         msgspec.structs.replace(summary, items=[]),
         len(picks),
         PackedItems.of(items.rows.tolist(), items),
-        [(one.place, one.gain, one.share, one.terms) for one in cast],
+        [(one.place, one.gain, one.share, one.terms) for one in lineup],
     )
     names = np.unique(names_of(copies_of(items))).astype("<u8").tobytes()
     return Final(window, closed_at, names, wire.encode(_BODY_VERSION, body))
 
 
-def _decoded(data: bytes, settings: Settings) -> tuple[Summary, list[Understudy], list[Understudy]]:
+def _decoded(data: bytes, settings: Settings) -> tuple[Summary, list[Substitute], list[Substitute]]:
     body = wire.decode(_BODY_VERSION, data, _BODY)
     items = body.items.batch(settings)
-    cast = [Understudy(items.take([row]), *figures) for row, figures in enumerate(body.figures)]
-    return body.summary, cast[: body.picked], cast[body.picked :]
+    lineup = [Substitute(items.take([row]), *figures) for row, figures in enumerate(body.figures)]
+    return body.summary, lineup[: body.picked], lineup[body.picked :]
 
 
-def _payload_of(one: Understudy) -> dict[str, object]:
+def _payload_of(one: Substitute) -> dict[str, object]:
     return Item(0, one.batch).payload
 
 
-def _with_edit(pick: Understudy, edit: Batch) -> Understudy:
+def _with_edit(pick: Substitute, edit: Batch) -> Substitute:
     """Its terms are words of its text, so those that the edit took out must go too."""
     pick = pick._replace(batch=at_the_time_of(_payload_of(pick), edit))
     text = text_of(_payload_of(pick))
     return pick._replace(terms=tuple(term for term in pick.terms if has_term(text, term)))
 
 
-def _tells_the_same_story(settings: Settings, pick: Understudy, edited: Understudy) -> bool:
+def _tells_the_same_story(settings: Settings, pick: Substitute, edited: Substitute) -> bool:
     """With the sample gone, only its terms can tell. A scene has none."""
     if settings.objective != STORIES:
         return True
@@ -181,15 +179,15 @@ def _most_added(settings: Settings, edit: Batch, lighter: Batch | None) -> float
 
 
 def _with_stand_ins(
-    left: list[Understudy], gone: list[Understudy], understudies: list[Understudy]
-) -> list[Understudy]:
-    """Each pick that is gone gives its place to its own understudy, or else to the next in line."""
+    left: list[Substitute], gone: list[Substitute], substitutes: list[Substitute]
+) -> list[Substitute]:
+    """Each pick that is gone gives its place to its own substitute, or else to the next in line."""
     picks = list(left)
     texts = {int(text_keys(pick.batch)[0]) for pick in picks}
     for pick in gone:
-        own = [one for one in understudies if one.place == pick.place]
-        last = max([0, *(one.place or 0 for one in [*picks, *gone, *understudies])])
-        others = [one._replace(place=last + 1) for one in understudies if one.place is None]
+        own = [one for one in substitutes if one.place == pick.place]
+        last = max([0, *(one.place or 0 for one in [*picks, *gone, *substitutes])])
+        others = [one._replace(place=last + 1) for one in substitutes if one.place is None]
         for one in [*own, *others]:
             if (text := int(text_keys(one.batch)[0])) not in texts:
                 texts.add(text)
@@ -199,18 +197,18 @@ def _with_stand_ins(
 
 
 def _refilled(
-    settings: Settings, left: list[Understudy], understudies: list[Understudy]
-) -> list[Understudy]:
+    settings: Settings, left: list[Substitute], substitutes: list[Substitute]
+) -> list[Substitute]:
     """Greedy goes on from the picks that are left. All gains are worked out anew."""
-    cast, problem = [*left, *understudies], settings.build_problem()
-    most = min(problem.k, len(cast))
-    items, start = Batch.join([one.batch for one in cast]), range(len(left))
+    lineup, problem = [*left, *substitutes], settings.build_problem()
+    most = min(problem.k, len(lineup))
+    items, start = Batch.join([one.batch for one in lineup]), range(len(left))
     is_refined = bool(settings.reserve_size)
     choice = greedy(
         problem.objective, items, most, Effort(), start=start, distinct_texts=is_refined
     )
     return [
-        cast[item.serial]._replace(gain=gain)
+        lineup[item.serial]._replace(gain=gain)
         for item, gain in zip(choice.items, choice.gains, strict=True)
     ]
 
@@ -219,7 +217,7 @@ def _next_revision(
     settings: Settings,
     window: int,
     before: Summary,
-    picks: list[Understudy],
+    picks: list[Substitute],
     bound: float | None,
     lost: int,
 ) -> Summary:

@@ -32,7 +32,7 @@ _RUNS_IN_TIME = 8
 _NEVER_TOLD = np.array((0, -(2**62), REOPENED), NOTICE)
 
 
-class RunLabel(Struct, frozen=True):
+class NoticeRunLabel(Struct, frozen=True):
     """`revision` names the checkpoint that wrote a run. The times are real, in milliseconds."""
 
     revision: tuple[int, int] = (0, 0)
@@ -40,7 +40,7 @@ class RunLabel(Struct, frozen=True):
     last_at: int = 0
 
 
-_NO_LABEL = RunLabel()
+_NO_LABEL = NoticeRunLabel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +49,10 @@ class NoticeRun:
 
     deleted: Hashes
     others: Notices
-    label: RunLabel
+    label: NoticeRunLabel
 
     @staticmethod
-    def of(notices: Notices, label: RunLabel = _NO_LABEL) -> "NoticeRun":
+    def of(notices: Notices, label: NoticeRunLabel = _NO_LABEL) -> "NoticeRun":
         notices = settled(notices)
         is_bare = notices["kind"] == DELETED
         return NoticeRun(notices["name"][is_bare], notices[~is_bare], label)
@@ -95,7 +95,7 @@ class Memory:
                 break
             parts.append(runs.pop().notices)
             size, first_at = size + len(last), last.label.first_at
-        label = RunLabel(revision, first_at, now)
+        label = NoticeRunLabel(revision, first_at, now)
         return Memory((*runs, NoticeRun.of(np.concatenate(parts), label)))
 
     def trimmed(self, now: int = 0, keep_for: int = 0) -> "Memory":

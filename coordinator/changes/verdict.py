@@ -42,7 +42,7 @@ class Verdict:
         inside: Ints,
     ) -> "Verdict":
         """`new` has no copy that `memory` makes void."""
-        held = np.concatenate([member_copies, copies_in(kept.tickets)])
+        held = np.concatenate([member_copies, copies_in(kept.digests)])
         is_void = memory.voids(held)
         places = np.flatnonzero(is_void | among(held["key"], new["key"][inside]))
         fates, current, best, outdated = review(held[places], is_void[places], new, inside)
@@ -53,7 +53,7 @@ class Verdict:
             if place < len(members):
                 of_members[members[place]] = fate
             elif fate == GOES or not _same_edition(held[place], new[fate]):
-                # A copy that is only heavier displaces the kept one by its ticket.
+                # A copy that is only heavier displaces the kept one by its digest.
                 of_kept[place - len(members)] = fate
         return Verdict(of_members, of_kept, inside, current, best, outdated)
 

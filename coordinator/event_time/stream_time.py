@@ -15,8 +15,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from coordinator.event_time.clock import NEVER
-from coordinator.event_time.look import Look
-from coordinator.event_time.track import Track
+from coordinator.event_time.history import PartitionHistory
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.watermark import lead
 from coordinator.event_time.windows import Windows
 
@@ -34,8 +34,8 @@ class _Reading(NamedTuple):
 class StreamTime:
     """Works the stream's time out from the partitions' tracks. Tell it of every outage."""
 
-    def __init__(self, windows: Windows, tracks: Mapping[str, Track]) -> None:
-        self._tracks = tracks
+    def __init__(self, windows: Windows, histories: Mapping[str, PartitionHistory]) -> None:
+        self._histories = histories
         self._lead, self._idle_after = lead(windows), windows.idle_after / 1000
         self._outages: deque[tuple[float, float]] = deque(maxlen=_OUTAGES_KEPT)
 
@@ -45,7 +45,7 @@ class StreamTime:
             start = self._outages.pop()[0]
         self._outages.append((start, stop))
 
-    def at(self, moment: float, look: Look) -> int:
+    def at(self, moment: float, probe: OffsetProbe) -> int:
         """What it was at a moment, given all that has been counted since."""
         clocks, pairs, lasts = self._readings(moment)
         # Two are enough, as each leap is held against the latest that is not its own partition's.
@@ -59,21 +59,21 @@ class StreamTime:
         supported += [
             last
             for last in lasts
-            if last.time >= look.time_at(last.moved_at) - self._lead
+            if last.time >= probe.time_at(last.moved_at) - self._lead
             and not others_busy_after(last, -self._idle_after)
         ]
         latest = max([*clocks, *supported], default=None)
         for reading in sorted([*pairs, *lasts]):
             if latest is None or reading.time <= self._run_on(latest, moment) + self._lead:
                 latest = max(latest or reading, reading)
-        return NEVER if latest is None else min(self._run_on(latest, moment), look.time_at(moment))
+        return NEVER if latest is None else min(self._run_on(latest, moment), probe.time_at(moment))
 
     def _readings(self, moment: float) -> list[list[_Reading]]:
         """What the partitions' clocks, last two items and last items had reached by a moment."""
         readings: list[list[_Reading]] = [[], [], []]
-        for partition, track in self._tracks.items():
-            if step := track.step_at(moment):
-                clock, since = step.clock, track.earliest_after(moment)
+        for partition, history in self._histories.items():
+            if step := history.step_at(moment):
+                clock, since = step.clock, history.earliest_after(moment)
                 times = clock.reached, min(clock.last_pair, since), min(clock.last, since)
                 for kind, time in zip(readings, times, strict=True):
                     if time != NEVER:

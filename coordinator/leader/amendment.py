@@ -12,11 +12,11 @@ import numpy as np
 from coordinator.changes.memory import Memory, names_to_check
 from coordinator.changes.verdict import Fetched, Verdict
 from coordinator.changes.withdrawals import Withdrawn
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.checkpoint.panes import Pane
 from coordinator.event_time.windows import open_windows_of
 from coordinator.leader.screening import Screening
 from coordinator.protocol.messages import Offer
-from coordinator.state.checkpoint import Checkpoint
-from coordinator.state.panes import Pane
 from coordinator.state.summary import Acceptance, Summary
 from sieves.arrays import NO_HASHES, among
 from sieves.batch import Batch, Item
@@ -93,10 +93,10 @@ class Amendment:
         settings = self._base.settings
         for index, verdict in self.verdicts.items():
             if verdict.members:
-                deciding = settings.traits.deciding(ladders[index], seen=next_serial)
-                self.lost[index], successors = verdict.revise(deciding, fetched)
-                deciding.feed(successors)
-                next_serial = deciding.seen
+                single_pass = settings.traits.single_pass(ladders[index], seen=next_serial)
+                self.lost[index], successors = verdict.revise(single_pass, fetched)
+                single_pass.feed(successors)
+                next_serial = single_pass.seen
 
         def edit_of(key: int) -> Batch | None:
             return fetched(self._edits[key]) if key in self._edits else None

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from coordinator.event_time.look import Look
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.effects import Append, Choose, Publish, Restore, Revise, Save, Send
+from coordinator.event_time.position import Position
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.leader.leader import Leader
 from coordinator.leader.publisher import Publisher
-from coordinator.protocol.effects import Append, Choose, Publish, Restore, Revise, Save, Send
-from coordinator.state.checkpoint import Checkpoint, Position
-from coordinator.state.journal import Journal
 from coordinator.state.settings import Settings
+from coordinator.storage.journal import Journal
 from sieves.selection import Selection
 
 Effect = Send | Append | Publish | Choose | Restore | Revise
@@ -37,7 +38,7 @@ class Coordinator:
         self.replaced_topics: list[str] = []  # those that the latest takeover found made anew
         self._first_positions = {p: Position(at) for p, at in (first_offsets or {}).items()}
         self._topic_ids: Mapping[str, str] = {}
-        self._look = Look()
+        self._probe = OffsetProbe()
         self._name = name
         self._settings_for = settings_for
         self._timeout = settings_for(journal.settings()).timeout
@@ -78,13 +79,13 @@ class Coordinator:
         """Some leader is alive, perhaps this one, and the brokers store what it writes."""
         self._heard_at = now
 
-    def observe(self, look: Look, topic_ids: Mapping[str, str], now: float) -> None:
+    def observe(self, probe: OffsetProbe, topic_ids: Mapping[str, str], now: float) -> None:
         """Take a look at the input, about once a heartbeat. No flush starts without a fresh one."""
-        self._look, self._topic_ids = look, topic_ids
+        self._probe, self._topic_ids = probe, topic_ids
         if self.leader:
             # Brokers that do not store our own requests may not store anyone's records.
             takes_writes = now - self._heard_at <= self._timeout / 2
-            self.leader.observe(look if takes_writes else replace(look, ends={}))
+            self.leader.observe(probe if takes_writes else replace(probe, ends={}))
 
     def receive(self, data: bytes, now: float) -> None:
         if self.leader:
@@ -115,7 +116,7 @@ class Coordinator:
         if self._claimant is None:
             self._watch_the_seat(now)
         if self.leader:
-            self.leader.may_flush = now - self._look.answered_at <= self._timeout
+            self.leader.may_flush = now - self._probe.answered_at <= self._timeout
             self.leader.withdrawn = self.journal.withdrawals.in_force
             for effect in self.leader.step(now):
                 if isinstance(effect, Save):
@@ -190,8 +191,8 @@ class Coordinator:
             self.leader.saved(now, checkpoint)
         else:
             self.leader = Leader(checkpoint)
-            if self._look.asked_at > -math.inf:  # it proves nothing yet, but tells the time
-                self.leader.observe(replace(self._look, ends={}))
+            if self._probe.asked_at > -math.inf:  # it proves nothing yet, but tells the time
+                self.leader.observe(replace(self._probe, ends={}))
         finals, acceptances = list(checkpoint.finals), checkpoint.acceptances
         self._effects.append(Publish(checkpoint.pipeline, checkpoint.sequence, finals, acceptances))
         self._effects.append(Append(self.journal.deletions()))

@@ -1,6 +1,6 @@
 """The items that a flush fetches whole, in its first round.
 
-The leader settles on the tickets alone which candidates get into a sample or a reserve, or take the
+The leader settles on the digests alone which candidates get into a sample or a reserve, or take the
 place of a copy that it holds. An item that loses, or that is kept already, never crosses.
 """
 
@@ -13,7 +13,7 @@ from coordinator.leader.received import Received
 from coordinator.leader.screening import Screening
 from sieves.arrays import Ints
 from sieves.batch import Batch
-from sieves.streaming.keeping import Keeper, Kept, Tickets
+from sieves.streaming.keeping import Digests, Keeper, Kept
 
 
 class Fetch:
@@ -33,8 +33,8 @@ class Fetch:
 
     def plan(self, pane: int, keeper: Keeper, kept: Kept, candidates: Ints) -> None:
         """Settle which of some candidates enter one pane."""
-        tickets = np.concatenate([kept.tickets, self._screening.tickets[candidates]])
-        winners = keeper.winners(tickets, kept.limits) - len(kept.tickets)
+        digests = np.concatenate([kept.digests, self._screening.digests[candidates]])
+        winners = keeper.winners(digests, kept.limits) - len(kept.digests)
         if len(newcomers := candidates[winners[winners >= 0]]):
             self._newcomers[pane] = newcomers
             self.want(newcomers.tolist())
@@ -47,7 +47,7 @@ class Fetch:
         owners = groupby(map(self._screening.owner, candidates), key=lambda owner: owner[0])
         return Batch.join([received[name].batch([r for _, r in rows]) for name, rows in owners])
 
-    def items(self, received: Mapping[str, Received]) -> Iterator[tuple[int, Batch, Tickets]]:
-        """Each pane that gets items, with those items and their tickets."""
+    def items(self, received: Mapping[str, Received]) -> Iterator[tuple[int, Batch, Digests]]:
+        """Each pane that gets items, with those items and their digests."""
         for pane, newcomers in self._newcomers.items():
-            yield pane, self.batch(newcomers.tolist(), received), self._screening.tickets[newcomers]
+            yield pane, self.batch(newcomers.tolist(), received), self._screening.digests[newcomers]

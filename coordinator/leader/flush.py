@@ -8,6 +8,9 @@ from itertools import chain
 import numpy as np
 
 from coordinator.changes.withdrawals import Withdrawn
+from coordinator.checkpoint.checkpoint import Checkpoint, Sets, Window
+from coordinator.checkpoint.panes import Pane
+from coordinator.event_time.position import Position
 from coordinator.event_time.watermark import EventTime
 from coordinator.event_time.windows import open_windows_of
 from coordinator.leader.amendment import Amendment
@@ -18,14 +21,12 @@ from coordinator.leader.updates import Updates
 from coordinator.protocol.messages import Offer, Span, Update
 from coordinator.protocol.wire import PackedNotices
 from coordinator.state.acceptances import decisions
-from coordinator.state.checkpoint import Checkpoint, Position, Sets, Window
 from coordinator.state.counts import Counts
-from coordinator.state.panes import Pane
 from coordinator.state.summary import Acceptance, bounds_of
 from sieves.algorithms import ONLINE_CSG
 from sieves.arrays import Ints
 from sieves.batch import Batch
-from sieves.streaming.keeping import Cutoffs, Tickets
+from sieves.streaming.keeping import Cutoffs, Digests
 
 
 class Flush:
@@ -77,9 +78,9 @@ class Flush:
             for index, verdict in self.amendment.verdicts.items():
                 kept = self._base.window(index).pane.kept
                 if len(items := verdict.successors_in(kept, self._fetched, self._own(index))):
-                    self._add_to_pane(index, items, self._keeper.tickets(items))
-            for index, items, tickets in self.fetch.items(self.rounds.received):
-                self._add_to_pane(index, items, tickets)
+                    self._add_to_pane(index, items, self._keeper.digests(items))
+            for index, items, digests in self.fetch.items(self.rounds.received):
+                self._add_to_pane(index, items, digests)
         return self.rounds.finish_round()
 
     @property
@@ -187,9 +188,9 @@ class Flush:
     def _fetched(self, candidate: int) -> Batch:
         return self.fetch.batch([candidate], self.rounds.received)
 
-    def _add_to_pane(self, index: int, items: Batch, tickets: Tickets) -> None:
+    def _add_to_pane(self, index: int, items: Batch, digests: Digests) -> None:
         pane = self._panes.get(index) or self._base.window(index).pane
-        self._panes[index] = pane.with_items(self._keeper, items, tickets, self._base.next_revision)
+        self._panes[index] = pane.with_items(self._keeper, items, digests, self._base.next_revision)
 
     def _decisions(self, index: int) -> Iterator[Acceptance]:
         if (settings := self._base.settings).algorithm == ONLINE_CSG:
@@ -239,7 +240,7 @@ class Flush:
 
     def _sets_after(self, index: int, before: Sets, decided: list[Acceptance]) -> Sets:
         ladder = self._ladders.get(index)
-        if ladder is None or ladder.outline() == before.ladder.outline():
+        if ladder is None or ladder.fingerprint() == before.ladder.fingerprint():
             return before
         peak = max(before.peak_stored, self.rounds.peak_stored.get(index, 0), ladder.entries())
         retracted = (*before.retracted, *(one.number for one in decided if one.retracted))

@@ -37,11 +37,16 @@ class Forwarding(Rounds):
     def finish_deferred(self) -> Counts:
         effort, forwarded, self._forwarded = Counts(), self._forwarded, {}
         for window, items in forwarded.items():
-            deciding = self._settings.traits.deciding(self.ladders[window], seen=self.next_serial)
-            deciding.feed(items)
-            self.next_serial, self.peak_stored[window] = deciding.seen, deciding.effort.peak_stored
-            effort.oracle_queries += deciding.effort.oracle_queries
-            effort.adaptive_rounds = max(effort.adaptive_rounds, deciding.effort.adaptive_rounds)
+            single_pass = self._settings.traits.single_pass(
+                self.ladders[window], seen=self.next_serial
+            )
+            single_pass.feed(items)
+            self.next_serial, self.peak_stored[window] = (
+                single_pass.seen,
+                single_pass.effort.peak_stored,
+            )
+            effort.oracle_queries += single_pass.effort.oracle_queries
+            effort.adaptive_rounds = max(effort.adaptive_rounds, single_pass.effort.adaptive_rounds)
         return effort
 
     def _next_orders(self) -> list[Order]:

@@ -5,13 +5,14 @@ from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass, replace
 
 from coordinator.changes.withdrawals import Withdrawn
-from coordinator.event_time.look import Look
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.effects import Revise, Save, Send
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.timekeeper import Timekeeper
 from coordinator.event_time.watermark import EventTime
 from coordinator.leader.flush import Flush
 from coordinator.leader.updates import Updates
 from coordinator.protocol import messages
-from coordinator.protocol.effects import Revise, Save, Send
 from coordinator.protocol.messages import (
     Beacon,
     Commit,
@@ -24,7 +25,6 @@ from coordinator.protocol.messages import (
     Status,
     ToWorkers,
 )
-from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.counts import Counts
 
 
@@ -84,20 +84,27 @@ class Leader:
     def request_flush(self) -> None:
         self._flush_wanted = True
 
-    def observe(self, look: Look) -> None:
+    def observe(self, probe: OffsetProbe) -> None:
         """Take a look at the input. Without these, no window closes."""
-        self._present = max(self._present, look.present)
+        self._present = max(self._present, probe.present)
         stored, windows = self.checkpoint, self.checkpoint.settings.windows
         if windows is None or windows.lateness is None:
             return
-        ends = dict(look.ends)
+        ends = dict(probe.ends)
         for peer in self.workers.values():  # some brokers give too low an end
             for partition in peer.status.read_to.keys() & ends.keys():
                 ends[partition] = max(ends[partition], peer.status.read_to[partition])
         if self.timekeeper is None:
-            self.timekeeper = Timekeeper(stored, windows, replace(look, ends=ends))
+            self.timekeeper = Timekeeper(
+                stored.positions,
+                windows,
+                replace(probe, ends=ends),
+                topics=stored.settings.topics,
+                timeout=stored.settings.timeout,
+                max_delay=stored.settings.max_delay,
+            )
         else:
-            self.timekeeper.observe(replace(look, ends=ends))
+            self.timekeeper.observe(replace(probe, ends=ends))
         if not self.flushing:
             self._flush_wanted |= stored.is_outdated_by(self.event_time())
             if stored.windows:  # a window that is due does not wait out `max_delay`

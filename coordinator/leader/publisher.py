@@ -6,9 +6,9 @@ starts from the latest checkpoint, so those in between get no summary of their o
 
 from collections.abc import Iterable, Mapping
 
-from coordinator.protocol.effects import Choose, Publish
-from coordinator.state.checkpoint import Checkpoint
-from coordinator.state.choosing import Evidence
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.checkpoint.choosing import SummaryInputs
+from coordinator.effects import Choose, Publish
 from sieves.selection import Selection
 
 
@@ -18,19 +18,19 @@ class Publisher:
     def __init__(self) -> None:
         self._published: Checkpoint | None = None
         self._under_way: tuple[Choose, Checkpoint] | None = None
-        self._chosen: dict[int, tuple[Evidence, Selection]] = {}
+        self._chosen: dict[int, tuple[SummaryInputs, Selection]] = {}
 
     def is_behind(self, latest: Checkpoint) -> bool:
         return self._published is not latest
 
     def task_for(self, checkpoint: Checkpoint, windows: Iterable[int]) -> Choose:
-        evidence = {index: checkpoint.evidence(index) for index in windows}
+        inputs = {index: checkpoint.summary_inputs(index) for index in windows}
         known = {
             index: selection
             for index, (basis, selection) in self._chosen.items()
-            if evidence.get(index) == basis
+            if inputs.get(index) == basis
         }
-        return Choose(checkpoint.settings, evidence, known)
+        return Choose(checkpoint.settings, inputs, known)
 
     def step(self, latest: Checkpoint) -> list[Choose | Publish]:
         if self._under_way or not self.is_behind(latest):
@@ -51,11 +51,11 @@ class Publisher:
             return []
         basis = self._published = self._under_way[1]
         self._under_way = None
-        self._chosen |= {index: (task.evidence[index], selections[index]) for index in selections}
+        self._chosen |= {index: (task.inputs[index], selections[index]) for index in selections}
         self._chosen = {i: choice for i, choice in self._chosen.items() if i in latest.windows}
         summaries = [
             basis.summary(index, selections[index], final=False)
-            for index in task.evidence
+            for index in task.inputs
             if index in latest.windows  # or it would follow the window's final summary
         ]
         # Readers pass over a sequence that falls, and finals may have gone out meanwhile.

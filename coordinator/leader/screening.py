@@ -1,6 +1,6 @@
-"""The start of a flush: the leader holds the workers' tickets against all that it knows.
+"""The start of a flush: the leader holds the workers' digests against all that it knows.
 
-Workers remember no deletion. They send a ticket for each candidate, and the leader says which may
+Workers remember no deletion. They send a digest for each candidate, and the leader says which may
 go on: not one that is deleted, outdated by an edit, or outweighed by another copy.
 """
 
@@ -11,31 +11,31 @@ import numpy as np
 
 from coordinator.changes.memory import NO_MEMORY, Memory
 from coordinator.changes.verdict import Verdict
+from coordinator.checkpoint.checkpoint import Window
 from coordinator.protocol.messages import Offer
-from coordinator.state.checkpoint import Window
 from sieves.arrays import Ints, Mask, among
 from sieves.changes.copies import NO_COPIES
 from sieves.streaming.keeping import NOTHING_KEPT, copies_in
 
 
 class Screening:
-    """The candidates that are not void, numbered from 0, with their `tickets` and `panes`."""
+    """The candidates that are not void, numbered from 0, with their `digests` and `panes`."""
 
     def __init__(
         self, offers: Sequence[tuple[str, int, Offer]], memory: Memory, overlap: int
     ) -> None:
         """Each offer comes with its worker and its pane."""
         sizes = [len(offer.rows) for *_, offer in offers]
-        tickets = np.concatenate([NOTHING_KEPT.tickets, *(offer.unpack() for *_, offer in offers)])
+        digests = np.concatenate([NOTHING_KEPT.digests, *(offer.unpack() for *_, offer in offers)])
         self._memory, self._overlap = memory, overlap
         self._owners = [(worker, row) for worker, _, offer in offers for row in offer.rows]
         self._all_panes = np.repeat(np.array([pane for _, pane, _ in offers], np.int64), sizes)
         self._for_sets = np.frombuffer(b"".join(offer.for_sets for *_, offer in offers), np.uint8)
         # Within a worker, rows are in the order read, which settles an edit that has no time.
-        order = np.array(sorted(range(len(tickets)), key=self._owners.__getitem__), np.int64)
-        self._places = order[~memory.voids(tickets[order])]
-        self.tickets, self.panes = tickets[self._places], self._all_panes[self._places]
-        self.copies = copies_in(self.tickets)
+        order = np.array(sorted(range(len(digests)), key=self._owners.__getitem__), np.int64)
+        self._places = order[~memory.voids(digests[order])]
+        self.digests, self.panes = digests[self._places], self._all_panes[self._places]
+        self.copies = copies_in(self.digests)
 
     def owner(self, candidate: int) -> tuple[str, int]:
         """Its worker, and its row there."""
@@ -53,7 +53,7 @@ class Screening:
         """By worker, the own value of the best candidate that may enter a window's sets."""
         candidates = verdict.best[self._for_sets[self._places[verdict.best]] > 0]
         best: dict[str, float] = {}
-        values = self.tickets["own_value"][candidates].tolist()
+        values = self.digests["own_value"][candidates].tolist()
         for place, value in zip(self._places[candidates].tolist(), values, strict=True):
             worker = self._owners[place][0]
             best[worker] = max(best.get(worker, 0.0), value)

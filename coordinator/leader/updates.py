@@ -12,13 +12,13 @@ class Updates:
     """Remembers what the workers have been told, and makes updates of the rest."""
 
     def __init__(self, known: Mapping[int, Ladder]) -> None:
-        self._told = {window: ladder.outline() for window, ladder in known.items()}
+        self._told = {window: ladder.fingerprint() for window, ladder in known.items()}
         self._sent: set[Item] = set()
 
     def next(self, ladders: Mapping[int, Ladder]) -> Update:
         changes, new_items = {}, []
         for window, ladder in ladders.items():
-            before, self._told[window] = self._told.get(window), ladder.outline()
+            before, self._told[window] = self._told.get(window), ladder.fingerprint()
             if before == self._told[window]:
                 continue
             sizes, open_sets, additions = before[1] if before else {}, ladder.open_sets(), {}

@@ -7,12 +7,12 @@ from typing import Protocol
 import numpy as np
 
 from coordinator.changes.memory import NO_MEMORY, names_to_check
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.checkpoint.choosing import Chooser
+from coordinator.effects import Revise, Save, Send
 from coordinator.event_time.windows import open_windows_of
 from coordinator.leader.leader import Leader
 from coordinator.local.window_run import OfflineWindow, StreamingWindow
-from coordinator.protocol.effects import Revise, Save, Send
-from coordinator.state.checkpoint import Checkpoint
-from coordinator.state.choosing import Chooser
 from coordinator.state.counts import Counts
 from coordinator.state.settings import Settings
 from coordinator.state.summary import Summary, summarize
@@ -25,7 +25,7 @@ from sieves.representing.wording import WordReader
 from sieves.selection import StreamingSelector
 
 
-class Run(Protocol):
+class LocalRun(Protocol):
     """No window closes before the end, so every item lands in its windows whatever the order."""
 
     settings: Settings
@@ -35,11 +35,11 @@ class Run(Protocol):
     def finish(self) -> Iterator[Summary]: ...
 
 
-def start_run(settings: Settings, read_words: WordReader | None = None) -> Run:
-    return (SingleStream if settings.traits.selector else Pipeline)(settings, read_words)
+def start_run(settings: Settings, read_words: WordReader | None = None) -> LocalRun:
+    return (SingleStream if settings.traits.selector else InMemoryPipeline)(settings, read_words)
 
 
-class Pipeline:
+class InMemoryPipeline:
     """The services' own leader and worker, joined in memory, with a clock that stands still."""
 
     def __init__(self, settings: Settings, read_words: WordReader | None = None) -> None:
@@ -52,7 +52,7 @@ class Pipeline:
 
     def feed(self, arrivals: Arrivals) -> None:
         named = {arrivals.partitions[n] for n in np.unique(arrivals.records[:, PARTITION]).tolist()}
-        self.worker.assign(named - self.worker.buffers.lanes.keys())
+        self.worker.assign(named - self.worker.buffers.partitions.keys())
         self.worker.offer(arrivals)
         self._records += len(arrivals)
         self._exchange()
@@ -63,7 +63,9 @@ class Pipeline:
         self._exchange()
         last = self.leader.checkpoint
         for index in sorted(last.windows):
-            yield last.summary(index, self._chooser.from_evidence(last.evidence(index)), final=True)
+            yield last.summary(
+                index, self._chooser.from_inputs(last.summary_inputs(index)), final=True
+            )
 
     def _amend_if_due(self, arrivals: Arrivals) -> None:
         """Until a flush takes a deleted post out, it keeps others out, and no clock brings one on.

@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinator.changes.memory import NO_MEMORY, Memory
 from coordinator.changes.verdict import Verdict
-from coordinator.state.choosing import Chooser
+from coordinator.checkpoint.choosing import Chooser
 from coordinator.state.counts import Counts
 from sieves.arrays import NO_ROWS, Hashes, Ints, Mask, among
 from sieves.batch import NO_ITEMS, Batch, Item, join_items
@@ -150,13 +150,13 @@ class StreamingWindow:
 
     def _held_copies(self) -> Copies:
         members = copies_of(join_items(self.selector.held()))
-        return np.concatenate([members, copies_in(self.kept.tickets)])
+        return np.concatenate([members, copies_in(self.kept.digests)])
 
     def _editions_held(self, keys: Hashes) -> dict[int, set[object]]:
         """Those of some ids."""
         wanted, found = set(keys.tolist()), defaultdict(set)
         members = copies_of(join_items([i for i in self.selector.held() if i.key in wanted]))
-        for copies in (members, self.kept.tickets[among(self.kept.items.keys, keys)]):
+        for copies in (members, self.kept.digests[among(self.kept.items.keys, keys)]):
             for key, edition in zip(copies["key"].tolist(), self._editions(copies), strict=True):
                 found[key].add(edition)
         return found

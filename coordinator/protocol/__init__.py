@@ -1,1 +1,1 @@
-"""What the two ends say to each other, and what they ask of whoever drives them."""
+"""The messages between the leader and the workers, and their wire format."""

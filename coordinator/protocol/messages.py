@@ -11,16 +11,16 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from coordinator.event_time.clock import Clock
+from coordinator.event_time.position import Position
 from coordinator.event_time.watermark import EventTime
 from coordinator.protocol import wire
 from coordinator.protocol.wire import Count, PackedItems, PackedNotices, Value
-from coordinator.state.checkpoint import Position
 from coordinator.state.settings import Settings
 from sieves.arrays import Mask
-from sieves.streaming.keeping import TICKET, Cutoffs, Tickets
+from sieves.streaming.keeping import DIGEST, Cutoffs, Digests
 
 VERSION = 4
-_TICKET_COLUMNS = TICKET.itemsize // 8
+_DIGEST_COLUMNS = DIGEST.itemsize // 8
 
 Index = Annotated[int, Meta(ge=-(2**50), le=2**50)]
 """The number of a window, a pane or a rung."""
@@ -58,9 +58,9 @@ class Order(Struct, array_like=True):
 
 
 class Offer(Struct, array_like=True):
-    """One pane's candidates: the worker's rows, a ticket for each, and whether it is for the sets.
+    """One pane's candidates: the worker's rows, a digest for each, and whether it is for the sets.
 
-    Tickets go by column, and a column that is all 0 is left empty.
+    Digests go by column, and a column that is all 0 is left empty.
     """
 
     rows: list[Count]
@@ -69,21 +69,21 @@ class Offer(Struct, array_like=True):
 
     def __post_init__(self) -> None:
         sizes = set(map(len, self.columns)) - {0, 8 * len(self.rows)}
-        if sizes or len(self.columns) != _TICKET_COLUMNS or len(self.for_sets) != len(self.rows):
-            raise ValueError("the tickets do not match their rows")
+        if sizes or len(self.columns) != _DIGEST_COLUMNS or len(self.for_sets) != len(self.rows):
+            raise ValueError("the digests do not match their rows")
         if not (np.abs(self.unpack()["own_value"]) <= 1e300).all():
-            raise ValueError("a ticket's value is not finite")
+            raise ValueError("a digest's value is not finite")
 
     @staticmethod
-    def of(rows: list[int], tickets: Tickets, for_sets: Mask) -> "Offer":
-        table = tickets.view("<u8").reshape(len(rows), -1).T
+    def of(rows: list[int], digests: Digests, for_sets: Mask) -> "Offer":
+        table = digests.view("<u8").reshape(len(rows), -1).T
         columns = [column.tobytes() if column.any() else b"" for column in table]
         return Offer(rows, columns, for_sets.tobytes())
 
-    def unpack(self) -> Tickets:
+    def unpack(self) -> Digests:
         blank = bytes(8 * len(self.rows))
         table = np.frombuffer(b"".join([column or blank for column in self.columns]), "<u8")
-        return table.reshape(_TICKET_COLUMNS, -1).T.copy().view(TICKET).reshape(-1)
+        return table.reshape(_DIGEST_COLUMNS, -1).T.copy().view(DIGEST).reshape(-1)
 
 
 class Span(Struct, omit_defaults=True):

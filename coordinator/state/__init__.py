@@ -1,1 +1,1 @@
-"""What is true of a pipeline: its settings, its checkpoint and its summaries."""
+"""A pipeline's settings, and what it reports: counts, summaries and acceptances."""

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coordinator.event_time.position import Position
 from coordinator.protocol.messages import Offer, Span
 from coordinator.protocol.wire import PackedNotices
-from coordinator.state.checkpoint import Position
 from coordinator.worker.arrivals import OFFSET, PARTITION, Arrivals
 from coordinator.worker.candidates import NO_CANDIDATES, Candidates
-from coordinator.worker.lane import Lane
+from coordinator.worker.progress import PartitionProgress
 from coordinator.worker.replica import Replica
 from sieves.arrays import Hashes, Ints, Mask, among
 from sieves.changes.notices import EDITED, Notices
@@ -21,7 +21,7 @@ _MIN_STRIDE, _MAX_STRIDE = 256, 16_384
 _MOST_NOTICES = 50_000
 
 
-class Limit(NamedTuple):
+class BufferLimits(NamedTuple):
     """How many candidates to hold: for the sets from each partition, and others from all."""
 
     for_sets: int
@@ -37,7 +37,7 @@ class Buffers:
     """
 
     def __init__(self) -> None:
-        self.lanes: dict[str, Lane] = {}
+        self.partitions: dict[str, PartitionProgress] = {}
         self.fill: Counter[str] = Counter()
         self.others = 0
         self.sealed = NO_CANDIDATES
@@ -50,10 +50,10 @@ class Buffers:
 
     def start(self, partition: str, position: Position) -> None:
         self.forget([partition])
-        self.lanes[partition] = Lane(position)
+        self.partitions[partition] = PartitionProgress(position)
 
     def forget(self, partitions: Collection[str]) -> None:
-        if not (gone := {name for name in partitions if self.lanes.pop(name, None)}):
+        if not (gone := {name for name in partitions if self.partitions.pop(name, None)}):
             return
         self._keep_open([part.only(~part.is_from(gone)) for part in self._open])
         self._waiting = [
@@ -64,11 +64,11 @@ class Buffers:
         """Queue the records that are new, and from a partition of ours."""
         fresh = np.zeros(len(arrivals), dtype=np.bool_)
         for partition, places in arrivals.by_partition():
-            if (lane := self.lanes.get(partition)) and not lane.is_rewinding:
+            if (progress := self.partitions.get(partition)) and not progress.is_rewinding:
                 offsets = arrivals.records[places, OFFSET]
-                highest = np.maximum.accumulate(np.append(lane.next_offset - 1, offsets))
+                highest = np.maximum.accumulate(np.append(progress.next_offset - 1, offsets))
                 fresh[places] = offsets > highest[:-1]
-                lane.next_offset = int(highest[-1]) + 1
+                progress.next_offset = int(highest[-1]) + 1
         if fresh.any():
             self._waiting.append(arrivals.only(fresh))
 
@@ -82,14 +82,14 @@ class Buffers:
     def fullest(self) -> int:
         return max(self.fill.values(), default=0)
 
-    def has_reached(self, limit: Limit) -> bool:
+    def has_reached(self, limit: BufferLimits) -> bool:
         has_all_candidates = self.fullest() >= limit.for_sets or self.others >= limit.others
         return has_all_candidates or self._notices >= _MOST_NOTICES
 
     def held(self) -> list[Candidates]:
         return [self.sealed, *self._open]
 
-    def admit(self, replica: Replica, limit: Limit) -> None:
+    def admit(self, replica: Replica, limit: BufferLimits) -> None:
         """Let waiting records in until a buffer reaches its limit."""
         queue, self._waiting = self._waiting, []
         for arrivals in queue:
@@ -107,7 +107,7 @@ class Buffers:
 
     def seal(self, replica: Replica) -> dict[str, Span]:
         self.sealed, self._open = Candidates.join(self._open), []
-        spans = {partition: lane.seal() for partition, lane in self.lanes.items()}
+        spans = {partition: progress.seal() for partition, progress in self.partitions.items()}
         for (partition, pane), offer in self._offers(replica).items():
             spans[partition].offers[pane] = offer
         return spans
@@ -115,13 +115,13 @@ class Buffers:
     def reconcile(self, positions: Mapping[str, Position], replica: Replica) -> list[str]:
         """Agree with a checkpoint, and return the partitions that must be read from it again."""
         not_taken, astray = set(), []
-        for partition, lane in self.lanes.items():
+        for partition, progress in self.partitions.items():
             offset = positions.get(partition, Position()).offset
-            if lane.sealed is not None and lane.sealed.end != offset:
-                lane.unseal()
+            if progress.sealed is not None and progress.sealed.end != offset:
+                progress.unseal()
                 not_taken.add(partition)
-            lane.sealed = None
-            if lane.open.start != offset:
+            progress.sealed = None
+            if progress.open.start != offset:
                 astray.append(partition)
         held = Candidates.join([self.sealed.only(self.sealed.is_from(not_taken)), *self._open])
         rows, for_sets = np.flatnonzero(held.for_sets), held.for_sets.copy()
@@ -129,7 +129,9 @@ class Buffers:
             held.items, rows, held.own_values[rows], held.panes[rows]
         )
         wanted = for_sets | replica.could_keep(held.items.keys, held.own_values, held.panes)
-        notices = PackedNotices.joined([lane.open.notices for lane in self.lanes.values()]).unpack()
+        notices = PackedNotices.joined(
+            [progress.open.notices for progress in self.partitions.values()]
+        ).unpack()
         wanted |= _may_replace(held.items.keys, wanted, notices, replica.watched(held.panes))
         self.oracle_queries += queries
         self.sealed = NO_CANDIDATES
@@ -140,17 +142,17 @@ class Buffers:
         self._open = parts
         self.fill = sum((part.per_partition() for part in self.held()), Counter[str]())
         self.others = sum(map(len, self.held())) - self.fill.total()
-        self._notices = sum(lane.notices_held for lane in self.lanes.values())
+        self._notices = sum(progress.notices_held for progress in self.partitions.values())
 
     def _offers(self, replica: Replica) -> dict[tuple[str, int], Offer]:
         """The sealed candidates, by partition and pane."""
         sealed, rows_from = self.sealed, defaultdict(list)
-        tickets = replica.keeper.tickets(sealed.items, sealed.own_values)
+        digests = replica.keeper.digests(sealed.items, sealed.own_values)
         origins = zip(sealed.partitions.tolist(), sealed.panes.tolist(), strict=True)
         for row, origin in enumerate(origins):
             rows_from[origin].append(row)
         return {
-            origin: Offer.of(rows, tickets[rows], sealed.for_sets[rows])
+            origin: Offer.of(rows, digests[rows], sealed.for_sets[rows])
             for origin, rows in rows_from.items()
         }
 
@@ -161,7 +163,7 @@ class Buffers:
         if windows is None or windows.lateness is None:
             return allowed
         for partition, places in arrivals.by_partition():
-            clock, own = self.lanes[partition].open.clock, arrivals.only(places)
+            clock, own = self.partitions[partition].open.clock, arrivals.only(places)
             if event_time.holds_back(clock):
                 allowed[places] = False
                 continue
@@ -170,7 +172,7 @@ class Buffers:
                 allowed[places[own.record_of_each_row()[row] + 1 :]] = False
         return allowed
 
-    def _admit_some(self, arrivals: Arrivals, replica: Replica, limit: Limit) -> int:
+    def _admit_some(self, arrivals: Arrivals, replica: Replica, limit: BufferLimits) -> int:
         """Admit records up to the one that fills a buffer, and return how many those were."""
         rows, windows = arrivals.rows(), replica.settings.windows
         own = (
@@ -189,12 +191,12 @@ class Buffers:
             items, names = arrivals.items.take(rows[kept]), np.array(owners, object)
             self._open.append(Candidates(items, own[kept], panes[kept], names, for_sets[kept]))
         for partition, places in arrivals.only(slice(taken)).by_partition():
-            self.lanes[partition].count(arrivals.only(places), replica)
+            self.partitions[partition].count(arrivals.only(places), replica)
         self._notices += len(arrivals.only(slice(taken)).own_notices())
         return taken
 
     def _make_room(
-        self, arrivals: Arrivals, records: Ints, for_sets: Mask, limit: Limit
+        self, arrivals: Arrivals, records: Ints, for_sets: Mask, limit: BufferLimits
     ) -> tuple[list[str], int]:
         """Count candidates into their buffers. A record is never split, so one may overfill."""
         owners, taken = [], len(arrivals)

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Collection
 
+from coordinator.effects import Seek, Send
+from coordinator.event_time.position import Position
 from coordinator.protocol import messages
-from coordinator.protocol.effects import Seek, Send
 from coordinator.protocol.messages import (
     Beacon,
     Commit,
@@ -17,13 +18,12 @@ from coordinator.protocol.messages import (
     ToWorkers,
 )
 from coordinator.protocol.wire import MalformedError
-from coordinator.state.checkpoint import Position
 from coordinator.state.counts import Counts
 from coordinator.state.settings import Settings
 from coordinator.worker.arrivals import Arrivals
-from coordinator.worker.buffers import Buffers, Limit
+from coordinator.worker.buffers import BufferLimits, Buffers
+from coordinator.worker.flush import WorkerFlush
 from coordinator.worker.replica import Replica
-from coordinator.worker.share import Share
 
 
 class Worker:
@@ -46,7 +46,7 @@ class Worker:
         self._assigned: set[str] = set()
         self._pipeline, self._term = "", -1
         self._behind = True
-        self._share: Share | None = None
+        self._flush: WorkerFlush | None = None
         self._finished_flush = 0
         self._reported_queries = 0
         self._heard_at = self._status_at = -math.inf
@@ -59,7 +59,7 @@ class Worker:
 
     @property
     def in_flush(self) -> bool:
-        return self._share is not None
+        return self._flush is not None
 
     @property
     def awaits_flush(self) -> bool:
@@ -90,7 +90,7 @@ class Worker:
         try:
             self._obey(request)
         except MalformedError:
-            self._share = None
+            self._flush = None
             self._fall_behind()
             raise
 
@@ -98,7 +98,7 @@ class Worker:
         settings, buffers = self.settings, self.buffers
         if self.replica:
             # Stop once at the fill mark, so that a flush that starts at once starts there.
-            capacity = Limit(settings.buffer, settings.offer_buffer)
+            capacity = BufferLimits(settings.buffer, settings.offer_buffer)
             buffers.admit(self.replica, capacity if self.awaits_flush else self._fill_marks())
         self._count_queries()
         due = self._is_due(now)
@@ -137,7 +137,7 @@ class Worker:
         elif request.sequence > self.sequence:
             self._fall_behind()
         elif request.sequence == self.sequence and request.flush > self._finished_flush:
-            if self._share and self._share.flush < request.flush:
+            if self._flush and self._flush.number < request.flush:
                 self._end_flush()
             if isinstance(request, Seal):
                 self._seal(request)
@@ -149,40 +149,42 @@ class Worker:
 
     def _seal(self, request: Seal) -> None:
         assert self.replica
-        if self._share:
+        if self._flush:
             return self._repeat_answer(0)
         spans = self.buffers.seal(self.replica)
-        self._share = Share(self.name, request.flush, self.buffers.sealed, self.replica.draft())
+        self._flush = WorkerFlush(
+            self.name, request.flush, self.buffers.sealed, self.replica.draft()
+        )
         self._finished_flush, self._progress_since = request.flush - 1, math.inf
         worth_telling = {p: s for p, s in spans.items() if s.start != s.end}
-        self._share.last_answer = self._send(Sealed(*self._answering(request), worth_telling))
+        self._flush.last_answer = self._send(Sealed(*self._answering(request), worth_telling))
         return None
 
     def _play(self, request: Round) -> None:
-        share = self._share
-        if share is None or request.number != share.rounds + 1:
+        flush = self._flush
+        if flush is None or request.number != flush.rounds + 1:
             return self._repeat_answer(request.number)
-        results, items = share.play(request)
+        results, items = flush.play(request)
         self.effort.adaptive_rounds += bool(request.orders)
         self.effort.items_to_workers += len(request.update.items.serials)
         self.effort.items_to_coordinator += len(items.serials)
-        share.last_answer = None
-        if len(share.candidates):
+        flush.last_answer = None
+        if len(flush.candidates):
             reply = Reply(*self._answering(request), request.number, results, items)
-            share.last_answer = self._send(reply)
+            flush.last_answer = self._send(reply)
         return None
 
     def _repeat_answer(self, round_number: int) -> None:
-        if self._share and self._share.rounds == round_number and self._share.last_answer:
-            self._send(self._share.last_answer)
+        if self._flush and self._flush.rounds == round_number and self._flush.last_answer:
+            self._send(self._flush.last_answer)
 
     def _commit(self, request: Commit) -> None:
         assert self.replica
-        share = self._share if self._share and self._share.flush == request.flush else None
-        if (share.rounds if share else 0) != request.rounds:
+        flush = self._flush if self._flush and self._flush.number == request.flush else None
+        if (flush.rounds if flush else 0) != request.rounds:
             return self._fall_behind()
         self.effort.flushes += 1
-        return self._adopt(request, share.draft if share else self.replica.draft(), self.positions)
+        return self._adopt(request, flush.draft if flush else self.replica.draft(), self.positions)
 
     def _restore(self, request: Snapshot) -> None:
         if (self.settings, self._topic_ids) != (request.settings, request.topic_ids):
@@ -190,7 +192,7 @@ class Worker:
             self.buffers, self._topic_ids = Buffers(), request.topic_ids
         self._adopt(request, Replica(request.settings), {})
         self._behind, self._status_at = False, -math.inf
-        self._restart(self._assigned - self.buffers.lanes.keys())
+        self._restart(self._assigned - self.buffers.partitions.keys())
 
     def _adopt(
         self, request: Commit | Snapshot, replica: Replica, positions: dict[str, Position]
@@ -204,7 +206,7 @@ class Worker:
 
     def _end_flush(self) -> None:
         self._count_queries()
-        self._share, self._said_due = None, False
+        self._flush, self._said_due = None, False
         if self.replica:
             self._restart(self.buffers.reconcile(self.positions, self.replica))
 
@@ -218,7 +220,7 @@ class Worker:
             self._effects.append(Seek(partition, position.offset))
 
     def _is_due(self, now: float) -> bool:
-        if not any(lane.has_progress for lane in self.buffers.lanes.values()):
+        if not any(progress.has_progress for progress in self.buffers.partitions.values()):
             self._progress_since = math.inf
             return False
         self._progress_since = min(self._progress_since, now)
@@ -228,15 +230,18 @@ class Worker:
             or bool(self.buffers.waiting())
         )
 
-    def _fill_marks(self) -> Limit:
-        return Limit(self.settings.fill_mark, self.settings.offer_mark)
+    def _fill_marks(self) -> BufferLimits:
+        return BufferLimits(self.settings.fill_mark, self.settings.offer_mark)
 
     def _status(self, due: bool) -> Status:
-        read_to = {partition: lane.next_offset for partition, lane in self.buffers.lanes.items()}
+        read_to = {
+            partition: progress.next_offset
+            for partition, progress in self.buffers.partitions.items()
+        }
         return Status(self.name, self.sequence, self._behind, due, False, read_to, self._host)
 
     def _count_queries(self) -> None:
-        for source in (self.buffers, self._share):
+        for source in (self.buffers, self._flush):
             if source is not None:
                 self.effort.oracle_queries += source.oracle_queries
                 source.oracle_queries = 0

@@ -7,13 +7,13 @@ from sieves.objectives.combined import MinusCost
 from sieves.offline.greedy import greedy, sum_of_largest
 from sieves.selection import Effort, Problem, Selection
 
-Choose = Callable[[Problem, Batch, Effort], list[int]]
+RowChooser = Callable[[Problem, Batch, Effort], list[int]]
 
 
 class Offline:
     """`choose` gives the rows to take. Without it, this is lazy greedy."""
 
-    def __init__(self, problem: Problem, choose: Choose | None = None) -> None:
+    def __init__(self, problem: Problem, choose: RowChooser | None = None) -> None:
         self.effort = Effort()
         self._problem = problem
         self._choose = choose

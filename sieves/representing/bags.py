@@ -7,7 +7,7 @@ from sieves.hashing import mix
 from sieves.representing.wording import Wording
 
 
-class Bags:
+class BagsOfStems:
     """A use is one stem in one post. `posts`, `stems` and `usual` have an entry for each use.
 
     Posts with the same stems are one text. `text_of` numbers each post's, and `originals` has the

@@ -11,7 +11,7 @@ from sieves.arrays import Floats, Ints, Mask, first_of_each, vectorised
 from sieves.batch import Batch, Payload
 from sieves.objectives.base import Feature, Objective, SetState
 from sieves.offline.greedy import greedy
-from sieves.selection import Effort, Selection, Understudy
+from sieves.selection import Effort, Selection, Substitute
 from sieves.texts import text_keys
 
 Matrix = NDArray[np.float32]
@@ -75,26 +75,26 @@ class Representation(Objective, ABC):
             terms=self._terms(picks),
         )
 
-    def understudies(self, choice: Selection) -> tuple[Understudy, ...]:
+    def substitutes(self, choice: Selection) -> tuple[Substitute, ...]:
         """For each pick the item that would best take its place, and then greedy's next picks."""
         items, picks = self.pool.items, np.array([item.serial for item in choice.items], np.int64)
         if not len(picks):
             return ()
         longer = greedy(self, items, 2 * len(picks), Effort(), start=picks, distinct_texts=True)
-        cast = np.array([item.serial for item in longer.items], np.int64)
-        shares, texts = self._shares(cast), text_keys(items)
+        lineup = np.array([item.serial for item in longer.items], np.int64)
+        shares, texts = self._shares(lineup), text_keys(items)
         found: list[tuple[int, int | None, float, float]] = [
             (row, place, max(0.0, choice.gains[place] + change), choice.shares[place])
             for place, row, change in self._stand_ins(picks, ~np.isin(texts, texts[picks]))
         ]
         found += [
-            (int(cast[at]), None, longer.gains[at], shares[at])
-            for at in range(len(picks), len(cast))
+            (int(lineup[at]), None, longer.gains[at], shares[at])
+            for at in range(len(picks), len(lineup))
         ]
         rows = np.array([row for row, *_ in found], np.int64)
         terms = (self._terms(rows) if found else ()) or ([],) * len(found)
         return tuple(
-            Understudy(items.take([row]), place, gain, share, tuple(words))
+            Substitute(items.take([row]), place, gain, share, tuple(words))
             for (row, place, gain, share), words in zip(found, terms, strict=True)
         )
 

@@ -24,10 +24,10 @@ class Scenes(Representation):
     """
 
     def __init__(self, pool: Pool, by_angle: bool = False) -> None:
-        vectors, films = pool.items.vectors_of_length(None), _films(pool.payloads)
-        self._vectors = _normalised(_on_the_sphere(vectors) if films else vectors, by_angle)
+        vectors, videos = pool.items.vectors_of_length(None), _videos(pool.payloads)
+        self._vectors = _normalised(_on_the_sphere(vectors) if videos else vectors, by_angle)
         nearness = _distances(self._vectors)
-        for rows in films:
+        for rows in videos:
             _weigh_cuts(nearness, rows)
         step = 1 + pool.sampled // 1000
         few = nearness[: pool.sampled : step, : pool.sampled : step]
@@ -72,23 +72,23 @@ def _distances(vectors: Floats) -> Matrix:
     return result
 
 
-def _films(payloads: Sequence[Payload]) -> list[Ints]:
+def _videos(payloads: Sequence[Payload]) -> list[Ints]:
     """The rows of each source's frames, in the order in which they were shown."""
-    films: dict[str, list[tuple[int, int]]] = {}
+    videos: dict[str, list[tuple[int, int]]] = {}
     for row, shown in enumerate(payloads):
         if isinstance(frame := shown.get("frame"), int):
-            films.setdefault(str(shown.get("source")), []).append((frame, row))
-    return [np.array([row for _, row in sorted(film)], np.int64) for film in films.values()]
+            videos.setdefault(str(shown.get("source")), []).append((frame, row))
+    return [np.array([row for _, row in sorted(video)], np.int64) for video in videos.values()]
 
 
 @compiled
-def _weigh_cuts(distances: Matrix, film: Ints) -> None:
-    steps = np.zeros(len(film))
-    for at in range(1, len(film)):
-        steps[at] = distances[film[at - 1], film[at]]
-    for first in range(len(film)):
+def _weigh_cuts(distances: Matrix, video: Ints) -> None:
+    steps = np.zeros(len(video))
+    for at in range(1, len(video)):
+        steps[at] = distances[video[at - 1], video[at]]
+    for first in range(len(video)):
         sharpest = 0.0
-        for last in range(first + 1, len(film)):
-            a, b, sharpest = film[first], film[last], max(sharpest, steps[last])
+        for last in range(first + 1, len(video)):
+            a, b, sharpest = video[first], video[last], max(sharpest, steps[last])
             cut = min(sharpest, _LONGEST_CUT * distances[a, b])
             distances[a, b] = distances[b, a] = np.sqrt(distances[a, b] * cut)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sieves.arrays import Floats, running_starts
-from sieves.representing.bags import Bags, sums
+from sieves.representing.bags import BagsOfStems, sums
 from sieves.representing.stories_kernels import Rows
-from sieves.representing.voices import Voices
+from sieves.representing.voices import PostVoices
 
 _LEAST_KEYNESS, _MOST_KEYNESS = 0.01, 5.0
 _LEAST_COUNT = 3
@@ -29,7 +29,7 @@ class Stems:
     the median post. Both are from 0 to 1.
     """
 
-    def __init__(self, bags: Bags, voices: Voices) -> None:
+    def __init__(self, bags: BagsOfStems, voices: PostVoices) -> None:
         self._bags, posts, texts = bags, bags.posts, voices.counting_copies(0)
         # Copies show that a text's words are in the air, more than they show that it matters.
         keyness = _keyness(bags, voices.counting_copies(0.5)[posts])
@@ -54,7 +54,7 @@ class Stems:
         return sums(bags.stems, self._uses * belonging[bags.posts], bags.width)
 
 
-def _keyness(bags: Bags, counts: Floats) -> Floats:
+def _keyness(bags: BagsOfStems, counts: Floats) -> Floats:
     """For each use of a stem, given what each use counts for."""
     _, pairs = np.unique(bags.languages * bags.width + bags.stems, return_inverse=True)
     words = sums(bags.languages, counts)[bags.languages] + _UNSEEN_WORDS

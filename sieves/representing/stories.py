@@ -4,11 +4,11 @@ import numpy as np
 
 from sieves.arrays import Floats, Ints
 from sieves.representing import stories_kernels as kernels
-from sieves.representing.bags import Bags
+from sieves.representing.bags import BagsOfStems
 from sieves.representing.pool import Matrix, Pool, Representation
 from sieves.representing.stems import Stems
-from sieves.representing.terms import terms_of
-from sieves.representing.voices import Voices
+from sieves.representing.terms import story_terms
+from sieves.representing.voices import PostVoices
 from sieves.representing.wording import WordReader
 from sieves.texts import text_of
 
@@ -34,8 +34,8 @@ class Stories(Representation):
 
     def __init__(self, pool: Pool, read_words: WordReader) -> None:
         self._wording = read_words([text_of(shown) for shown in pool.payloads])
-        bags = Bags(self._wording)
-        voices = Voices(pool, bags)
+        bags = BagsOfStems(self._wording)
+        voices = PostVoices(pool, bags)
         self._stems = stems = Stems(bags, voices)
         tone = _PER_REACTION_SIGN**self._wording.reaction_signs
         self._merits: Floats = tone * np.sqrt(stems.density)
@@ -55,7 +55,7 @@ class Stories(Representation):
     def _terms(self, picks: Ints) -> tuple[list[str], ...]:
         """By all the posts that are like a pick, so that two picks of one story are named alike."""
         return tuple(
-            terms_of(self._wording, pick, self._stems.naming(likeness))
+            story_terms(self._wording, pick, self._stems.naming(likeness))
             for pick, likeness in zip(picks.tolist(), self._likeness(picks), strict=True)
         )
 
@@ -65,7 +65,7 @@ class Stories(Representation):
         return likeness
 
 
-def _cosines(bags: Bags, stems: Stems) -> Matrix:
+def _cosines(bags: BagsOfStems, stems: Stems) -> Matrix:
     """Of each two posts, once they have borrowed from their neighbours."""
     cosines = np.empty((bags.count, bags.count), np.float32)
     kernels.products(stems.rows, bags.width, cosines)

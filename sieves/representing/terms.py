@@ -21,7 +21,7 @@ _BEFORE_A_PARTICLE = r"(?=\p{Hangul})"
 """Korean joins its particles to the noun."""
 
 
-def terms_of(wording: Wording, post: int, scores: Floats) -> list[str]:
+def story_terms(wording: Wording, post: int, scores: Floats) -> list[str]:
     """The post's own words whose stems score highest, best first."""
     words = range(wording.starts[post], wording.starts[post + 1])
     stem_of = {word: int(wording.stems[word]) for word in words}

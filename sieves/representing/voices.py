@@ -4,20 +4,20 @@ import numpy as np
 
 from sieves.arrays import Floats, Ints
 from sieves.hashing import hash_strings
-from sieves.representing.bags import Bags, sums
+from sieves.representing.bags import BagsOfStems, sums
 from sieves.representing.pool import Pool
 
 _STEMS_PER_VOICE = 10
 _MOST_FOR_REPOSTS = 0.5
 
 
-class Voices:
+class PostVoices:
     """For each post, `posted` is its own voice and `reposted` what its weight adds.
 
     A post from outside the sample has only the second, because it was not drawn at random.
     """
 
-    def __init__(self, pool: Pool, bags: Bags) -> None:
+    def __init__(self, pool: Pool, bags: BagsOfStems) -> None:
         by_author = _by_author(pool, bags)
         self._uncopied = by_author * (pool.items.rows < pool.sampled)
         self._copies = np.maximum(sums(bags.text_of, self._uncopied)[bags.text_of], 1)
@@ -31,7 +31,7 @@ class Voices:
         return self._uncopied * self._copies ** (power - 1)
 
 
-def _by_author(pool: Pool, bags: Bags) -> Floats:
+def _by_author(pool: Pool, bags: BagsOfStems) -> Floats:
     """An author's posts are damped beyond as many as the median author has.
 
     Posts that name no author all have one source. So that it is not taken for a spammer, a source

@@ -28,8 +28,8 @@ from sieves.objectives.base import Objective
 from sieves.streaming.refinement import Reserve
 from sieves.texts import text_keys
 
-TICKET = np.dtype([*COPY.descr, ("draw", "<u8"), ("text", "<u8"), ("own_value", "<f8")])
-Tickets = NDArray[np.void]
+DIGEST = np.dtype([*COPY.descr, ("draw", "<u8"), ("text", "<u8"), ("own_value", "<f8")])
+Digests = NDArray[np.void]
 """All that decides whether an item is kept, and which copy it is. No two ids have the same draw."""
 
 _LAST_DRAW = 2**64 - 1
@@ -59,13 +59,13 @@ NO_LIMITS = Limits()
 
 @dataclass(frozen=True, eq=False)
 class Kept:
-    """Some items with their tickets. `sample` and `reserve` list their rows, best first.
+    """Some items with their digests. `sample` and `reserve` list their rows, best first.
 
     No id that is missing from the reserve has a higher own value than `best_outside`.
     """
 
     items: Batch
-    tickets: Tickets
+    digests: Digests
     sample: Ints
     reserve: Ints
     cutoffs: Cutoffs
@@ -80,7 +80,7 @@ class Kept:
         return Reserve(self.items.take(self.reserve), max(self.best_outside, best_unseen))
 
 
-NOTHING_KEPT = Kept(NO_ITEMS, np.empty(0, TICKET), NO_ROWS, NO_ROWS, Cutoffs(), 0.0)
+NOTHING_KEPT = Kept(NO_ITEMS, np.empty(0, DIGEST), NO_ROWS, NO_ROWS, Cutoffs(), 0.0)
 
 
 @dataclass(frozen=True)
@@ -107,64 +107,64 @@ class Keeper:
             passing |= (own_values == cutoffs.reserve_value) & wins_tie
         return passing
 
-    def tickets(self, items: Batch, own_values: Floats | None = None) -> Tickets:
-        tickets = np.zeros(len(items), TICKET)
-        tickets[list(COPY.names or ())] = copies_of(items)
-        tickets["draw"], tickets["text"] = self._draws(items.keys), text_keys(items)
-        tickets["own_value"] = (
+    def digests(self, items: Batch, own_values: Floats | None = None) -> Digests:
+        digests = np.zeros(len(items), DIGEST)
+        digests[list(COPY.names or ())] = copies_of(items)
+        digests["draw"], digests["text"] = self._draws(items.keys), text_keys(items)
+        digests["own_value"] = (
             self.objective.singletons(items) if own_values is None else own_values
         )
-        return tickets
+        return digests
 
-    def winners(self, tickets: Tickets, limits: Limits) -> Ints:
-        """The rows to keep, ascending. Of equal tickets the first wins, so a repeat never does."""
-        return np.unique(np.concatenate([self._sample(tickets, limits), *self._reserves(tickets)]))
+    def winners(self, digests: Digests, limits: Limits) -> Ints:
+        """The rows to keep, ascending. Of equal digests the first wins, so a repeat never does."""
+        return np.unique(np.concatenate([self._sample(digests, limits), *self._reserves(digests)]))
 
     def kept_of(
-        self, items: Batch, tickets: Tickets | None = None, limits: Limits = NO_LIMITS
+        self, items: Batch, digests: Digests | None = None, limits: Limits = NO_LIMITS
     ) -> tuple[Kept, Ints]:
         """What is kept of some items, and which of their rows those are."""
-        tickets = self.tickets(items) if tickets is None else tickets
-        sample, (by_id, by_text) = self._sample(tickets, limits), self._reserves(tickets)
+        digests = self.digests(items) if digests is None else digests
+        sample, (by_id, by_text) = self._sample(digests, limits), self._reserves(digests)
         reserve = np.concatenate([by_id, by_text[~np.isin(by_text, by_id)]])
         rows = np.union1d(sample, reserve)
         cutoffs, best_outside = Cutoffs(limits.sample_draw), limits.best_outside
         if 0 < len(sample) == self.sample_size:
-            cutoffs = Cutoffs(int(tickets["draw"][sample[-1]]))
+            cutoffs = Cutoffs(int(digests["draw"][sample[-1]]))
         if 0 < len(by_id) == self.reserve_size:
-            best_outside = max(best_outside, float(tickets["own_value"][by_id[-1]]))
+            best_outside = max(best_outside, float(digests["own_value"][by_id[-1]]))
             if len(by_text) == self.reserve_size:
-                ends = tickets[[by_id[-1], by_text[-1]]]
+                ends = digests[[by_id[-1], by_text[-1]]]
                 last = ends[_by_own_value(ends)[-1]]
                 cutoffs = Cutoffs(cutoffs.sample_draw, float(last["own_value"]), int(last["draw"]))
         places = rows.searchsorted(sample), rows.searchsorted(reserve)
-        return Kept(items.take(rows), tickets[rows], *places, cutoffs, best_outside), rows
+        return Kept(items.take(rows), digests[rows], *places, cutoffs, best_outside), rows
 
-    def joined(self, kept: Kept, items: Batch, tickets: Tickets) -> tuple[Kept, Ints]:
+    def joined(self, kept: Kept, items: Batch, digests: Digests) -> tuple[Kept, Ints]:
         """As `kept_of`, for the rows of `kept` followed by those of `items`."""
-        every_ticket = np.concatenate([kept.tickets, tickets])
-        return self.kept_of(Batch.join([kept.items, items]), every_ticket, kept.limits)
+        every_digest = np.concatenate([kept.digests, digests])
+        return self.kept_of(Batch.join([kept.items, items]), every_digest, kept.limits)
 
     def without(self, kept: Kept, is_gone: Mask) -> Kept:
         """A sample of which next to nothing is left gives up its cut-off, so as to fill again."""
         rows, limits = np.flatnonzero(~is_gone), kept.limits
         if np.count_nonzero(~is_gone[kept.sample]) < _LEAST_SHARE * self.sample_size:
             limits = Limits(best_outside=limits.best_outside)
-        return self.kept_of(kept.items.take(rows), kept.tickets[rows], limits)[0]
+        return self.kept_of(kept.items.take(rows), kept.digests[rows], limits)[0]
 
     def merged(self, parts: Sequence[Kept]) -> Kept:
         """What one pass over all the parts' streams would have kept."""
         if len(parts) < 2:
             return parts[0] if parts else NOTHING_KEPT
         items = Batch.join([part.items for part in parts])
-        tickets = np.concatenate([part.tickets for part in parts])
-        if (is_outdated := outdated(tickets)).any():
-            items, tickets = items.take(np.flatnonzero(~is_outdated)), tickets[~is_outdated]
+        digests = np.concatenate([part.digests for part in parts])
+        if (is_outdated := outdated(digests)).any():
+            items, digests = items.take(np.flatnonzero(~is_outdated)), digests[~is_outdated]
         limits = Limits(
             min(part.cutoffs.sample_draw for part in parts),
             max(part.best_outside for part in parts),
         )
-        return self.kept_of(items, tickets, limits)[0]
+        return self.kept_of(items, digests, limits)[0]
 
     def after(self, kept: Kept, batch: Batch, own_values: Floats) -> Kept:
         """Go on through a batch. The likeliest go first, so that the cut-offs spare the rest."""
@@ -173,37 +173,37 @@ class Keeper:
             values, step = own_values[rows], min(step, len(rows))
             likely = np.flatnonzero(values >= np.partition(values, -step)[-step])[: 2 * step]
             items = batch.take(rows[likely])
-            kept, _ = self.joined(kept, items, self.tickets(items, values[likely]))
+            kept, _ = self.joined(kept, items, self.digests(items, values[likely]))
             rows, step = np.delete(rows, likely), 2 * step
         return kept
 
     def _draws(self, keys: Hashes) -> Hashes:
         return mix(keys ^ np.uint64((self.seed + 1) * 0x9E3779B97F4A7C15 % 2**64))
 
-    def _sample(self, tickets: Tickets, limits: Limits) -> Ints:
+    def _sample(self, digests: Digests, limits: Limits) -> Ints:
         if not self.sample_size:
             return NO_ROWS
         order = _ordered(
-            tickets["draw"], -tickets["weight"], -tickets["own_value"], tickets["text"]
+            digests["draw"], -digests["weight"], -digests["own_value"], digests["text"]
         )
-        order = order[tickets["draw"][order] <= np.uint64(limits.sample_draw)]
-        return first_of_each(tickets["draw"], order)[: self.sample_size]
+        order = order[digests["draw"][order] <= np.uint64(limits.sample_draw)]
+        return first_of_each(digests["draw"], order)[: self.sample_size]
 
-    def _reserves(self, tickets: Tickets) -> tuple[Ints, Ints]:
-        order = _by_own_value(tickets) if self.reserve_size else NO_ROWS
-        order = order[tickets["own_value"][order] > 0]
+    def _reserves(self, digests: Digests) -> tuple[Ints, Ints]:
+        order = _by_own_value(digests) if self.reserve_size else NO_ROWS
+        order = order[digests["own_value"][order] > 0]
         return (
-            first_of_each(tickets["draw"], order)[: self.reserve_size],
-            first_of_each(tickets["text"], order)[: self.reserve_size],
+            first_of_each(digests["draw"], order)[: self.reserve_size],
+            first_of_each(digests["text"], order)[: self.reserve_size],
         )
 
 
-def copies_in(tickets: Tickets) -> Copies:
-    return tickets[list(COPY.names or ())].astype(COPY)
+def copies_in(digests: Digests) -> Copies:
+    return digests[list(COPY.names or ())].astype(COPY)
 
 
-def _by_own_value(tickets: Tickets) -> Ints:
-    return _ordered(-tickets["own_value"], tickets["draw"], -tickets["weight"], tickets["text"])
+def _by_own_value(digests: Digests) -> Ints:
+    return _ordered(-digests["own_value"], digests["draw"], -digests["weight"], digests["text"])
 
 
 def _ordered(*columns: NDArray[Any]) -> Ints:

@@ -13,7 +13,7 @@ from sieves.selection import Selection
 from sieves.streaming.refinement import NO_RESERVE, Reserve, refined
 from sieves.streaming.threshold_set import ThresholdSet
 
-Outline = tuple[float, dict[int, tuple[int, int]]]
+Fingerprint = tuple[float, dict[int, tuple[int, int]]]
 """Δ, and each set's revision and size."""
 
 
@@ -113,7 +113,7 @@ class Ladder:
         """The paper's measure of memory: an item counts once for each set that holds it."""
         return sum([len(held.items) for held in self.sets.values()])
 
-    def outline(self) -> Outline:
+    def fingerprint(self) -> Fingerprint:
         """A set only grows within one revision, so a ladder changes only if its outline does."""
         sizes = {rung: (held.revision, len(held)) for rung, held in self.sets.items()}
         return self.best_singleton, sizes

@@ -14,7 +14,7 @@ from sieves.objectives.base import Objective
 Successors = Mapping[Item, Item | None]
 
 
-class Offers:
+class OfferedItems:
     """What each row of a batch offers to the guesses. An own value of 0 means nothing."""
 
     def __init__(
@@ -58,7 +58,7 @@ class SetAside:
     def items(self) -> list[Item]:
         return [item for _, _, item in self._heap]
 
-    def sift(self, batch: Batch, own_values: Floats, first_serial: int) -> Offers:
+    def sift(self, batch: Batch, own_values: Floats, first_serial: int) -> OfferedItems:
         """Take in a batch. Each row is offered itself, or else the item that it pushes out."""
         keys = {item.key for item in self.items()}
         is_known = repeated(batch.keys) | among(batch.keys, np.fromiter(keys, np.uint64, len(keys)))
@@ -78,7 +78,7 @@ class SetAside:
                     offered_values[row], _, pushed_out[row] = heapq.heappop(self._heap)
                     keys.remove(pushed_out[row].key)
                 entry_value = self.entry_value
-        return Offers(batch, first_serial, offered_values, pushed_out)
+        return OfferedItems(batch, first_serial, offered_values, pushed_out)
 
     def revise(self, changes: Successors, objective: Objective) -> None:
         entries, self._heap = self._heap, []

@@ -8,10 +8,10 @@ import numpy as np
 from sieves.arrays import NO_ROWS, Floats, Ints, every_row
 from sieves.batch import NO_ITEMS, Batch, Item, join_items
 from sieves.selection import Problem
-from sieves.streaming.robust_aside import Offers, Successors
+from sieves.streaming.robust_aside import OfferedItems, Successors
 from sieves.streaming.threshold_set import ThresholdSet
 
-Candidates = deque[tuple[int, float]]
+UpcomingRows = deque[tuple[int, float]]
 """Rows that a bin will take in turn, each with its gain."""
 
 
@@ -53,10 +53,10 @@ class Guess:
         gains = self._state.gains(batch, rows, self.threshold) if len(rows) else np.empty(0)
         return rows[gains >= self.threshold], gains[gains >= self.threshold]
 
-    def look_ahead(self, offers: Offers, start: int) -> Candidates:
+    def look_ahead(self, offers: OfferedItems, start: int) -> UpcomingRows:
         """The offers that will wait in the bin, up to the one that fills it."""
         left = start + np.flatnonzero(offers.own_values[start:] >= self.threshold)
-        found: Candidates = deque()
+        found: UpcomingRows = deque()
         keys, room = self._member_keys | self._bin_keys, self.room
         block = 2 * room + 8  # blocks grow, so little work is wasted beyond the last one needed
         while len(left):

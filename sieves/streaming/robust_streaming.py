@@ -31,7 +31,7 @@ from sieves.selection import Effort, Problem, Selection
 from sieves.streaming.ladder import power_at_most
 from sieves.streaming.refinement import NO_RESERVE, refined
 from sieves.streaming.robust_aside import SetAside
-from sieves.streaming.robust_guess import Candidates, Guess
+from sieves.streaming.robust_guess import Guess, UpcomingRows
 from sieves.streaming.sieve import new_highs
 
 
@@ -73,7 +73,7 @@ class RobustStreaming:
         self.effort.oracle_queries += len(batch)
         self.effort.adaptive_rounds += len(batch)
         highs = new_highs(offers.own_values, self._best_offered)
-        ahead: dict[Guess, Candidates] = {}
+        ahead: dict[Guess, UpcomingRows] = {}
         start = 0
         while start < len(offers):
             if highs and highs[-1] == start:

@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 from confluent_kafka import OFFSET_END, KafkaException
 
-from coordinator.state.checkpoint import topic_of
+from coordinator.event_time.position import topic_of
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.topics import named_partition, partition_name

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, TopicDescription
 
-from coordinator.event_time.look import Look
-from coordinator.state.checkpoint import topic_of
+from coordinator.event_time.position import topic_of
+from coordinator.event_time.probe import OffsetProbe
 from streams.kafka.connection import Connection
 from streams.kafka.ends import NO_LEADER, PATIENCE, EndsFinder
 from streams.kafka.replication import MIN_IN_SYNC
@@ -24,10 +24,10 @@ _ABSENT = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAIL
 class InputState:
     """The input at one moment. `readable` has the ends that stop at an open transaction.
 
-    `absent` says why a topic is not there, and `unavailable` why a partition has no end in `look`.
+    `absent` says why a topic is not there, and `unavailable` why a partition has no end in `probe`.
     """
 
-    look: Look = field(default_factory=Look)
+    probe: OffsetProbe = field(default_factory=OffsetProbe)
     readable: Mapping[str, int] = field(default_factory=dict)
     topic_ids: Mapping[str, str] = field(default_factory=dict)
     absent: Mapping[str, str] = field(default_factory=dict)
@@ -61,9 +61,9 @@ class InputTopics:
         readable, more_failures = self._readable.find(written)
         unavailable = failures | more_failures | too_few | leaderless
         ends = {name: end for name, end in written.items() if name not in unavailable}
-        look = Look(asked_at, time.monotonic(), present, partitions, ends)
+        probe = OffsetProbe(asked_at, time.monotonic(), present, partitions, ends)
         topic_ids = {topic: self._ids[topic] for topic in topics if topic in self._ids}
-        return InputState(look, readable, topic_ids, absent, unavailable)
+        return InputState(probe, readable, topic_ids, absent, unavailable)
 
     def _avoid_silent_controller(self) -> None:
         """Only the "controller" gives topic ids, and the client would hammer one that is down.

@@ -9,7 +9,7 @@ import msgspec
 from confluent_kafka.admin import AdminClient, OffsetSpec
 
 from coordinator.protocol import wire
-from coordinator.state import stored
+from coordinator.storage import version
 from streams.common.errors import RunError
 from streams.kafka.connection import PATIENCE, Connection, explained
 from streams.kafka.ends import EndsFinder
@@ -32,11 +32,11 @@ class Start(NamedTuple):
 
 
 def encode_offsets(offsets: Mapping[str, int]) -> bytes:
-    return wire.encode(stored.VERSION, offsets)
+    return wire.encode(version.VERSION, offsets)
 
 
 def decode_offsets(data: bytes) -> dict[str, int]:
-    return stored.decode(data, _OFFSETS)
+    return version.decode(data, _OFFSETS)
 
 
 def starting_offsets(

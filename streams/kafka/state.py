@@ -6,7 +6,7 @@ from contextlib import closing
 from confluent_kafka import Message
 
 from coordinator.protocol.wire import MalformedError, UnknownVersionError
-from coordinator.state.journal import Journal
+from coordinator.storage.journal import Journal
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK_READING, Reader, offset_of
 from streams.kafka.topics import OwnTopics, partition_name

@@ -13,14 +13,14 @@ import msgspec
 from msgspec import Struct
 
 from coordinator.changes.memory import Memory, NoticeRun
-from coordinator.local.run import Run, SingleStream
+from coordinator.checkpoint.checkpoint import Sets
+from coordinator.local.run import LocalRun, SingleStream
 from coordinator.local.window_run import StreamingWindow
 from coordinator.protocol import wire
 from coordinator.protocol.wire import MalformedError, PackedNotices
-from coordinator.state.checkpoint import Sets
 from coordinator.state.counts import Counts
 from coordinator.state.settings import Settings
-from coordinator.state.stored import decode_items, decode_sets, encode_items, encode_sets
+from coordinator.storage.sets import decode_items, decode_sets, encode_items, encode_sets
 from sieves.batch import NO_ITEMS, Batch
 from sieves.changes.copies import copies_of, outdated
 from sieves.selection import Effort
@@ -61,7 +61,7 @@ _STATE = msgspec.msgpack.Decoder(_State)
 
 
 def save(
-    path: Path, run: Run, kind: str | None, own_objective: bool, undecided: Batch | None
+    path: Path, run: LocalRun, kind: str | None, own_objective: bool, undecided: Batch | None
 ) -> None:
     if not (
         isinstance(run, SingleStream)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from coordinator.local.run import Run, SingleStream, start_run
+from coordinator.local.run import LocalRun, SingleStream, start_run
 from coordinator.state.settings import Settings
 from coordinator.worker.arrivals import Arrivals
 from sieves.algorithms import ALGORITHMS, robust_form_of
@@ -117,7 +117,7 @@ class Summarizer:
         self._calls_to_delete = itertools.count()
         self._shape: Settings | None = None
         self._kind: str | None = None
-        self._run: Run | None = None
+        self._run: LocalRun | None = None
         self._rows = 0
 
     def feed(
@@ -241,7 +241,7 @@ class Summarizer:
             batch.vectors_of_length(shape.dimensions)
         self._shape, self._kind = shape, kind
 
-    def _started(self) -> Run:
+    def _started(self) -> LocalRun:
         first, settings = Batch.join(self._first), self._shape
         sample = (
             first
@@ -261,7 +261,7 @@ class Summarizer:
             run.window(0).counts.items_seen = self._rows
         return run
 
-    def _go_on_with(self, run: Run) -> None:
+    def _go_on_with(self, run: LocalRun) -> None:
         self._run, self._first, self._first_deletions = run, [], []
 
 

@@ -9,10 +9,10 @@ from confluent_kafka.admin import AdminClient
 from msgspec import Struct
 
 from coordinator.protocol.wire import MalformedError
-from coordinator.state.journal import Journal
 from coordinator.state.settings import Settings, duration_text
-from coordinator.state.stored import Outline
 from coordinator.state.summary import iso_time
+from coordinator.storage.journal import Journal
+from coordinator.storage.progress import Outline
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection, explained
 from streams.kafka.inputs import InputState, InputTopics
@@ -163,7 +163,7 @@ def _status(
         ],
         settings=_options(outline) if outline else _reported_options(processes),
         counts={count: getattr(outline.totals, count) for count in _COUNTS} if outline else {},
-        lag=lag(inputs.look.ends, outline.offsets) if outline else {},
+        lag=lag(inputs.probe.ends, outline.offsets) if outline else {},
         open_windows=len(outline.windows) if outline and outline.plain_settings.windows else None,
         watermark=None if watermark is None else iso_time(watermark),
         holding=leader.holding if leader else None,

@@ -13,9 +13,9 @@ from msgspec import Struct
 
 from coordinator.changes.withdrawals import Withdrawal
 from coordinator.protocol.wire import MalformedError
-from coordinator.state.journal import Journal
-from coordinator.state.stored import Outline
 from coordinator.state.summary import Bounds
+from coordinator.storage.journal import Journal
+from coordinator.storage.progress import Outline
 from streams.common.errors import RunError
 from streams.kafka import summaries, withdrawals
 from streams.kafka.connection import Connection

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 from confluent_kafka import Message
 
-from coordinator.state.checkpoint import topic_of
+from coordinator.event_time.position import topic_of
 from sieves.arrays import Floats
 from sieves.graph import Links
 from streams.common.errors import RunError, UsageError

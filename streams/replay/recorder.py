@@ -117,7 +117,7 @@ def _following(
             looked_at = time.monotonic()
             with suppress(KafkaException):  # an outage; the reader waits it out
                 reader.start(
-                    dict.fromkeys(set(inputs.inspect(counts).look.partitions) - reader.reading)
+                    dict.fromkeys(set(inputs.inspect(counts).probe.partitions) - reader.reading)
                 )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from confluent_kafka import Message
 
-from coordinator.state.checkpoint import Checkpoint
+from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.state.summary import Acceptance
 from streams.kafka.redaction import Redactor
 from streams.kafka.summaries import SummaryOrder, acceptance_in, acceptance_key, publication_in

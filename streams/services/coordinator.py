@@ -9,15 +9,15 @@ from contextlib import ExitStack, contextmanager
 from confluent_kafka import Message
 from msgspec.structs import replace
 
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.effects import Append, Choose, Publish, Restore, Revise, Send
 from coordinator.leader.coordinator import Coordinator, Effect
 from coordinator.leader.leader import Leader
-from coordinator.protocol.effects import Append, Choose, Publish, Restore, Revise, Send
 from coordinator.protocol.wire import MalformedError
-from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.counts import Counts
-from coordinator.state.journal import CHUNK_BYTES, Journal
 from coordinator.state.settings import ContradictionError, Settings
 from coordinator.state.summary import Summary, iso_time, summarize
+from coordinator.storage.journal import CHUNK_BYTES, Journal
 from sieves.selection import Selection
 from streams.common.errors import RunError, UsageError
 from streams.config.requested import RequestedSettings
@@ -153,7 +153,7 @@ class CoordinatorService(Service):
             return {}
         state = self._monitor.input
         offsets = {partition: at.offset or 0 for partition, at in checkpoint.positions.items()}
-        return readings.lag({**state.readable, **state.look.ends}, offsets)
+        return readings.lag({**state.readable, **state.probe.ends}, offsets)
 
     def _first_offsets(self, start: Start) -> dict[str, int]:
         """Settled and stored before the process reports for work, so that "now" is no later."""
@@ -207,20 +207,20 @@ class CoordinatorService(Service):
         if complaint := self._resolver.complaint:
             self.warn_sparingly("survey", complaint, every=60)
         if machine := self._machine:
-            machine.observe(state.look, state.topic_ids, time.monotonic())
+            machine.observe(state.probe, state.topic_ids, time.monotonic())
         self._monitor.examine(machine.leader if machine else None, machine is None, complaint)
 
     def _start(self) -> Coordinator | None:
         journal, resolver, now = self._journal, self._resolver, time.monotonic()
-        look = self._monitor.input.look
-        if look.asked_at == -math.inf:
+        probe = self._monitor.input.probe
+        if probe.asked_at == -math.inf:
             return None
-        if not resolver.is_ready(journal.settings() is not None, look.partitions, now):
+        if not resolver.is_ready(journal.settings() is not None, probe.partitions, now):
             return None
         self._machine = Coordinator(
             self._monitor.name, journal, resolver.settings_for, now, resolver.first_offsets
         )
-        self._machine.observe(look, self._monitor.input.topic_ids, now)
+        self._machine.observe(probe, self._monitor.input.topic_ids, now)
         if journal.claimant and not journal.resigned:
             timeout = self.settings.timeout
             log.info("standing by, to take over if no leader is heard for %gs", timeout)
@@ -230,7 +230,7 @@ class CoordinatorService(Service):
         now = time.monotonic()
         if not (machine.leader and machine.leader.checkpoint.settings.tentative):
             self._resolver.close()
-        elif self._resolver.settles_objective(self._monitor.input.look.partitions, now):
+        elif self._resolver.settles_objective(self._monitor.input.probe.partitions, now):
             machine.start_new_term(now)
 
     def _carry_out(self, effects: list[Effect]) -> None:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 class Intake:
-    """Reads the lanes that have room, and deals with offsets that no longer exist."""
+    """Reads the partitions that have room, and deals with offsets that no longer exist."""
 
     def __init__(
         self, worker: Worker, reader: Reader, on_broken: Callable[[Message, list[Broken]], None]
@@ -36,22 +36,22 @@ class Intake:
         self._beyond_end: dict[str, tuple[int, float]] = {}  # the end, and when we found it
 
     def restart(self, partition: str) -> None:
-        """The machine has moved this lane, so what was fetched for it is of no use."""
+        """The machine has moved this partition, so what was fetched for it is of no use."""
         self._reader.stop([partition])
         self._beyond_end.pop(partition, None)
 
     def read(self) -> bool:
         """Offer what has arrived, if there is room. Return whether anything had."""
         worker, reader = self._worker, self._reader
-        lanes, waiting = worker.buffers.lanes, worker.buffers.waiting()
-        reader.stop(reader.reading - lanes.keys())
+        partitions, waiting = worker.buffers.partitions, worker.buffers.waiting()
+        reader.stop(reader.reading - partitions.keys())
         self._rewind()
         if waiting and worker.awaits_flush:
             return False
         # What still waits now is ahead in event time, and must not block the others.
         reader.stop(waiting)
-        if starting := lanes.keys() - reader.reading - waiting - self._beyond_end.keys():
-            reader.start({name: lanes[name].next_offset or None for name in starting})
+        if starting := partitions.keys() - reader.reading - waiting - self._beyond_end.keys():
+            reader.start({name: partitions[name].next_offset or None for name in starting})
         if messages := reader.poll():
             present = int(time.time() * 1000)
             worker.offer(arrivals := replace(self._decoded(messages, present), read_at=present))
@@ -59,7 +59,7 @@ class Intake:
                 {name: len(places) for name, places in arrivals.by_partition()}
             )
         for partition, end in reader.ends.items():
-            if end > lanes[partition].next_offset:  # transaction markers, or compaction
+            if end > partitions[partition].next_offset:  # transaction markers, or compaction
                 worker.offer(Arrivals.gap(partition, end))
         for partition in list(reader.out_of_range):
             with suppress(RunError):  # tried again at the next turn
@@ -83,7 +83,7 @@ class Intake:
         return batcher.arrivals()
 
     def _recover(self, partition: str) -> None:
-        wanted = self._worker.buffers.lanes[partition].next_offset
+        wanted = self._worker.buffers.partitions[partition].next_offset
         first, end = self._reader.offsets(partition)
         self._reader.stop([partition])
         if wanted < first:
@@ -101,12 +101,12 @@ class Intake:
 
         First wait, for if its topic was made anew, the coordinator starts it over.
         """
-        lanes, patience = self._worker.buffers.lanes, self._worker.settings.timeout
+        partitions, patience = self._worker.buffers.partitions, self._worker.settings.timeout
         for partition, (end, found_at) in list(self._beyond_end.items()):
-            lane = lanes.get(partition)
-            if lane is None:
+            progress = partitions.get(partition)
+            if progress is None:
                 del self._beyond_end[partition]
-            elif lane.next_offset == end and not lane.is_rewinding:
+            elif progress.next_offset == end and not progress.is_rewinding:
                 del self._beyond_end[partition]
                 log.error(
                     "%s was truncated, and is read on from offset %d. Records that were written "
@@ -114,7 +114,7 @@ class Intake:
                     *(partition, end),
                 )
             elif time.monotonic() - found_at > patience:
-                lane.rewind(end)
+                progress.rewind(end)
 
 
 def _found_at(message: Message) -> tuple[str, str, int | None]:

@@ -53,7 +53,7 @@ class Monitor:
 
     def stall(self, now: float) -> Stall | None:
         """Any thread may ask."""
-        answered_at = max(self._watcher.latest.look.answered_at, self._started_at)
+        answered_at = max(self._watcher.latest.probe.answered_at, self._started_at)
         if self._service.is_overdue(answered_at, now):
             return Stall("brokers", "the brokers do not answer")
         if self._service.is_overdue(self._unconfirmed_since, now):

@@ -9,9 +9,9 @@ from functools import partial
 from confluent_kafka import Message
 
 from coordinator.changes.withdrawals import Withdrawn
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.effects import Publish
 from coordinator.leader.leader import Leader
-from coordinator.protocol.effects import Publish
-from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.summary import Acceptance, Summary, bounds_of
 from streams.kafka import summaries
 from streams.kafka.reader import BULK_READING, Reader, offset_of

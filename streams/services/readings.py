@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import msgspec
 
 from coordinator.changes.withdrawals import Withdrawn
+from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.leader.leader import Leader
-from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.counts import Counts
 from coordinator.state.summary import Summary
 from coordinator.worker.worker import Worker
@@ -72,7 +72,9 @@ def of_worker(worker: Worker) -> Readings:
     return {
         **_memory(sets, buffered=[part.items for part in buffers.held()]),
         **_effort(worker.effort),
-        metrics.BUFFERED_ITEMS: {partition: buffers.fill[partition] for partition in buffers.lanes},
+        metrics.BUFFERED_ITEMS: {
+            partition: buffers.fill[partition] for partition in buffers.partitions
+        },
         metrics.BUFFER_FILL: buffers.fullest() / worker.settings.buffer,
         metrics.OFFERED_ITEMS: buffers.others,
     }

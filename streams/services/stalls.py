@@ -6,10 +6,10 @@ One finding serves `/readyz`, the log, the page, the metrics and `sievecast pipe
 import math
 from collections.abc import Collection, Mapping
 
-from coordinator.event_time.timekeeper import Holder
+from coordinator.event_time.position import Position
+from coordinator.event_time.timekeeper import Straggler
 from coordinator.event_time.watermark import EventTime
 from coordinator.leader.leader import Leader
-from coordinator.state.checkpoint import Position
 from coordinator.state.settings import Settings
 from coordinator.state.summary import iso_time
 from streams.kafka.inputs import InputState
@@ -82,10 +82,10 @@ class Diagnosis:
         complaint: str | None = None,
     ) -> None:
         """While it `is_starting`, a `complaint` says why none of the first records can be used."""
-        if state.look.asked_at - self._examined_at > patience_of(settings):
+        if state.probe.asked_at - self._examined_at > patience_of(settings):
             # The brokers were away, and that is not the workers' or the producers' fault.
             self._backlogs, self._standstill, self.stall = Backlogs(), Standstill(), None
-        self._examined_at = state.look.asked_at
+        self._examined_at = state.probe.asked_at
         of_the_input = self._of_the_input(state, settings, complaint if is_starting else None)
         findings = [of_the_input]
         if is_starting:
@@ -95,7 +95,7 @@ class Diagnosis:
             self._backlogs, self._standstill = Backlogs(), Standstill()
         else:
             findings += [self._of_the_reading(state, leader), self._of_the_windows(state, leader)]
-        found, now = next(filter(None, findings), None), state.look.asked_at
+        found, now = next(filter(None, findings), None), state.probe.asked_at
         # Once an obstacle is gone, the first flush takes a moment. That is no slowness.
         lasted = self._reason.seconds(found and found.reason, now)
         is_resuming = found and found.reason == "slow" and lasted < settings.timeout
@@ -105,18 +105,20 @@ class Diagnosis:
 
     def _awaits_proof(self, leader: Leader | None, found: Stall | None, lasted: float) -> bool:
         """After a pause of ours, idle partitions must be proven so again. That is no new cause."""
-        holder = leader.timekeeper.holder if leader and leader.timekeeper else None
-        if not (leader and holder and self.stall and found and found.reason == "offline"):
+        straggler = leader.timekeeper.straggler if leader and leader.timekeeper else None
+        if not (leader and straggler and self.stall and found and found.reason == "offline"):
             return False
         settings = leader.checkpoint.settings
         allowed = settings.timeout + (settings.windows.idle_after / 1000 if settings.windows else 0)
-        return self.stall.reason == "old_times" and holder.reason == "silent" and lasted < allowed
+        return (
+            self.stall.reason == "old_times" and straggler.reason == "silent" and lasted < allowed
+        )
 
     def _of_the_input(
         self, state: InputState, settings: Settings, complaint: str | None
     ) -> Stall | None:
         troubles = [*state.absent, *state.unavailable, *([_SURVEY] if complaint else [])]
-        lasted = self._troubles.seconds(dict.fromkeys(troubles), state.look.asked_at)
+        lasted = self._troubles.seconds(dict.fromkeys(troubles), state.probe.asked_at)
         lasting = {name for name, seconds in lasted.items() if seconds > patience_of(settings)}
         if absent := lasting & state.absent.keys():
             cause = state.absent[min(absent)]
@@ -129,19 +131,21 @@ class Diagnosis:
         return None
 
     def _of_the_first_items(self, state: InputState, settings: Settings) -> Stall | None:
-        ends, readable = state.look.ends, state.readable
+        ends, readable = state.probe.ends, state.readable
         hiding = {name: readable[name] for name in ends if readable[name] < ends[name]}
         stuck = {
             name: ends[name] - readable[name]
-            for name, seconds in self._hidden.seconds(hiding, state.look.asked_at).items()
+            for name, seconds in self._hidden.seconds(hiding, state.probe.asked_at).items()
             if seconds > patience_of(settings)
         }
         text = f"{waiting_text(stuck)}: {_OBSTACLES['transaction']}"
         return Stall("transaction", text) if stuck else None
 
     def _of_the_reading(self, state: InputState, leader: Leader) -> Stall | None:
-        at, now = leader.checkpoint, state.look.asked_at
-        stuck = self._backlogs.stuck(state.look.ends, at.positions, at.event_time, at.settings, now)
+        at, now = leader.checkpoint, state.probe.asked_at
+        stuck = self._backlogs.stuck(
+            state.probe.ends, at.positions, at.event_time, at.settings, now
+        )
         # A worker that is too slow for a flush also falls silent in it, and then seems missing.
         since_abandoned = self._abandoned.seconds(leader.flushes_abandoned, now)
         is_slow = bool(leader.flushes_abandoned) and since_abandoned < patience_of(at.settings)
@@ -156,14 +160,14 @@ class Diagnosis:
     def _of_the_windows(self, state: InputState, leader: Leader) -> Stall | None:
         at, windows = leader.checkpoint, leader.checkpoint.settings.windows
         self.watermark = leader.event_time().watermark
-        holder = leader.timekeeper.holder if leader.timekeeper else None
-        if windows is None or holder is None or not at.windows:
+        straggler = leader.timekeeper.straggler if leader.timekeeper else None
+        if windows is None or straggler is None or not at.windows:
             self.holding, self._standstill = None, Standstill()
             return None
-        reason, why = _why_it_holds(holder, state, leader)
-        self.holding = Holding(holder.partition, why)
+        reason, why = _why_it_holds(straggler, state, leader)
+        self.holding = Holding(straggler.partition, why)
         allowed = patience_of(at.settings) + at.settings.max_delay + 2 * windows.idle_after / 1000
-        overdue = self._standstill.seconds_over(allowed, self.watermark, state.look.asked_at)
+        overdue = self._standstill.seconds_over(allowed, self.watermark, state.probe.asked_at)
         if overdue <= 0:
             return None
         # Until a window is due, by other partitions or by the time that has passed, none is held.
@@ -175,7 +179,7 @@ class Diagnosis:
         if max(furthest - (windows.lateness or 0), would_be) < end:
             return None
         return Stall(
-            reason, f"{holder.partition} holds the window that ends {iso_time(end)} open: {why}"
+            reason, f"{straggler.partition} holds the window that ends {iso_time(end)} open: {why}"
         )
 
 
@@ -191,21 +195,21 @@ _OBSTACLES: Mapping[Reason, str] = {
 def _obstacle(partition: str, state: InputState, leader: Leader) -> Reason:
     """Why a partition's waiting records are not counted."""
     counted_to = leader.checkpoint.position(partition).offset or 0
-    if state.readable.get(partition, math.inf) <= counted_to < state.look.ends.get(partition, 0):
+    if state.readable.get(partition, math.inf) <= counted_to < state.probe.ends.get(partition, 0):
         return "transaction"
     is_read = any(partition in peer.status.read_to for peer in leader.workers.values())
     return "slow" if is_read else "no_worker"
 
 
-def _why_it_holds(holder: Holder, state: InputState, leader: Leader) -> tuple[Reason, str]:
-    if holder.reason == "unseen":
-        cause = state.unavailable.get(holder.partition, "no fresh answer")
+def _why_it_holds(straggler: Straggler, state: InputState, leader: Leader) -> tuple[Reason, str]:
+    if straggler.reason == "unseen":
+        cause = state.unavailable.get(straggler.partition, "no fresh answer")
         return "offline", f"the brokers do not serve it ({cause})"
-    if holder.reason == "silent":
+    if straggler.reason == "silent":
         return "offline", "it has no new item, but the brokers have yet to show so for --idle-after"
-    if holder.reason == "idle":
+    if straggler.reason == "idle":
         return "old_times", "it is idle, so the window closes as time runs on"
-    if holder.reason == "earliest":
-        return "old_times", f"it is furthest behind, with items from {iso_time(holder.earliest)}"
-    reason = _obstacle(holder.partition, state, leader)
+    if straggler.reason == "earliest":
+        return "old_times", f"it is furthest behind, with items from {iso_time(straggler.earliest)}"
+    reason = _obstacle(straggler.partition, state, leader)
     return reason, "its records are still being read" if reason == "slow" else _OBSTACLES[reason]

@@ -10,7 +10,7 @@ from typing import Protocol, get_args
 
 from confluent_kafka import Message
 
-from coordinator.protocol.effects import Seek
+from coordinator.effects import Seek
 from coordinator.state.settings import Settings
 from coordinator.worker.worker import Worker
 from streams.common.errors import RunError
@@ -107,7 +107,7 @@ class WorkerService(Service):
                 reason: self._dead_letters.by_reason[reason] for reason in get_args(Reason)
             },
             metrics.RECORDS_READ: {
-                name: self._intake.records_read[name] for name in self._worker.buffers.lanes
+                name: self._intake.records_read[name] for name in self._worker.buffers.partitions
             },
         }
 

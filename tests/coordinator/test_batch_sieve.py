@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from coordinator.local.run import Pipeline
+from coordinator.local.run import InMemoryPipeline
 from coordinator.state.settings import Settings
 from sieves.streaming.sieve import SieveStreamingPlusPlus
 from tests.support.cluster import Cluster
@@ -73,9 +73,9 @@ def test_filtering_on_arrival_drops_nothing_that_a_set_could_take(seed):
     for order in (future, future[::-1]):
         sieve = SieveStreamingPlusPlus(cluster.checkpoint.windows[0].sets.ladder.copy())
         for record in order:
-            before = sieve.ladder.outline()
+            before = sieve.ladder.fingerprint()
             sieve.feed(batch_of([record]))
-            assert record["id"] in kept or sieve.ladder.outline() == before
+            assert record["id"] in kept or sieve.ladder.fingerprint() == before
 
 
 @pytest.mark.parametrize("lookahead", [1, 4])
@@ -100,7 +100,7 @@ def test_the_batch_size_changes_nothing(seed):
     example, results = random_example(seed, 400), []
     arrivals = arrivals_of(example.records, [f"source {n % 3}" for n in range(400)])
     for size in (400, 1, 37):
-        pipeline = Pipeline(example.settings(k=8, buffer=10))
+        pipeline = InMemoryPipeline(example.settings(k=8, buffer=10))
         for start in range(0, 400, size):
             pipeline.feed(arrivals.only(slice(start, start + size)))
         [summary] = pipeline.finish()

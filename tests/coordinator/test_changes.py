@@ -237,10 +237,10 @@ def test_deletions_of_posts_that_nobody_holds_cost_eight_bytes_and_change_nothin
     example = random_example(0, 300)
     run = run_over(example.records, example.settings(k=5), 100)
     [before] = run.finish()
-    evidence = run.leader.checkpoint.evidence(0)
+    inputs = run.leader.checkpoint.summary_inputs(0)
     run.feed(arrivals_of_events([{"deleted": f"other {n}"} for n in range(10_000)], 300))
     [after] = run.finish()
-    assert run.leader.checkpoint.evidence(0) == evidence
+    assert run.leader.checkpoint.summary_inputs(0) == inputs
     assert after.stats.items_communicated == before.stats.items_communicated
     assert after.stats.bytes_communicated - before.stats.bytes_communicated < 8.1 * 10_000
 

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from coordinator.changes import archive
 from coordinator.event_time.windows import Windows
-from coordinator.state import stored
 from coordinator.state.settings import Settings
+from coordinator.storage.parts import parts_of
 from tests.support import formulas
 from tests.support.changing import as_posts, edited
 from tests.support.cluster import Cluster
@@ -20,7 +20,7 @@ EDIT = {"edited": "1970-01-01T00:00:01Z", "edit_number": 1}
 
 
 def stored_bytes(cluster):
-    return b"".join(encode() for encode in stored.parts_of(cluster.checkpoint).values())
+    return b"".join(encode() for encode in parts_of(cluster.checkpoint).values())
 
 
 def posts(count, seed=0):
@@ -86,7 +86,7 @@ def test_a_final_summary_refills_and_its_bound_holds():
     assert not [item for item in first.items if item["text"].encode() in stored_bytes(cluster)]
 
 
-def test_a_deleted_understudy_leaves_the_state_and_nothing_is_published():
+def test_a_deleted_substitute_leaves_the_state_and_nothing_is_published():
     cluster, records = Cluster(LIVE, "a"), posts(60)
     picked = {item["id"] for item in closing(cluster, records).items}
     spare = [p for p in records if p["text"].encode() in stored_bytes(cluster)]
@@ -152,7 +152,7 @@ def test_without_refining_corrections_leave_picks_that_share_a_text(edit, left):
     assert final_texts(cluster) == [*left, "ferries", "ferries"]
 
 
-def test_a_refined_final_with_no_understudies_shows_no_text_twice_after_an_edit():
+def test_a_refined_final_with_no_substitutes_shows_no_text_twice_after_an_edit():
     cluster = Cluster(LIVE, "a")
     closing(cluster, records := one_word_posts("ferries", "bridge", "tunnel"))
     cluster.tell("a", [records[1] | EDIT | {"text": "ferries", "keywords": ["ferries"]}])

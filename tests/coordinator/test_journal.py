@@ -4,7 +4,7 @@ import pytest
 
 from coordinator.protocol import wire
 from coordinator.protocol.wire import MalformedError, UnknownVersionError
-from coordinator.state.journal import Journal
+from coordinator.storage.journal import Journal
 from tests.support.cluster import Cluster
 from tests.support.examples import random_example
 

@@ -108,7 +108,7 @@ def test_a_worker_that_joins_late_gets_the_settings_and_the_offsets():
     newcomer.assign(["a"])
     cluster.settle()
     assert newcomer.settings.k == 7
-    assert newcomer.buffers.lanes["a"].next_offset == 100
+    assert newcomer.buffers.partitions["a"].next_offset == 100
 
 
 def test_old_messages_change_nothing():

@@ -5,15 +5,15 @@ import secrets
 import pytest
 from msgspec.structs import replace
 
-from coordinator.event_time.look import Look
+from coordinator.effects import Append, Choose, Publish, Restore, Send
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.windows import Windows
 from coordinator.leader.coordinator import Coordinator
 from coordinator.protocol import messages
-from coordinator.protocol.effects import Append, Choose, Publish, Restore, Send
 from coordinator.protocol.messages import Reply, Round
 from coordinator.protocol.wire import MalformedError
-from coordinator.state.journal import Journal
 from coordinator.state.settings import ContradictionError, Settings
+from coordinator.storage.journal import Journal
 from coordinator.worker.worker import Worker
 from streams.text.wording import read_words
 from tests.support.cluster import Cluster
@@ -117,8 +117,8 @@ class Driven:
     def wait(self, seconds):
         for _ in range(seconds * 20):
             self.now += 0.05
-            look = Look(self.now, self.now, 10**13, ["a"], {"a": self._offset})
-            self.machine.observe(look, {}, self.now)
+            probe = OffsetProbe(self.now, self.now, 10**13, ["a"], {"a": self._offset})
+            self.machine.observe(probe, {}, self.now)
             for effect in self.worker.step(self.now):
                 if isinstance(effect, Send):
                     self.machine.receive(effect.data, self.now)

@@ -71,7 +71,7 @@ def test_a_lagging_partition_holds_windows_open_and_the_others_wait_for_it():
     cluster.withheld["b"] = len(times) - 3
     cluster.wait(100)
     assert finals(cluster) == {}
-    assert cluster.leader.timekeeper.holder[:2] == ("b", "unread")
+    assert cluster.leader.timekeeper.straggler[:2] == ("b", "unread")
     cluster.withheld["b"] = 0
     cluster.offer("b", posts(*times[3:]))
     cluster.wait(3)
@@ -84,7 +84,7 @@ def test_a_backlog_waits_only_once_for_an_empty_partition():
     cluster.offer("a", posts(*range(0, 300 * 60, 20)))
     cluster.wait(9)
     assert finals(cluster) == {}
-    assert cluster.leader.timekeeper.holder[:2] == ("b", "silent")
+    assert cluster.leader.timekeeper.straggler[:2] == ("b", "silent")
     cluster.wait(3)
     assert finals(cluster) == dict.fromkeys(range(299), 3)
 
@@ -111,7 +111,7 @@ def test_silence_without_proof_is_not_idleness(obstacle):
         cluster.away.add("b")
     cluster.offer("a", posts(10, 20, *range(130, 140)))
     cluster.wait(120)
-    assert (finals(cluster), cluster.leader.timekeeper.holder.partition) == ({}, "b")
+    assert (finals(cluster), cluster.leader.timekeeper.straggler.partition) == ({}, "b")
     cluster.down, cluster.away, cluster.withheld["b"] = set(), set(), 0
     if obstacle != "lost worker":
         cluster.wait(5 * (obstacle == "outage"))  # its producer takes a while to come back
@@ -265,7 +265,7 @@ def test_a_topic_that_a_successor_cannot_see_holds_windows_open():
     cluster.take_over()
     cluster.offer("a:0", posts(*range(100, 200)))
     cluster.wait(60)
-    assert (finals(cluster), cluster.leader.timekeeper.holder[:2]) == ({}, ("b:0", "unseen"))
+    assert (finals(cluster), cluster.leader.timekeeper.straggler[:2]) == ({}, ("b:0", "unseen"))
 
 
 def test_a_window_that_is_due_does_not_wait_for_a_second_long_delay():
@@ -292,7 +292,7 @@ def test_a_partition_that_lost_its_end_is_read_on_from_there_and_counted_once():
     cluster = Cluster(TUMBLING, "a")
     cluster.offer("a", posts(*range(10)))
     cluster.flush()
-    cluster.workers["a"].buffers.lanes["a"].rewind(4)
+    cluster.workers["a"].buffers.partitions["a"].rewind(4)
     cluster.wait(2)
     cluster.workers["a"].offer(arrivals_of(posts(*range(10, 16)), "aaaaaa", range(4, 10)))
     cluster.wait(2)

@@ -83,18 +83,18 @@ class Witness:
     def _check_kept(self, checkpoint, index, left):
         """The sample has all that is left up to a cut-off, and the reserve bounds all the rest."""
         keeper = self._settings.build_keeper()
-        kept = keeper.merged([pane.kept for pane in checkpoint.evidence(index).panes])
+        kept = keeper.merged([pane.kept for pane in checkpoint.summary_inputs(index).panes])
         cutoff = min(self._lowest_cutoffs.get(index, math.inf), kept.cutoffs.sample_draw)
         self._lowest_cutoffs[index] = cutoff
         sample, reserve = (
             {(p["text"], p.get("weight")) for p in kept.items.take(rows).payloads or ()}
             for rows in (kept.sample, kept.reserve)
         )
-        for post, ticket in zip(left, keeper.tickets(batch_of(left)), strict=True):
+        for post, digest in zip(left, keeper.digests(batch_of(left)), strict=True):
             copy = post["text"], post.get("weight")
-            if keeper.sample_size and ticket["draw"] <= cutoff:
+            if keeper.sample_size and digest["draw"] <= cutoff:
                 assert copy in sample, "the sample lacks a post"
-            if keeper.reserve_size and ticket["own_value"] > kept.best_outside:
+            if keeper.reserve_size and digest["own_value"] > kept.best_outside:
                 assert copy in reserve, "the reserve lacks a post"
 
     def _check_summary(self, summary, left):

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from coordinator.event_time.look import Look
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.worker.arrivals import Arrivals
 from tests.support import changing
 from tests.support.examples import batch_of
@@ -85,10 +85,10 @@ class Input:
         notices = changing.notices_of(told)
         return Arrivals([partition], np.array(table), batch_of(items), times, present(now), notices)
 
-    def look(self, now):
+    def probe(self, now):
         logs = {p: self._log(p, now) for p in self.partitions if not self._is_away(p, now)}
         ends = {partition: log[-1].offset + 1 if log else 0 for partition, log in logs.items()}
-        return Look(now, now, present(now), self.partitions, ends)
+        return OffsetProbe(now, now, present(now), self.partitions, ends)
 
     def before(self, checkpoint):
         return [

@@ -165,7 +165,7 @@ def _check_kept(checkpoint, records, world):
     for index in checkpoint.windows:
         start, end = windows.bounds(index) if windows else (0, math.inf)
         inside = [record for record in records if start <= record["at"] < end]
-        kept = keeper.merged([pane.kept for pane in checkpoint.evidence(index).panes])
+        kept = keeper.merged([pane.kept for pane in checkpoint.summary_inputs(index).panes])
         assert kept_ids(kept) == plainly_kept(keeper, inside), "the sample or the reserve differs"
         world.events["samples that left items out"] += 0 < len(kept.sample) < len(inside)
         world.events["reserves that left items out"] += kept.best_outside > 0

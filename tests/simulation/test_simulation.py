@@ -6,12 +6,12 @@ import pytest
 from coordinator.changes.archive import Archive
 from coordinator.changes.memory import NO_MEMORY, Memory
 from coordinator.event_time.clock import NEVER, Clock
+from coordinator.event_time.history import PartitionHistory
 from coordinator.event_time.stream_time import StreamTime
 from coordinator.event_time.timekeeper import Timekeeper
-from coordinator.event_time.track import Track
-from coordinator.state.journal import Journal
+from coordinator.storage.journal import Journal
 from coordinator.worker import buffers
-from coordinator.worker.lane import Lane
+from coordinator.worker.progress import PartitionProgress
 from coordinator.worker.replica import Replica
 from coordinator.worker.worker import Worker
 from sieves.streaming.ladder import Ladder
@@ -59,10 +59,10 @@ def without_fencing(monkeypatch):
 
 
 def forgetting_abandoned_spans(monkeypatch):
-    def keep_only_the_offsets(lane):
-        lane.open.start = lane.sealed.start
+    def keep_only_the_offsets(progress):
+        progress.open.start = progress.sealed.start
 
-    monkeypatch.setattr(Lane, "unseal", keep_only_the_offsets)
+    monkeypatch.setattr(PartitionProgress, "unseal", keep_only_the_offsets)
 
 
 def overlooking_some_offers(monkeypatch):
@@ -71,26 +71,26 @@ def overlooking_some_offers(monkeypatch):
 
 def overlooking_open_transactions(monkeypatch):
     log = Input._log
-    look = Input.look
+    probe = Input.probe
 
     def readable_ends(input, now):
         logs = {p: [m for m in log(input, p, now) if m.readable <= now] for p in input.partitions}
         ends = {
             partition: found[-1].offset + 1 if found else 0 for partition, found in logs.items()
         }
-        return replace(look(input, now), ends=ends)
+        return replace(probe(input, now), ends=ends)
 
-    monkeypatch.setattr(Input, "look", readable_ends)
+    monkeypatch.setattr(Input, "probe", readable_ends)
 
 
 def taking_an_outage_for_idleness(monkeypatch):
-    monkeypatch.setattr(Track, "lose_sight", lambda _: None)
+    monkeypatch.setattr(PartitionHistory, "lose_sight", lambda _: None)
     monkeypatch.setattr(StreamTime, "stand_still", lambda *_: None)
 
 
 def trusting_old_silence(monkeypatch):
     at = StreamTime.at
-    monkeypatch.setattr(StreamTime, "at", lambda time, _, look: at(time, look.asked_at, look))
+    monkeypatch.setattr(StreamTime, "at", lambda time, _, probe: at(time, probe.asked_at, probe))
 
 
 def believing_two_in_a_row(monkeypatch):
@@ -99,7 +99,7 @@ def believing_two_in_a_row(monkeypatch):
 
 def dawdling(monkeypatch):
     at = StreamTime.at
-    monkeypatch.setattr(StreamTime, "at", lambda time, moment, look: at(time, moment - 2, look))
+    monkeypatch.setattr(StreamTime, "at", lambda time, moment, probe: at(time, moment - 2, probe))
 
 
 def flushing_late(monkeypatch):

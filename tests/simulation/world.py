@@ -10,10 +10,10 @@ import random
 from collections import Counter, deque
 from dataclasses import replace
 
+from coordinator.effects import Append, Choose, Publish, Restore, Revise, Seek
 from coordinator.leader.coordinator import Coordinator
 from coordinator.protocol import messages
-from coordinator.protocol.effects import Append, Choose, Publish, Restore, Revise, Seek
-from coordinator.state.journal import Journal
+from coordinator.storage.journal import Journal
 from coordinator.worker.arrivals import OFFSET
 from coordinator.worker.worker import Worker
 from streams.text.wording import read_words
@@ -96,7 +96,7 @@ class CoordinatorProcess(Process):
             journal.read(offset, key, value)
         self.cursor = world.log_end
         self.machine = Coordinator(self.name, journal, lambda _: world.settings, world.now)
-        self.look, self.look_at = None, world.now
+        self.probe, self.probe_at = None, world.now
         self.unwritten = deque()
         self.background = []
         world.producers.append(self.unwritten)
@@ -112,12 +112,12 @@ class CoordinatorProcess(Process):
                 self.machine.overhear_request(world.now)
             else:
                 self.machine.receive(data, world.now)
-        if self.look and not world.chance(0.3, "stale looks"):
-            self.machine.observe(replace(self.look, answered_at=world.now), {}, world.now)
-            self.look = None
-        if self.look is None and world.now >= self.look_at:
-            self.look = world.input.look(world.now)
-            self.look_at = world.now + world.settings.heartbeat
+        if self.probe and not world.chance(0.3, "stale probes"):
+            self.machine.observe(replace(self.probe, answered_at=world.now), {}, world.now)
+            self.probe = None
+        if self.probe is None and world.now >= self.probe_at:
+            self.probe = world.input.probe(world.now)
+            self.probe_at = world.now + world.settings.heartbeat
         for entry in [entry for entry in self.background if entry[0] <= world.now]:
             self.background.remove(entry)
             if isinstance(task := entry[1], Choose):

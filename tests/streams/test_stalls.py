@@ -10,7 +10,7 @@ from typing import get_args
 import pytest
 from playwright.sync_api import expect
 
-from coordinator.event_time.look import Look
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.windows import Windows
 from coordinator.protocol import messages
 from coordinator.state.settings import Settings
@@ -132,7 +132,7 @@ def test_a_worker_that_is_too_slow_for_its_flushes_is_not_called_missing(falls_s
     for second in range(60):
         cluster.down = set() if second % 10 == 0 else cluster.down
         cluster.wait(1)
-        diagnosis.examine(InputState(cluster.look()), Settings(), cluster.leader)
+        diagnosis.examine(InputState(cluster.probe()), Settings(), cluster.leader)
         reasons.append(diagnosis.stall and diagnosis.stall.reason)
     assert (set(reasons[:19]), set(reasons[21:])) == ({None}, {"slow"})
 
@@ -140,7 +140,9 @@ def test_a_worker_that_is_too_slow_for_its_flushes_is_not_called_missing(falls_s
 def test_a_transaction_that_hides_a_new_pipelines_first_items_is_a_stall():
     diagnosis, reasons = Diagnosis(), []
     for second in range(25):
-        state = InputState(Look(second, second, 0, ["a:0"], {"a:0": 40}), readable={"a:0": 0})
+        state = InputState(
+            OffsetProbe(second, second, 0, ["a:0"], {"a:0": 40}), readable={"a:0": 0}
+        )
         diagnosis.examine(state, Settings(), None, is_starting=True)
         reasons.append(diagnosis.stall and diagnosis.stall.reason)
     assert (reasons[10], reasons[-1]) == (None, "transaction")
@@ -154,7 +156,7 @@ def stalls_of(times, seconds):
         for name, time_at in times.items():
             cluster.offer(name, [{"id": name, "at": time_at(second), "weight": 1, "keywords": []}])
         cluster.wait(1)
-        diagnosis.examine(InputState(cluster.look()), settings, cluster.leader)
+        diagnosis.examine(InputState(cluster.probe()), settings, cluster.leader)
         found.append(diagnosis.stall and diagnosis.stall.reason)
     return found
 
@@ -173,7 +175,7 @@ def test_a_pause_of_the_leader_does_not_blame_an_idle_partition():
         cluster.offer("stuck", [{"id": "2", "at": 10**6 - 60_000, "weight": 1, "keywords": []}])
         cluster.now += 0.6 * settings.timeout * (second == 50)
         cluster.wait(1)
-        diagnosis.examine(InputState(cluster.look()), settings, cluster.leader)
+        diagnosis.examine(InputState(cluster.probe()), settings, cluster.leader)
         found.append(diagnosis.stall and diagnosis.stall.reason)
     assert set(found[45:]) == {"old_times"}
 
@@ -190,7 +192,7 @@ def test_a_pause_of_the_leader_does_not_hide_an_outage():
             cluster.now += 0.6 * settings.timeout
             cluster.away.add("stuck")
         cluster.wait(1)
-        state = InputState(cluster.look(), unavailable=dict.fromkeys(cluster.away, "down"))
+        state = InputState(cluster.probe(), unavailable=dict.fromkeys(cluster.away, "down"))
         diagnosis.examine(state, settings, cluster.leader)
         found.append(diagnosis.stall and diagnosis.stall.reason)
     assert (found[199], found[-1]) == ("old_times", "offline")

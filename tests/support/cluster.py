@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from coordinator.event_time.look import Look
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.effects import Revise, Save, Send
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.leader.leader import Leader
 from coordinator.leader.publisher import Publisher
 from coordinator.protocol import messages
-from coordinator.protocol.effects import Revise, Save, Send
-from coordinator.state.checkpoint import Checkpoint
 from coordinator.worker.arrivals import Arrivals
 from coordinator.worker.worker import Worker
 from streams.text.wording import read_words
@@ -38,14 +38,14 @@ class Cluster:
         self._offsets = dict.fromkeys(names, 0)
         for name, worker in self.workers.items():
             worker.assign([name])
-        self.look()
+        self.probe()
         self.settle()
 
     def take_over(self):
         """Put a new leader on the last checkpoint."""
         last = self.checkpoint
         self.leader = Leader(last.continued(last.term + 1, last.settings))
-        self.look()
+        self.probe()
         self.settle()
 
     @property
@@ -78,18 +78,18 @@ class Cluster:
         self._offsets[name] += 1
         self.workers[name].offer(Arrivals.gap(name, self._offsets[name]))
 
-    def look(self):
+    def probe(self):
         listed = [p for p in self._offsets if p not in self.hidden]
         ends = {
             p: n + self.withheld[p]
             for p, n in self._offsets.items()
             if p not in self.away | self.hidden
         }
-        self.leader.observe(look := Look(self.now, self.now, self.present, listed, ends))
-        return look
+        self.leader.observe(probe := OffsetProbe(self.now, self.now, self.present, listed, ends))
+        return probe
 
     def flush(self):
-        self.look()
+        self.probe()
         self.settle()
         self.leader.request_flush()
         self.settle()
@@ -97,7 +97,7 @@ class Cluster:
     def wait(self, seconds):
         for _ in range(round(seconds * 4)):
             self.now += 0.25
-            self.look()
+            self.probe()
             self.settle()
 
     def settle(self):

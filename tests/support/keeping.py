@@ -13,9 +13,9 @@ def plainly_kept(keeper, records):
     """The ids in each. The records must have an id each of their own."""
     if not (records and keeper.keeps_any):
         return set(), set()
-    tickets = keeper.tickets(batch_of(records))
+    digests = keeper.digests(batch_of(records))
     draw, value = (
-        dict(zip((record["id"] for record in records), tickets[name].tolist(), strict=True))
+        dict(zip((record["id"] for record in records), digests[name].tolist(), strict=True))
         for name in ("draw", "own_value")
     )
     ranked = sorted(

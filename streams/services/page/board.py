@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from coordinator.state.checkpoint import Checkpoint
+from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.state.summary import Summary
 from streams.kafka.reports import Stall
 from streams.kafka.summary_store import WINDOWS_KEPT, SummaryStore

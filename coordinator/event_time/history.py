@@ -37,7 +37,7 @@ class Step(NamedTuple):
     moved_at: float
 
 
-class Track:
+class PartitionHistory:
     """Every record that was written before the moment `counted_until` is counted.
 
     The brokers have answered for the partition without a break since `watched_since`. Steps within

@@ -16,7 +16,7 @@ from msgspec import Struct
 from sieves.arrays import Ints, Mask
 from sieves.batch import Batch
 from sieves.changes.copies import NO_COPIES, Copies, names_of
-from sieves.streaming.keeping import NOTHING_KEPT, Keeper, Kept, Limits, Tickets, copies_in
+from sieves.streaming.keeping import NOTHING_KEPT, Digests, Keeper, Kept, Limits, copies_in
 
 
 class Segment(Struct, frozen=True):
@@ -42,11 +42,11 @@ class Pane:
     def restored(
         keeper: Keeper, segments: Sequence[Segment], contents: Sequence[Batch], limits: Limits
     ) -> "Pane":
-        tickets = [keeper.tickets(items) for items in contents]
-        every_ticket = np.concatenate([NOTHING_KEPT.tickets, *tickets])
-        kept, rows = keeper.kept_of(Batch.join(contents), every_ticket, limits)
+        digests = [keeper.digests(items) for items in contents]
+        every_digest = np.concatenate([NOTHING_KEPT.digests, *digests])
+        kept, rows = keeper.kept_of(Batch.join(contents), every_digest, limits)
         segment_of = np.repeat(np.arange(len(segments)), [len(items) for items in contents])
-        return Pane(kept, tuple(segments), segment_of[rows], tuple(map(copies_in, tickets)))
+        return Pane(kept, tuple(segments), segment_of[rows], tuple(map(copies_in, digests)))
 
     @property
     def stored_copies(self) -> Copies:
@@ -57,9 +57,9 @@ class Pane:
         return frozenset(names_of(self.stored_copies).tolist())
 
     def with_items(
-        self, keeper: Keeper, items: Batch, tickets: Tickets, revision: tuple[int, int]
+        self, keeper: Keeper, items: Batch, digests: Digests, revision: tuple[int, int]
     ) -> "Pane":
-        kept, rows = keeper.joined(self.kept, items, tickets)
+        kept, rows = keeper.joined(self.kept, items, digests)
         newest = len(self.segments)
         segment_of = np.append(self.segment_of, np.full(len(items), newest))[rows]
         while newest and (
@@ -79,7 +79,7 @@ class Pane:
     def _rewritten_from(
         self, place: int, kept: Kept, segment_of: Ints, revision: tuple[int, int]
     ) -> "Pane":
-        copies = copies_in(kept.tickets[segment_of >= place])
+        copies = copies_in(kept.digests[segment_of >= place])
         segments = (*self.segments[:place], Segment(revision, len(copies)))
         return Pane(kept, segments, np.minimum(segment_of, place), (*self.written[:place], copies))
 

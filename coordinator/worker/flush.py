@@ -12,11 +12,11 @@ from coordinator.worker.replica import Replica
 from sieves.arrays import Ints, Mask
 
 
-class Share:
+class WorkerFlush:
     """Every worker follows every flush in its `draft`, also one that has no candidate in it."""
 
-    def __init__(self, worker: str, flush: int, candidates: Candidates, draft: Replica) -> None:
-        self.flush = flush
+    def __init__(self, worker: str, number: int, candidates: Candidates, draft: Replica) -> None:
+        self.number = number
         self.draft = draft
         self.candidates = candidates
         self.rounds = 0

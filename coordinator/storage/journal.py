@@ -18,11 +18,13 @@ import msgspec
 from msgspec import Struct
 
 from coordinator.changes import withdrawals
+from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.protocol import wire
 from coordinator.protocol.wire import MalformedError
-from coordinator.state import stored
-from coordinator.state.checkpoint import Checkpoint
 from coordinator.state.settings import ContradictionError, Settings
+from coordinator.storage.parts import checkpoint_from, outline_of, parts_of, settings_in
+from coordinator.storage.progress import Outline
+from coordinator.storage.version import VERSION, decode
 
 CHUNK_BYTES = 512 * 1024
 
@@ -63,11 +65,11 @@ class Journal:
 
     @staticmethod
     def claim(claimant: str) -> Records:
-        return [(f"claim/{claimant}", wire.encode(stored.VERSION, None))]
+        return [(f"claim/{claimant}", wire.encode(VERSION, None))]
 
     @staticmethod
     def resignation(claimant: str) -> Records:
-        return [(f"resignation/{claimant}", wire.encode(stored.VERSION, None))]
+        return [(f"resignation/{claimant}", wire.encode(VERSION, None))]
 
     def read(self, offset: int, key: str, value: bytes | None) -> None:
         """Take the log's next record. Raises MalformedError on a head that cannot be read."""
@@ -85,17 +87,17 @@ class Journal:
             self.resigned |= claimant == self.claimant
         elif key.endswith("/head"):
             try:
-                self._consider(stored.decode(value, _HEAD))
+                self._consider(decode(value, _HEAD))
             except MalformedError as error:
                 raise type(error)(f"the record at offset {offset}: {error}") from None
 
     def value_of(self, key: str) -> bytes | None:
         return self._live.get(key)
 
-    def outline(self) -> stored.Outline | None:
+    def outline(self) -> Outline | None:
         """Raises MalformedError if there has been a checkpoint, and it is not whole."""
         if self.head:
-            return stored.outline_of(self.head.term, self.head.sequence, self._joined())
+            return outline_of(self.head.term, self.head.sequence, self._joined())
         if self._saw_later_checkpoint:
             raise MalformedError("parts of the last checkpoint have been deleted")
         return None
@@ -105,7 +107,7 @@ class Journal:
         if not ((outline := self.outline()) and self.head):
             return None
         try:
-            return stored.settings_in(self.head.term, self.head.sequence, self._joined())
+            return settings_in(self.head.term, self.head.sequence, self._joined())
         except MalformedError:
             if ":" not in (objective := outline.settings.get("objective", "")):
                 raise
@@ -120,9 +122,7 @@ class Journal:
     def restorer(self, earlier: Checkpoint | None = None) -> Callable[[], Checkpoint]:
         """What gives the present checkpoint, on any thread and whatever is read meanwhile."""
         assert self.head
-        return partial(
-            stored.checkpoint_from, self.head.term, self.head.sequence, self._joined(), earlier
-        )
+        return partial(checkpoint_from, self.head.term, self.head.sequence, self._joined(), earlier)
 
     def is_at(self, checkpoint: Checkpoint) -> bool:
         head = self.head
@@ -138,7 +138,7 @@ class Journal:
         """What to append so that `checkpoint` follows the present one."""
         records: Records = []
         counts = {}
-        for part, encode in stored.parts_of(checkpoint).items():
+        for part, encode in parts_of(checkpoint).items():
             if part in self._parts:
                 counts[part] = len(self._parts[part])
                 continue
@@ -147,7 +147,7 @@ class Journal:
             records += [(f"{part}/{n}", data[at : at + size]) for n, at in enumerate(starts)]
             counts[part] = len(starts)
         head = Head(checkpoint.term, checkpoint.sequence, counts)
-        return [*records, (head.key, wire.encode(stored.VERSION, head))]
+        return [*records, (head.key, wire.encode(VERSION, head))]
 
     def deletions(self) -> Records:
         """Delete all that the head does not need. Ask only on having just read that head."""

@@ -5,15 +5,15 @@ from collections import Counter
 import numpy as np
 
 from coordinator.event_time.clock import Clock
+from coordinator.event_time.position import Position
 from coordinator.protocol.messages import Span
 from coordinator.protocol.wire import PackedNotices
-from coordinator.state.checkpoint import Position
 from coordinator.worker.arrivals import DELETIONS, OFFSET, SKIPPED, Arrivals
 from coordinator.worker.replica import Replica
 from sieves.arrays import Ints
 
 
-class Lane:
+class PartitionProgress:
     """The `sealed` span, if a flush is under way, is followed by the `open` one.
 
     `next_offset` follows the last record offered, which may still be waiting for room.

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from msgspec import Struct
 
 from coordinator.changes.archive import NO_ARCHIVE, Archive
 from coordinator.changes.finals import Final
 from coordinator.changes.memory import NO_MEMORY, Memory
-from coordinator.event_time.clock import NEVER, Clock
+from coordinator.checkpoint.choosing import Chooser, SummaryInputs
+from coordinator.checkpoint.panes import EMPTY_PANE, Pane
+from coordinator.event_time.clock import NEVER
+from coordinator.event_time.position import Position, topic_of
 from coordinator.event_time.watermark import EventTime
 from coordinator.event_time.windows import is_closed
 from coordinator.state.acceptances import numbers
-from coordinator.state.choosing import Chooser, Evidence
 from coordinator.state.counts import Counts
-from coordinator.state.panes import EMPTY_PANE, Pane
 from coordinator.state.settings import Settings
 from coordinator.state.summary import Acceptance, Summary, summarize
 from sieves.arrays import Hashes
@@ -25,17 +25,6 @@ from sieves.changes.copies import Copies, copies_of, names_of
 from sieves.representing.wording import WordReader
 from sieves.selection import Selection
 from sieves.streaming.ladder import Ladder
-
-
-class Position(Struct, frozen=True, omit_defaults=True):
-    """Where a partition goes on. The offset None means at its first record, whichever that is.
-
-    `moved_at` is the real time at which the clock's last time was written, if that is known.
-    """
-
-    offset: int | None = None
-    clock: Clock = Clock()
-    moved_at: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,10 +145,10 @@ class Checkpoint:
             self.event_time.holds_back(clock) and not later.holds_back(clock) for clock in clocks
         )
 
-    def evidence(self, index: int) -> Evidence:
+    def summary_inputs(self, index: int) -> SummaryInputs:
         window, indexes = self.windows[index], range(index, index + self.settings.overlap)
         panes = tuple(self.windows[pane].pane for pane in indexes if pane in self.windows)
-        return Evidence(window.sets.ladder, panes, window.best_unseen)
+        return SummaryInputs(window.sets.ladder, panes, window.best_unseen)
 
     def summary(self, index: int, selection: Selection, *, final: bool) -> Summary:
         counts, peak = self.windows[index].counts, self.windows[index].sets.peak_stored
@@ -167,7 +156,7 @@ class Checkpoint:
 
     def provisional(self, index: int, read_words: WordReader | None = None) -> Summary:
         """Chosen here and now, however long that takes."""
-        selection = Chooser(self.settings, read_words).from_evidence(self.evidence(index))
+        selection = Chooser(self.settings, read_words).from_inputs(self.summary_inputs(index))
         return self.summary(index, selection, final=False)
 
     def due_to_close(self) -> list[int]:
@@ -229,11 +218,6 @@ class Checkpoint:
 
 
 _START = Position()
-
-
-def topic_of(partition: str) -> str:
-    """Partitions are named TOPIC:NUMBER."""
-    return partition.rpartition(":")[0]
 
 
 def no_sets(settings: Settings, revision: tuple[int, int]) -> Sets:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from coordinator.state.panes import Pane
+from coordinator.checkpoint.panes import Pane
 from coordinator.state.settings import Settings
 from sieves.arrays import among
 from sieves.batch import Batch, Item, join_items
@@ -17,7 +17,7 @@ from sieves.representing.pool import Pool, Representation
 from sieves.representing.scenes import Scenes
 from sieves.representing.stories import Stories
 from sieves.representing.wording import WordReader
-from sieves.selection import Selection, Understudy
+from sieves.selection import Selection, Substitute
 from sieves.streaming.keeping import Kept
 from sieves.streaming.ladder import Ladder
 from sieves.streaming.refinement import refined
@@ -26,7 +26,7 @@ _SPARE_CANDIDATES = 1000
 """The sets and the reserve each add at most k and this many, since the work is quadratic."""
 
 
-class Evidence(NamedTuple):
+class SummaryInputs(NamedTuple):
     """All that a window's choice depends on. Two are equal if they hold the very same objects.
 
     `best_unseen` is the highest own value among the items that came while there was no reserve.
@@ -44,15 +44,15 @@ class Chooser:
         self._settings = settings
         self._read_words = read_words
 
-    def from_evidence(self, evidence: Evidence) -> Selection:
-        kept = self._settings.build_keeper().merged([pane.kept for pane in evidence.panes])
-        return self.from_sets(evidence.ladder, kept, evidence.best_unseen)
+    def from_inputs(self, inputs: SummaryInputs) -> Selection:
+        kept = self._settings.build_keeper().merged([pane.kept for pane in inputs.panes])
+        return self.from_sets(inputs.ladder, kept, inputs.best_unseen)
 
     def from_sets(self, ladder: Ladder, kept: Kept, best_unseen: float = 0.0) -> Selection:
         if self._settings.objective in SAMPLED:
             return self._representing(kept, _most_telling_first(ladder))
         choice = ladder.select(self._settings.refine, kept.as_reserve(best_unseen))
-        return replace(choice, gone=ladder.gone, understudies=self._spares(choice, kept))
+        return replace(choice, gone=ladder.gone, substitutes=self._spares(choice, kept))
 
     def from_picks(self, picks: Selection, kept: Kept) -> Selection:
         """For an algorithm that gives only its picks. The reserve, if any, may improve on them."""
@@ -72,16 +72,16 @@ class Chooser:
         objective = self._objective(Pool.of(kept.items.take(kept.sample), others))
         choice = objective.select(k, join_items(held) if self._settings.traits.baseline else None)
         if self._settings.corrects_finals:
-            return replace(choice, understudies=objective.understudies(choice))
+            return replace(choice, substitutes=objective.substitutes(choice))
         return choice
 
-    def _spares(self, choice: Selection, kept: Kept) -> tuple[Understudy, ...]:
+    def _spares(self, choice: Selection, kept: Kept) -> tuple[Substitute, ...]:
         """The best of the reserve that are not picked, for a final summary to refill from."""
         if not self._settings.corrects_finals:
             return ()
         is_picked = among(kept.items.keys[kept.reserve], join_items(choice.items).keys)
         rows = kept.reserve[~is_picked][: 2 * self._settings.k]
-        return tuple(Understudy(kept.items.take([row])) for row in rows)
+        return tuple(Substitute(kept.items.take([row])) for row in rows)
 
     def _objective(self, pool: Pool) -> Representation:
         if self._settings.objective != STORIES:

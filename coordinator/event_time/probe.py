@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Look:
+class OffsetProbe:
     """The partitions that exist, and the `ends` of those that answered.
 
     An end lies past any open transaction. The two moments are seconds on the leader's own clock,

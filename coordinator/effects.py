@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from coordinator.state.checkpoint import Checkpoint
-from coordinator.state.choosing import Chooser, Evidence
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.checkpoint.choosing import Chooser, SummaryInputs
 from coordinator.state.settings import Settings
 from coordinator.state.summary import Acceptance, Summary
 from sieves.representing.wording import WordReader
@@ -83,13 +83,13 @@ class Choose:
     """
 
     settings: Settings
-    evidence: Mapping[int, Evidence]
+    inputs: Mapping[int, SummaryInputs]
     known: Mapping[int, Selection]
 
     @property
     def is_settled(self) -> bool:
-        return len(self.known) == len(self.evidence)
+        return len(self.known) == len(self.inputs)
 
     def run(self, read_words: WordReader | None = None) -> dict[int, Selection]:
-        choose = Chooser(self.settings, read_words).from_evidence
-        return {i: self.known.get(i) or choose(basis) for i, basis in self.evidence.items()}
+        choose = Chooser(self.settings, read_words).from_inputs
+        return {i: self.known.get(i) or choose(basis) for i, basis in self.inputs.items()}

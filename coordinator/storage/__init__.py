@@ -1,0 +1,1 @@
+"""A checkpoint as bytes, and the state log that holds them and elects the leader."""
