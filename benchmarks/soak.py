@@ -17,6 +17,7 @@ from benchmarks.data import with_deletions
 from coordinator.event_time.windows import Windows
 from coordinator.state.settings import Settings
 from streams.cli.demo.pipeline import TOPIC, DemoPipeline
+from streams.cli.options import milliseconds
 from streams.common.processes import running
 from streams.config.requested import RequestedSettings
 from streams.kafka.summaries import read_summaries
@@ -53,14 +54,20 @@ def main() -> None:
     parser.add_argument("--keep-for", default="20s", help="--remember-for and --retract-for")
     arguments = parser.parse_args()
     records = arguments.items + arguments.items // 8
-    requested = RequestedSettings(Settings(windows=Windows(MINUTE, MINUTE)))
+    keep_for = milliseconds("--keep-for", arguments.keep_for)
+    base = Settings(
+        topics=(TOPIC,),
+        windows=Windows(MINUTE, MINUTE, lateness=MINUTE),
+        remember_for=keep_for,
+        retract_for=keep_for,
+    )
+    requested = RequestedSettings(base, arguments.objective)
     settings = requested.with_objective(arguments.objective, None)
     warm_up()
     with apache_kafka() as connection, running() as children:
         fill(connection, TOPIC, 4, with_deletions(posts(arguments.items, arguments.windows), 0))
         started = time.monotonic()
-        flags = [f"--{name}={arguments.keep_for}" for name in ("remember-for", "retract-for")]
-        pipeline = DemoPipeline(children, connection.brokers, settings, workers=2, flags=flags)
+        pipeline = DemoPipeline(children, connection.brokers, requested, settings, workers=2)
         members = [pipeline.coordinator, *pipeline.workers]
         peaks = {member.child.name: [0.0] * STAGES for member in members}
 

@@ -6,6 +6,8 @@ pane fall in the same windows. A pipeline without windows has the one window and
 
 from msgspec import Struct
 
+from sieves.setting_error import Setting, SettingError
+
 MAX_OVERLAP = 100
 
 
@@ -22,13 +24,14 @@ class Windows(Struct, frozen=True):
 
     def __post_init__(self) -> None:
         if min(self.size, self.hop, self.idle_after) < 1:
-            raise ValueError("--window, --hop and --idle-after must be at least 1ms")
+            others = ",", Setting("hop"), "and", Setting("idle_after")
+            raise SettingError("window", *others, "must be at least 1ms")
         if self.lateness is not None and self.lateness < 0:
-            raise ValueError("--lateness cannot be negative")
+            raise SettingError("lateness", "cannot be negative")
         if self.size % self.hop:
-            raise ValueError("--window must be a whole multiple of --hop")
+            raise SettingError("window", "must be a whole multiple of", Setting("hop"))
         if self.overlap > MAX_OVERLAP:
-            raise ValueError(f"--window can be at most {MAX_OVERLAP} times --hop")
+            raise SettingError("window", f"can be at most {MAX_OVERLAP} times", Setting("hop"))
 
     @property
     def overlap(self) -> int:

@@ -15,6 +15,7 @@ from sieves.objectives import SAMPLED, build_objective
 from sieves.objectives.base import Feature, Objective
 from sieves.objectives.combined import MinusCost
 from sieves.selection import Problem
+from sieves.setting_error import Setting, SettingError
 from sieves.streaming import preemption
 from sieves.streaming.cost_scaled import NO_LIMIT
 from sieves.streaming.keeping import Keeper
@@ -93,64 +94,84 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if (name := self.algorithm) not in ALGORITHMS:
-            raise ValueError(f"--algorithm must be one of {', '.join(ALGORITHMS)}, not {name}")
+            raise SettingError("algorithm", f"must be one of {', '.join(ALGORITHMS)}, not {name}")
         costs, priced = self.traits.costs, self.worth is not None
         dimensions = 1 if self.dimensions is None else self.dimensions
-        for holds, rule in (
-            (1 <= self.k <= MAX_K, f"-k must be from 1 to {MAX_K:,}"),
-            (MIN_EPSILON <= self.epsilon < 1, f"--epsilon must be from {MIN_EPSILON} to below 1"),
-            (1 <= self.buffer <= MAX_BUFFER, f"--buffer must be from 1 to {MAX_BUFFER:,}"),
-            (0 < self.fill <= 1, "--fill must be above 0 and at most 1"),
-            (0 <= self.seed < 2**63, "--seed must be from 0 to 2^63 - 1"),
-            (0 <= self.max_delay < math.inf, "--max-delay cannot be negative"),
-            (0.1 <= self.timeout < math.inf, "--timeout must be at least 100ms"),
+        for holds, setting, *problem in (
+            (1 <= self.k <= MAX_K, "k", f"must be from 1 to {MAX_K:,}"),
+            (MIN_EPSILON <= self.epsilon < 1, "epsilon", f"must be from {MIN_EPSILON} to below 1"),
+            (1 <= self.buffer <= MAX_BUFFER, "buffer", f"must be from 1 to {MAX_BUFFER:,}"),
+            (0 < self.fill <= 1, "fill", "must be above 0 and at most 1"),
+            (0 <= self.seed < 2**63, "seed", "must be from 0 to 2^63 - 1"),
+            (0 <= self.max_delay < math.inf, "max_delay", "cannot be negative"),
+            (0.1 <= self.timeout < math.inf, "timeout", "must be at least 100ms"),
             (
                 1 <= dimensions <= MAX_DIMENSIONS,
-                f"--dimensions must be from 1 to {MAX_DIMENSIONS:,}",
+                "dimensions",
+                f"must be from 1 to {MAX_DIMENSIONS:,}",
             ),
-            (1 <= self.lookahead <= MAX_K, f"--lookahead must be from 1 to {MAX_K:,}"),
-            (self.lookahead == 1 or name == BATCH_SIEVE, f"--lookahead is only for {BATCH_SIEVE}"),
-            (self.patience >= 1, "--patience must be at least 1"),
+            (1 <= self.lookahead <= MAX_K, "lookahead", f"must be from 1 to {MAX_K:,}"),
+            (self.lookahead == 1 or name == BATCH_SIEVE, "lookahead", f"is only for {BATCH_SIEVE}"),
+            (self.patience >= 1, "patience", "must be at least 1"),
             (
                 self.worth is None or 1e-30 <= self.worth <= 1e30,
-                "--lambda must be above 0, or auto",
+                "lambda",
+                "must be above 0, or auto",
             ),
-            (self.cost is None or 0 <= self.cost <= 1e100, "--cost must be 0 or more, or a field"),
+            (self.cost is None or 0 <= self.cost <= 1e100, "cost", "must be 0 or more, or a field"),
             (
                 self.objective not in SAMPLED or not (priced or self.quota),
-                f"--objective {self.objective} takes no costs and no quota",
+                "objective",
+                f"{self.objective} takes no costs and no quota",
             ),
-            (not priced or costs != "never", f"--cost and --lambda are not for {name}; try cslg"),
-            (priced or costs != "always", f"--lambda is needed for {name}"),
+            (
+                not priced or costs != "never",
+                "cost",
+                "and",
+                Setting("lambda"),
+                f"are not for {name}; try cslg",
+            ),
+            (priced or costs != "always", "lambda", f"is needed for {name}"),
             (
                 self.objective not in SAMPLED or 1 <= self.sample_size <= MAX_SAMPLE_SIZE,
-                f"--sample-size must be from 1 to {MAX_SAMPLE_SIZE:,}",
+                "sample_size",
+                f"must be from 1 to {MAX_SAMPLE_SIZE:,}",
             ),
-            (self.robust >= 0, "--robust cannot be negative"),
-            (self.robust or not self.traits.is_robust, f"--robust is needed for {name}"),
-            (not self.robust or self.traits.is_robust, f"--robust is not for {name}"),
+            (self.robust >= 0, "robust", "cannot be negative"),
+            (self.robust or not self.traits.is_robust, "robust", f"is needed for {name}"),
+            (not self.robust or self.traits.is_robust, "robust", f"is not for {name}"),
             (
                 name != ROBUST
                 or self.robust <= min(MAX_ROBUST, MAX_ROBUST_ENTRIES // max(self.k, 1)),
-                f"--robust is at most {MAX_ROBUST}, and times -k at most {MAX_ROBUST_ENTRIES:,}",
+                "robust",
+                f"is at most {MAX_ROBUST}, and times",
+                Setting("k"),
+                f"at most {MAX_ROBUST_ENTRIES:,}",
             ),
             (
                 name != ROBUST_STREAMING
                 or self.robust <= round(MAX_ROBUST_WAITING * self.epsilon * self.epsilon, 6),
-                f"--robust is at most {MAX_ROBUST_WAITING:,} times the square of --epsilon "
+                "robust",
+                f"is at most {MAX_ROBUST_WAITING:,} times the square of",
+                Setting("epsilon"),
                 f"for {name}",
             ),
-            (self.remember_for >= 0, "--remember-for cannot be negative"),
-            (self.retract_for >= 0, "--retract-for cannot be negative"),
-            (self.quota is None or self.quota >= 1, "--quota must be at least 1"),
-            (not self.quota or self.traits.takes_quota, "--quota is only for greedy, csg and cslg"),
+            (self.remember_for >= 0, "remember_for", "cannot be negative"),
+            (self.retract_for >= 0, "retract_for", "cannot be negative"),
+            (self.quota is None or self.quota >= 1, "quota", "must be at least 1"),
+            (
+                not self.quota or self.traits.takes_quota,
+                "quota",
+                "is only for greedy, csg and cslg",
+            ),
             (
                 name != "preemption" or self.k <= preemption.MAX_K,
-                f"-k is at most {preemption.MAX_K} for {name}",
+                "k",
+                f"is at most {preemption.MAX_K} for {name}",
             ),
         ):
             if not holds:
-                raise ValueError(rule)
+                raise SettingError(setting, *problem)
         self.build_objective()
 
     @property

@@ -13,6 +13,7 @@ from sieves.objectives.facility import FacilityLocation
 from sieves.objectives.influence import Influence
 from sieves.objectives.keywords import Keywords
 from sieves.objectives.logdet import LogDet
+from sieves.setting_error import SettingError
 
 OBJECTIVES: Mapping[str, Any] = {
     "keywords": Keywords,
@@ -51,7 +52,9 @@ def terms_of(expression: str) -> list[tuple[float, str]]:
         return [(1.0, SAMPLED[expression].sieved)]
     found = [_TERM.fullmatch(term) for term in expression.split("+")]
     if not all(found):
-        raise ValueError(f"objective must be a name or a sum such as a+0.5*b, not {expression!r}")
+        raise SettingError(
+            "objective", f"must be a name or a sum such as a+0.5*b, not {expression!r}"
+        )
     return [(float(term[1] or 1), term[2]) for term in found if term]
 
 
@@ -74,8 +77,8 @@ def _named(name: str, parameters: Mapping[str, object]) -> Objective:
     if name in plugged_in:
         return plugged_in[name]
     if name in SAMPLED:
-        raise ValueError(f"objective {name} stands alone, and cannot be part of a sum")
+        raise SettingError("objective", f"{name} stands alone, and cannot be part of a sum")
     if ":" in name:
-        raise ValueError(f"objective {name} must be given to this process too")
+        raise SettingError("objective", f"{name} must be given to this process too")
     names = ", ".join([*SAMPLED, *OBJECTIVES])
-    raise ValueError(f"objective must be {names} or module:name, not {name!r}")
+    raise SettingError("objective", f"must be {names} or module:name, not {name!r}")

@@ -10,6 +10,7 @@ import numpy as np
 from sieves.arrays import Floats, Ints
 from sieves.batch import Batch
 from sieves.objectives.base import Feature, Objective, SetState
+from sieves.setting_error import SettingError
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class WeightedSum(Objective):
 
     def __post_init__(self) -> None:
         if not all(0 < weight <= 1e30 for weight, _ in self.terms):
-            raise ValueError("objective weights must be positive numbers")
+            raise SettingError("objective", "weights must be positive numbers")
 
     @property
     def features(self) -> frozenset[Feature]:

@@ -11,6 +11,7 @@ from sieves.arrays import Floats, Hashes, Ints, compiled, place_of
 from sieves.batch import Batch
 from sieves.hashing import hash_strings
 from sieves.objectives.base import Feature, Objective, SetState
+from sieves.setting_error import SettingError
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Coverage(Objective):
     def __post_init__(self) -> None:
         weights = self.skill_weights
         if self.skills.shape != (weights.size,) or not ((weights >= 0) & (weights <= 1e100)).all():
-            raise ValueError("skills must each have a weight from 0 to 1e100")
+            raise SettingError("skills", "must each have a weight from 0 to 1e100")
 
     @staticmethod
     def of(weights: Mapping[str, float]) -> "Coverage":

@@ -10,6 +10,7 @@ from sieves.arrays import Floats, Ints, compiled
 from sieves.batch import Batch
 from sieves.objectives.base import Feature, Objective, SetState
 from sieves.objectives.similarity import KERNELS, check_kernel, similarity
+from sieves.setting_error import SettingError
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class FacilityLocation(Objective):
     def __post_init__(self) -> None:
         check_kernel(self.kernel, self.bandwidth)
         if self.reference.ndim != 2 or not np.isfinite(self.reference).all():
-            raise ValueError("reference must be a matrix of finite numbers")
+            raise SettingError("reference", "must be a matrix of finite numbers")
 
     @property
     def features(self) -> frozenset[Feature]:

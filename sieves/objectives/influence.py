@@ -17,6 +17,7 @@ from sieves.batch import Batch
 from sieves.graph import Links
 from sieves.hashing import hash_strings
 from sieves.objectives.base import Feature, Objective, SetState
+from sieves.setting_error import SettingError
 
 MODELS = ("cascade", "threshold")
 MAX_SAMPLE_ENTRIES = 5_000_000
@@ -38,7 +39,7 @@ class Influence(Objective):
         fits = starts.shape == (self.nodes.size + 1,) and samples.shape == (starts[-1],)
         in_range = ((samples >= 0) & (samples < len(samples))).all()
         if not (fits and in_range and starts[0] == 0 and (np.diff(starts) >= 0).all()):
-            raise ValueError("graph samples do not fit their nodes")
+            raise SettingError("graph", "samples do not fit their nodes")
 
     @staticmethod
     def sampled(
@@ -48,9 +49,9 @@ class Influence(Objective):
         `threshold` a node weighs its in-neighbours equally. Large samples end the drawing early.
         """
         if model not in MODELS:
-            raise ValueError(f"model must be {' or '.join(MODELS)}, not {model!r}")
+            raise SettingError("model", f"must be {' or '.join(MODELS)}, not {model!r}")
         if not 0 <= probability <= 1:
-            raise ValueError(f"probability must be from 0 to 1, not {probability}")
+            raise SettingError("probability", f"must be from 0 to 1, not {probability}")
         if not names:
             return Influence()
         hashes, sources = hash_strings(names), graph.reversed()

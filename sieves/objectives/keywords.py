@@ -9,6 +9,7 @@ from sieves.arrays import Floats, Hashes, Ints
 from sieves.batch import Batch
 from sieves.objectives import keywords_kernels as kernels
 from sieves.objectives.base import Feature, Objective, SetState, Sweeping
+from sieves.setting_error import SettingError
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Keywords(Objective):
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.smoothing) and 0 <= self.smoothing <= 1e100):
-            raise ValueError(f"smoothing must be from 0 to 1e100, not {self.smoothing}")
+            raise SettingError("smoothing", f"must be from 0 to 1e100, not {self.smoothing}")
 
     @property
     def features(self) -> frozenset[Feature]:

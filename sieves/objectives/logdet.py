@@ -9,6 +9,7 @@ from sieves.batch import Batch
 from sieves.objectives import logdet_kernels as kernels
 from sieves.objectives.base import Feature, Objective, SetState
 from sieves.objectives.similarity import KERNELS, check_kernel
+from sieves.setting_error import SettingError
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class LogDet(Objective):
     def __post_init__(self) -> None:
         # Beyond these, the Cholesky factor loses the digits that gains are made of.
         if not 1e-6 <= self.alpha <= 1e6:
-            raise ValueError(f"alpha must be from 1e-6 to 1e6, not {self.alpha}")
+            raise SettingError("alpha", f"must be from 1e-6 to 1e6, not {self.alpha}")
         check_kernel(self.kernel, self.bandwidth)
 
     @property

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from sieves.arrays import Floats, compiled, vectorised
+from sieves.setting_error import SettingError
 
 EXPONENTIAL, RBF, COSINE, _DISTANCE = range(4)
 KERNELS = {"exponential": EXPONENTIAL, "rbf": RBF, "cosine": COSINE}
@@ -16,9 +17,9 @@ KERNELS = {"exponential": EXPONENTIAL, "rbf": RBF, "cosine": COSINE}
 
 def check_kernel(kernel: str, bandwidth: float) -> None:
     if not 1e-150 <= bandwidth <= 1e150:
-        raise ValueError(f"bandwidth must be a positive number, not {bandwidth}")
+        raise SettingError("bandwidth", f"must be a positive number, not {bandwidth}")
     if kernel not in KERNELS:
-        raise ValueError(f"kernel must be one of {', '.join(KERNELS)}, not {kernel!r}")
+        raise SettingError("kernel", f"must be one of {', '.join(KERNELS)}, not {kernel!r}")
 
 
 def similarities(vectors: Floats, kernel: str, bandwidth: float) -> Floats:

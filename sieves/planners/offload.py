@@ -15,6 +15,7 @@ import numpy as np
 from sieves.arrays import Floats, Ints
 from sieves.graph import Links
 from sieves.planners import offload_kernels as kernels
+from sieves.setting_error import SettingError
 
 Metric = Literal["binary", "fractional"]
 
@@ -45,7 +46,7 @@ class Workload:
         self, audiences: Links, rates: Floats, tau: float, custom_costs: Floats | None = None
     ) -> None:
         if not 0 < tau < math.inf:
-            raise ValueError(f"tau must be above 0, not {tau}")
+            raise SettingError("tau", f"must be above 0, not {tau}")
         self.audiences, self.rates = audiences, rates
         self.costs = rates * audiences.degrees if custom_costs is None else custom_costs
         self._has_bound = custom_costs is None
@@ -59,13 +60,13 @@ class Workload:
     def plan(self, capacity: float, metric: Metric) -> Served:
         """GreedyB3M, which has no guarantee, or the modified greedy, which reaches (1 − 1/e)/2."""
         if not capacity >= 0:
-            raise ValueError(f"capacity cannot be {capacity}")
+            raise SettingError("capacity", f"cannot be {capacity}")
         return max(self._runs(capacity, metric), key=lambda run: run.value)
 
     def plan_for_share(self, share: float, metric: Metric) -> Served:
         """The cheapest start of a greedy run that satisfies this share of the subscribers."""
         if not 0 <= share <= 1:
-            raise ValueError(f"share must be from 0 to 1, not {share}")
+            raise SettingError("share", f"must be from 0 to 1, not {share}")
         starts = []
         for run in self._runs(math.inf, metric):
             count = min(
@@ -106,7 +107,7 @@ class Workload:
                 kernels.greedy_fractional(*given, limit, per_cost) for per_cost in (False, True)
             ]
         else:
-            raise ValueError(f"metric must be binary or fractional, not {metric!r}")
+            raise SettingError("metric", f"must be binary or fractional, not {metric!r}")
         want_nothing = int((self._wanted[self._subscribes] == 0).sum())
         return [
             Served(

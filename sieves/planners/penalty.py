@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sieves.arrays import Floats, Ints
+from sieves.setting_error import SettingError
 
 COST_MODELS = ("uniform", "normal-low", "normal-high", "power-law")
 _LEAST_CONVEX = {"none": 0, "linear": 0, "polynomial": 1, "exponential": 2}
@@ -24,12 +25,12 @@ class Penalty:
         try:
             least, a = _LEAST_CONVEX[kind], 0.0 if text == "none" else float(number)
         except (KeyError, ValueError):
-            raise ValueError(
-                f"penalty must be none, linear:A, polynomial:A or exponential:A, not {text!r}"
+            raise SettingError(
+                "penalty", f"must be none, linear:A, polynomial:A or exponential:A, not {text!r}"
             ) from None
         if (kind == "none" and text != kind) or not least <= a < math.inf:
-            raise ValueError(
-                f"penalty {text} is not convex and rising: {kind} needs A of at least {least}"
+            raise SettingError(
+                "penalty", f"{text} is not convex and rising: {kind} needs A of at least {least}"
             )
         return Penalty(kind, a)
 
@@ -56,4 +57,4 @@ def modelled_costs(model: str, sizes: Ints, seed: int) -> Floats:
         return np.sqrt(sizes) * rng.random(len(sizes))
     if model in COST_MODELS:
         return rng.normal(1000, 10 if model == "normal-low" else 100, len(sizes)).clip(0)
-    raise ValueError(f"cost-model must be one of {', '.join(COST_MODELS)}, not {model!r}")
+    raise SettingError("cost_model", f"must be one of {', '.join(COST_MODELS)}, not {model!r}")

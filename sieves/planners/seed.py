@@ -12,6 +12,7 @@ import numpy as np
 from sieves.arrays import Floats, Ints, ranges
 from sieves.graph import Links
 from sieves.planners import seed_kernels as kernels
+from sieves.setting_error import SettingError
 
 Chooser = Callable[[int, int], Ints]
 """Picks at most so many seeds, for so much budget in the second stage."""
@@ -76,7 +77,7 @@ class Core:
         counts: Iterable[int] = range(1, most + 1)
         if growth is not None:
             if not 1e-3 <= growth < math.inf:
-                raise ValueError(f"geometric must be at least 0.001, not {growth}")
+                raise SettingError("geometric", f"must be at least 0.001, not {growth}")
             powers = range(int(math.log(max(most, 1), 1 + growth)) + 1)
             counts = sorted(
                 {min(most, math.ceil((1 + growth) ** power)) for power in powers} - {-1, 0}
@@ -101,7 +102,9 @@ def modelled_weights(model: str, graph: Links) -> Floats | None:
     if kind != "voter":
         return None
     if not (steps.isdecimal() and int(steps) <= 100_000):
-        raise ValueError("weights voter:T needs a number of steps up to 100,000, as in voter:3")
+        raise SettingError(
+            "weights", "voter:T needs a number of steps up to 100,000, as in voter:3"
+        )
     return voter_weights(graph, int(steps))
 
 

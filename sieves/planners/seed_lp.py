@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from sieves.arrays import Floats, Ints
 from sieves.planners.seed import Core
+from sieves.setting_error import SettingError
 
 _WHOLE = 1e-7
 
@@ -29,7 +30,7 @@ def seed_by_lp(core: Core, budget: int) -> tuple[Ints, float]:
         method="highs",
     )
     if solved.x is None or solved.fun is None:
-        raise ValueError(f"algorithm lp failed: {solved.message}")
+        raise SettingError("algorithm", f"lp failed: {solved.message}")
     shares, rewarded = solved.x[:members].clip(0, 1), solved.x[members:]
     # Pipage keeps the expected worth of the neighbours covered, so q is taken given that they are.
     worth = core.chances * core.weights * rewarded / np.clip(links.T @ shares, _WHOLE, 1)

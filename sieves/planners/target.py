@@ -15,6 +15,7 @@ from sieves.arrays import Floats, Ints, Mask
 from sieves.graph import Links
 from sieves.planners import target_kernels as kernels
 from sieves.planners.penalty import Penalty
+from sieves.setting_error import Setting, SettingError
 
 ALGORITHMS = ("tg", "tg3", "tg2", "top-k", "random")
 MAX_STEPS = 3e10
@@ -57,15 +58,15 @@ class Campaign:
         seed: int = 0,
     ) -> Bought:
         """A pruning drops topics below that share (θ) of the best. `approximate` is APXCAL's α."""
-        for holds, rule in (
-            (algorithm in ALGORITHMS, f"algorithm must be one of {', '.join(ALGORITHMS)}"),
-            (0 <= budget < math.inf, "budget cannot be negative"),
-            (0 <= prune_coverage <= 1, "prune-coverage must be from 0 to 1"),
-            (0 <= prune_ratio <= 1, "prune-ratio must be from 0 to 1"),
-            (0 < approximate <= 1, "approximate must be above 0 and at most 1"),
+        for holds, setting, rule in (
+            (algorithm in ALGORITHMS, "algorithm", f"must be one of {', '.join(ALGORITHMS)}"),
+            (0 <= budget < math.inf, "budget", "cannot be negative"),
+            (0 <= prune_coverage <= 1, "prune_coverage", "must be from 0 to 1"),
+            (0 <= prune_ratio <= 1, "prune_ratio", "must be from 0 to 1"),
+            (0 < approximate <= 1, "approximate", "must be above 0 and at most 1"),
         ):
             if not holds:
-                raise ValueError(rule)
+                raise SettingError(setting, rule)
         limit = float(budget) * (1 + 1e-12)
         kept = np.flatnonzero(self._pruned(limit, prune_coverage, prune_ratio))
         if size := {"tg3": 3, "tg2": 2}.get(algorithm):
@@ -145,10 +146,12 @@ class Campaign:
             pruned = self._pruned(budget, percent / 100, max(by_ratio, ratio_too * percent / 100))
             return self._steps(np.flatnonzero(pruned), size, budget) <= MAX_STEPS
 
-        advice = "use tg"
+        advice = ["use tg"]
         for ratio_too in (True, False):
             if (percent := bisect_left(range(101), True, key=lambda p: fits(p, ratio_too))) <= 100:
-                flags = ["--prune-coverage", *["--prune-ratio"] * ratio_too]
-                pruning = " ".join(f"{flag} {percent / 100:g}" for flag in flags)
-                advice = f"{pruning} would fit, and so would tg"
-        raise ValueError(f"algorithm tg{size} would not finish on {len(kept):,} topics: {advice}")
+                share = f"{percent / 100:g}"
+                ratio = [Setting("prune_ratio"), share] if ratio_too else []
+                advice = [Setting("prune_coverage"), share, *ratio, "would fit, and so would tg"]
+        raise SettingError(
+            "algorithm", f"tg{size} would not finish on {len(kept):,} topics:", *advice
+        )

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from streams.cli.app import command
-from streams.cli.options import ContactSheet, Json, Paths, Reading, VideoOptions
+from streams.cli.options import ContactSheet, Json, Live, Paths, Reading, VideoOptions
 from streams.cli.selecting import AlgorithmOptions, Lookahead, SelectionOptions
 
 log = logging.getLogger(__name__)
@@ -31,13 +31,15 @@ def demo(
     json: Json = False,
 ) -> None:
     """Run a broker, a coordinator and workers, feed them, and print the summary."""
+    from streams.cli.demo.pipeline import TOPIC
     from streams.cli.demo.run import run_demo
     from streams.cli.demo.stories import STORIES_A_DAY, generated_posts, later_posts
     from streams.records.record import Entry
 
     if keep and not (paths or options.window):  # or the page would soon stand still
         options = dataclasses.replace(options, window="1d")
-    requested = options.requested(None, lookahead=lookahead)
+    # This process reads the files, and sends plain records to the others.
+    requested = options.for_plain_records().requested(None, Live(TOPIC), lookahead=lookahead)
     if not paths:
         log.info(
             "no file given, so this is a generated stream: %d made-up stories amid chatter",
@@ -48,7 +50,6 @@ def demo(
         options.files(paths, video_options) if paths else generated,
         iter(()) if paths else later_posts(options.seed),
         requested,
-        options.data_flags(),
         workers,
         keep,
         json,

@@ -49,6 +49,11 @@ def _common(
 
 
 def main() -> NoReturn:
+    run(app)
+
+
+def run(commands: typer.Typer) -> NoReturn:
+    """Run the command that the process's arguments name, and exit."""
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     logs.start(timestamps=False)
     for number in (signal.SIGTERM, signal.SIGHUP):
@@ -56,7 +61,7 @@ def main() -> NoReturn:
             signal.signal(number, signal.default_int_handler)  # unwind as for Ctrl-C
     sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     try:
-        code = app(sys.argv[1:] or ["--help"], prog_name="sievecast", standalone_mode=False)
+        code = commands(sys.argv[1:] or ["--help"], prog_name="sievecast", standalone_mode=False)
         sys.stdout.flush()
     except RunError as error:
         log.error("%s", error)

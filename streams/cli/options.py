@@ -3,9 +3,9 @@
 import math
 import re
 import time
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from typer import Argument, Option
 
@@ -45,6 +45,7 @@ Http = Annotated[
 _UNITS_MS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _DURATION = r"(\d{1,15}(?:\.\d+)?)(ms|s|m|h|d)"
 _LONGEST_MS = 3650 * _UNITS_MS["d"]
+_OF_THE_LAYOUT = ("key_is_id", "encoding", "decimal", "date_order")
 
 
 def panel(title: str) -> Any:
@@ -105,6 +106,18 @@ class Reading:
             raise UsageError(f"--encoding {self.encoding} is not one that Python knows") from None
         given = {field.name: getattr(self, field.name) for field in fields(Reading)}
         return {name.removesuffix("_field"): str(value) for name, value in given.items() if value}
+
+    def for_plain_records(self) -> Self:
+        """The options for reading the input again once it has been turned into plain records.
+
+        Those that describe the original's layout are left out, as they would misread the copy.
+        """
+        defaults = {
+            field.name: field.default
+            for field in fields(Reading)
+            if field.name.endswith("_field") or field.name in _OF_THE_LAYOUT
+        }
+        return replace(self, **defaults)  # type: ignore[arg-type]
 
     def files(self, paths: list[str], video_options: "VideoOptions") -> "Files":
         from streams.records.values import Parser

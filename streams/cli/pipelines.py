@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from streams.cli.app import command, group
+from streams.cli.flags import flag_of
 from streams.cli.options import Json, Kafka
 from streams.common.errors import RunError, UsageError
 from streams.common.terminal import json_line, printable
@@ -140,7 +141,7 @@ def _lines(status: "Status") -> Iterator[tuple[str, str]]:
 def _flag(name: str, value: object) -> str:
     if isinstance(value, list):
         value = ",".join(value)
-    return f"{'-' if name == 'k' else '--'}{name} {value:{'g' if isinstance(value, float) else ''}}"
+    return f"{flag_of(name)} {value:{'g' if isinstance(value, float) else ''}}"
 
 
 def _counted(counts: dict[str, int]) -> str:

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
+from sieves.setting_error import SettingError
+from streams.cli.flags import flag_of
 from streams.cli.options import Live, Reading, milliseconds, panel, topic_list
 from streams.common.errors import UsageError
 
@@ -125,7 +127,7 @@ class SelectionOptions(Reading):
         with explained():
             plug_in(self.objective or "keywords")
             if self.objective in SAMPLED and more.get("worth"):
-                raise ValueError(f"--objective {self.objective} takes no costs")
+                raise SettingError("objective", f"{self.objective} takes no costs")
             settings = Settings(
                 algorithm=BATCH_SIEVE if algorithm is None else algorithm,
                 k=self.k,
@@ -159,14 +161,6 @@ class SelectionOptions(Reading):
         if self.epsilon >= 1 / 3 and settings.algorithm == BATCH_SIEVE:
             log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")
         return requested
-
-    def data_flags(self) -> list[str]:
-        """The options from which another process can make the objective's data."""
-        names = ("skills", "reference", "graph", "model", "probability", "samples")
-        given = [
-            f"--{name}={value}" for name in names if (value := getattr(self, name)) is not None
-        ]
-        return given + ["--directed"] * self.directed
 
     def _options(self) -> dict[str, float | str]:
         options = {name: getattr(self, name) for name in ("smoothing", "alpha", "kernel")}
@@ -281,8 +275,10 @@ def number_or_auto(flag: str, text: str) -> float | None:
 
 @contextmanager
 def explained() -> Iterator[None]:
-    """The lower layers refuse a setting with a ValueError that starts with its name."""
+    """Turn a value that the lower layers refuse into a usage error, which names its flag."""
     try:
         yield
+    except SettingError as error:
+        raise UsageError(error.spelled(flag_of)) from None
     except ValueError as error:
-        raise UsageError(str(error) if str(error)[0] == "-" else f"--{error}") from None
+        raise UsageError(str(error)) from None

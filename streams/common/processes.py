@@ -41,10 +41,10 @@ class Child:
 class Children:
     def __init__(self, folder: Path) -> None:
         self.all: list[Child] = []
-        self._folder = folder
+        self.folder = folder
 
     def start(self, name: str, command: Sequence[str], **options: Any) -> Child:
-        log = self._folder / f"{len(self.all)}.log"
+        log = self.folder / f"{len(self.all)}.log"
         with log.open("wb") as stderr, _signals_held():
             process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=stderr, **options)
             self.all.append(Child(name, process, log))

@@ -1,7 +1,6 @@
 """From the caller's texts, arrays and sparse matrices to a batch."""
 
 import numbers
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -14,10 +13,14 @@ from sieves.arrays import Floats, Hashes
 from sieves.batch import Batch
 from sieves.hashing import hash_strings, mix
 from sieves.keyword_rows import KeywordRows
+from sieves.setting_error import SettingError
 from streams.records.batching import LazyPayloads
 from streams.text.words import keyword_rows
 
 Id = str | int
+
+_ARGUMENTS = {"lambda": "lambda_", "cost": "costs", "cost_model": "costs"}
+"""The settings whose argument has another name."""
 
 
 def to_batch(
@@ -139,11 +142,8 @@ def _hashes(names: Sequence[Id]) -> Any:
 
 @contextmanager
 def in_python_terms() -> Iterator[None]:
-    """The lower layers name a setting as the command line does."""
+    """Turn a setting that the lower layers refuse into a ValueError, which names its argument."""
     try:
         yield
-    except ValueError as error:
-        flag = r"(?<!\S)--?([a-z][a-z-]*)|^([a-z]+-[a-z]+)"
-        raise ValueError(
-            re.sub(flag, lambda m: (m[1] or m[2]).replace("-", "_"), str(error))
-        ) from None
+    except SettingError as error:
+        raise ValueError(error.spelled(lambda name: _ARGUMENTS.get(name, name))) from None

@@ -11,6 +11,7 @@ from coordinator.local.run import start_run
 from coordinator.state.settings import Settings
 from coordinator.worker.arrivals import Arrivals
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
+from sieves.setting_error import SettingError
 from streams.text.wording import read_words
 
 SWEEPS = {"k": int, "epsilon": float, "buffer": int, "lookahead": int}
@@ -50,10 +51,13 @@ def trials(
     lookahead: int = 1,
     robust: int = 0,
 ) -> list[Settings]:
-    """Raises ValueError if any of them is impossible. `robust` goes to those that take it."""
+    """The settings of each run. `robust` goes to the algorithms that take it.
+
+    Raises SettingError if any run is impossible.
+    """
     robust_ones = [name for name, traits in ALGORITHMS.items() if traits.is_robust]
     if robust and set(algorithms).isdisjoint(robust_ones):
-        raise ValueError(f"--robust is only for {' and '.join(robust_ones)}")
+        raise SettingError("robust", f"is only for {' and '.join(robust_ones)}")
     return [
         replace(
             base,

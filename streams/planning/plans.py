@@ -15,6 +15,7 @@ from sieves.planners.seed import Core
 from sieves.planners.seed_baselines import BASELINES
 from sieves.planners.seed_sampling import sample_and_prune
 from sieves.planners.target import Campaign
+from sieves.setting_error import Setting, SettingError
 
 Name = str | int
 SEEDERS = ("combinatorial", "sample-and-prune", "lp", *BASELINES)
@@ -61,16 +62,17 @@ def offload_plan(
     share: float | None = None,
 ) -> OffloadPlan:
     if [capacity, capacity_fraction, share].count(None) != 2:
-        raise ValueError("capacity, --capacity-fraction or --share is needed, and only one of them")
+        others = ",", Setting("capacity_fraction"), "or", Setting("share")
+        raise SettingError("capacity", *others, "is needed, and only one of them")
     if capacity_fraction is not None:
         if not 0 <= capacity_fraction <= 1:
-            raise ValueError(f"capacity-fraction must be from 0 to 1, not {capacity_fraction}")
+            raise SettingError("capacity_fraction", f"must be from 0 to 1, not {capacity_fraction}")
         capacity = capacity_fraction * float(workload.costs.sum())
     if capacity is None:
         served = workload.plan_for_share(share or 0.0, metric)
         capacity = served.cost
     elif math.isinf(capacity):
-        raise ValueError("capacity must be finite")
+        raise SettingError("capacity", "must be finite")
     else:
         served = workload.plan(capacity, metric)
     bound = workload.upper_bound(capacity, metric)
@@ -110,15 +112,19 @@ def seed_plan(
     seeded: Ints | None = None,
 ) -> SeedPlan:
     """With `seeded`, the first stage is over, and those seeds are only appraised."""
-    for holds, rule in (
-        (algorithm in SEEDERS, f"algorithm must be one of {', '.join(SEEDERS)}"),
-        (0 <= budget <= 2**40, "budget cannot be negative"),
-        (shards >= 1, "shards must be at least 1"),
-        (0.001 <= epsilon < 1, "epsilon must be from 0.001 to below 1"),
-        (seeded is None or len(seeded) <= budget, "seeded names more seeds than the budget allows"),
+    for holds, setting, rule in (
+        (algorithm in SEEDERS, "algorithm", f"must be one of {', '.join(SEEDERS)}"),
+        (0 <= budget <= 2**40, "budget", "cannot be negative"),
+        (shards >= 1, "shards", "must be at least 1"),
+        (0.001 <= epsilon < 1, "epsilon", "must be from 0.001 to below 1"),
+        (
+            seeded is None or len(seeded) <= budget,
+            "seeded",
+            "names more seeds than the budget allows",
+        ),
     ):
         if not holds:
-            raise ValueError(rule)
+            raise SettingError(setting, rule)
     bound = None
     if seeded is not None:
         seeds = seeded

@@ -53,7 +53,8 @@ class CoordinatorService(Service):
         connection: Connection,
         resources: ExitStack,
         requested: RequestedSettings,
-        start: Start | None,
+        start: Start | None = None,
+        fitted: Settings | None = None,
     ) -> None:
         super().__init__(connection, resources)
         inputs = requested.settings.topics
@@ -70,7 +71,7 @@ class CoordinatorService(Service):
         self._durations = {kind: metrics.Durations() for kind in ("flush", "round", "choice")}
         with self._explained():
             first_offsets = self._first_offsets(start) if start else {}
-        self._resolver = SettingsResolver(connection, requested, first_offsets)
+        self._resolver = SettingsResolver(connection, requested, first_offsets, fitted)
         self._choosing = Background(self._choose)
         self._restoring = Background[Restore, Checkpoint](lambda task: task.run())
         self._revising = Background[Revise, None](lambda task: task.run())

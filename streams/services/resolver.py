@@ -13,17 +13,25 @@ log = logging.getLogger(__name__)
 
 
 class SettingsResolver:
-    """Settles what the options leave open. A new pipeline starts at `first_offsets`."""
+    """The step from a coordinator's request to its settings, which may have to wait for items.
+
+    A new pipeline starts at `first_offsets`. If its settings were `fitted` to the input already,
+    no item is waited for.
+    """
 
     def __init__(
-        self, connection: Connection, requested: RequestedSettings, first_offsets: Mapping[str, int]
+        self,
+        connection: Connection,
+        requested: RequestedSettings,
+        first_offsets: Mapping[str, int],
+        fitted: Settings | None = None,
     ) -> None:
         self.first_offsets = first_offsets
         self._connection = connection
         self._requested = requested
         self._survey: Survey | None = None
         self._earlier_topics: tuple[str, ...] = ()
-        self._fresh: Settings | None = None
+        self._fresh = fitted
         self._deciding_posts: list[Post] = []
 
     @property
@@ -33,6 +41,8 @@ class SettingsResolver:
 
     def is_ready(self, has_checkpoint: bool, partitions: Collection[str], now: float) -> bool:
         """Whether `settings_for` can be asked. Until then, call this at every turn."""
+        if self._fresh:
+            return True
         posts: list[Post] = []
         if not has_checkpoint and self._requested.items_wanted:
             if self._survey is None:

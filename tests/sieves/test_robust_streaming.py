@@ -209,12 +209,12 @@ def test_an_empty_stream_has_an_empty_summary():
     ("robust", "message"), [(0, "is needed"), (-1, "cannot be negative"), (1001, "is at most")]
 )
 def test_a_bad_d_is_refused(robust, message):
-    with pytest.raises(ValueError, match=f"--robust {message}"):
+    with pytest.raises(ValueError, match=f"^robust {message}"):
         Settings(algorithm=NAME, robust=robust)
 
 
 def test_a_comparison_gives_d_to_the_robust_algorithms_alone():
     trials = comparing.trials(Settings(), ["robust", NAME, "sieve++"], "k", [5], robust=3)
     assert [settings.robust for settings in trials] == [3, 3, 0]
-    with pytest.raises(ValueError, match="--robust is only for"):
+    with pytest.raises(ValueError, match=r"^robust is only for"):
         comparing.trials(Settings(), ["sieve++"], "k", [5], robust=3)

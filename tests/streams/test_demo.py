@@ -16,7 +16,7 @@ def test_real_data_through_three_workers(start, data, count, greedy):
     demo.logged("Ctrl-C stops it all")
     children = psutil.Process(demo.process.pid).children()
     roles = [
-        next(w for w in c.cmdline() if w in ("broker", "coordinator", "worker")) for c in children
+        re.search(r"[ .](broker|coordinator|worker) ", " ".join(c.cmdline()))[1] for c in children
     ]
     assert sorted(roles) == ["broker", "coordinator", "worker", "worker", "worker"]
 

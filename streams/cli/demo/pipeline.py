@@ -6,14 +6,16 @@ import sys
 import time
 import urllib.request
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import msgspec
 from prometheus_client.parser import text_string_to_metric_families
 
 from coordinator.state.settings import Settings
 from streams.common.errors import RunError
 from streams.common.processes import Child, Children, free_port
+from streams.config.requested import RequestedSettings
 from streams.services import metrics
 
 log = logging.getLogger(__name__)
@@ -34,7 +36,17 @@ class Scrape(Counter[tuple[str, str]]):
 
 
 @dataclass(frozen=True)
+class Handover:
+    """What the demo gives its coordinator: the user's request, and the settings fitted to it."""
+
+    requested: RequestedSettings
+    fitted: Settings
+
+
+@dataclass(frozen=True)
 class Member:
+    """One process of the pipeline, and where it serves its metrics."""
+
     child: Child
     url: str
 
@@ -58,27 +70,32 @@ class Member:
 
 
 class DemoPipeline:
-    """`flags` tell the coordinator what the settings do not.
+    """A coordinator and its workers, as child processes that read the topic `TOPIC`.
 
-    `watched` are other processes whose end is the pipeline's end too.
+    `fitted` are the settings that the request came to on the input's first items. `watched` are
+    other processes whose end is the pipeline's end too.
     """
 
     def __init__(
         self,
         children: Children,
         brokers: str,
-        settings: Settings,
+        requested: RequestedSettings,
+        fitted: Settings,
         workers: int,
-        flags: Sequence[str] = (),
     ) -> None:
         self._children = children
         self._brokers = brokers
         self.watched: list[Child] = []
-        self._max_delay = settings.max_delay
-        self.coordinator = self._start("coordinator", "coordinator", *_flags(settings), *flags)
+        self._max_delay = fitted.max_delay
+        handover = children.folder / "handover.msgpack"
+        handover.write_bytes(msgspec.msgpack.encode(Handover(requested, fitted)))
+        own = [f"--objective={requested.objective}"] if requested.objective else []
+        self.coordinator = self._start(
+            "coordinator", "streams.cli.demo.coordinator", str(handover), *own
+        )
         self.workers = [
-            self._start(f"worker {n + 1}", "worker", f"--objective={settings.objective}")
-            for n in range(workers)
+            self._start(f"worker {n + 1}", "streams.cli", "worker", *own) for n in range(workers)
         ]
 
     def wait_for_workers(self, partitions: int) -> None:
@@ -118,37 +135,11 @@ class DemoPipeline:
                 raise RunError(complaint)
             time.sleep(0.1)
 
-    def _start(self, name: str, *arguments: str) -> Member:
+    def _start(self, name: str, module: str, *arguments: str) -> Member:
         address = f"127.0.0.1:{free_port()}"
         # -P keeps a folder named streams in the working directory from hiding ours.
-        command = [sys.executable, "-P", "-m", "streams.cli", *arguments]
+        command = [sys.executable, "-P", "-m", module, *arguments]
         command += ["--brokers", self._brokers, "--http", address]
         # The user's own settings are for their own brokers.
         env = {key: value for key, value in os.environ.items() if not key.startswith("SIEVECAST_")}
         return Member(self._children.start(name, command, env=env), f"http://{address}")
-
-
-def _flags(settings: Settings) -> list[str]:
-    values = {
-        "topics": TOPIC,
-        "objective": settings.objective,
-        **settings.objective_options,
-        "dimensions": settings.dimensions or 1,
-        "epsilon": settings.epsilon,
-        "buffer": settings.buffer,
-        "fill": settings.fill,
-        "seed": settings.seed,
-        "robust": settings.robust,
-        "lookahead": settings.lookahead,
-        "max-delay": f"{settings.max_delay:f}s",
-    }
-    if settings.sample_size:
-        values["sample-size"] = settings.sample_size
-    if windows := settings.windows:
-        values |= {"window": f"{windows.size}ms", "hop": f"{windows.hop}ms"}
-    flags = [f"-k{settings.k}", *(f"--{name}={value}" for name, value in values.items())]
-    return (
-        flags
-        + ["--no-refine"] * (not settings.refine)
-        + ["--no-prefilter"] * (not settings.prefilter)
-    )

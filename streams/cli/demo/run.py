@@ -33,20 +33,24 @@ def run_demo(
     entries: Iterable[Entry],
     later: Iterator[Post],
     requested: RequestedSettings,
-    flags: list[str],
     workers: int,
     keep: bool,
     as_json: bool,
 ) -> None:
-    """With `keep`, the posts that come `later` are fed until Ctrl-C."""
+    """Start a pipeline, feed it the `entries`, and print its summaries and metrics.
+
+    With `keep`, the posts that come `later` are then fed until Ctrl-C.
+    """
     settings, entries = fit(requested, entries)
+    if "vectors" in settings.features and settings.dimensions is None:  # the input has no item
+        settings = replace(settings, dimensions=1)
     warm_up()  # once here, and not in every process at the same time
     with ExitStack() as stack:
         broker = stack.enter_context(embedded_broker())
         connection, partitions = Connection(broker.address), workers * _PARTITIONS_PER_WORKER
         ensure_input_topic(connection.reach(), TOPIC, partitions)
         pipeline = DemoPipeline(
-            stack.enter_context(running()), broker.address, settings, workers, flags
+            stack.enter_context(running()), broker.address, requested, settings, workers
         )
         pipeline.watched.append(broker.process)
         log.info("started a broker, a coordinator and %d workers", workers)
