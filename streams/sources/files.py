@@ -13,13 +13,14 @@ from streams.records.record import Broken, Entry, Notice, Post, complete
 from streams.records.values import Parser, looks_like_msgpack
 from streams.sources import arrays
 from streams.sources.documents import ARCHIVE_PREFIX
-from streams.sources.lines import marked_encoding, text_lines
+from streams.sources.lines import text_lines
 from streams.sources.opening import STANDARD_INPUT, Content, check_readable, opened
 from streams.sources.recording import Recording, is_recording
 from streams.sources.runs import Found, Run, read_runs, starts_plain
 from streams.sources.sequences import read_json, read_msgpack
-from streams.sources.tables import read_table
+from streams.sources.tables.records import table_records
 from streams.sources.video.feeds import VideoReader, is_video
+from streams.text.encodings import marked_encoding
 
 _GIVE_UP_AFTER = 1000
 _FOREIGN = {
@@ -117,7 +118,7 @@ def _reader(
         if in_runs and starts_plain(content, parser):
             return read_runs(content, name, parser)
         return read_json(pieces, parser)
-    return read_table(pieces, name, parser)
+    return table_records(content, name, parser)
 
 
 def _unless_hopeless(entries: Iterator[Entry | Block]) -> Iterator[Entry | Block]:

@@ -12,8 +12,9 @@ from sieves.arrays import Ints
 from sieves.graph import Links
 from streams.common.errors import UsageError
 from streams.records.numbers import decimal_mark, parse_number
-from streams.sources.lines import UNDECODED, text_lines, whole_lines
+from streams.sources.lines import text_lines, whole_lines
 from streams.sources.opening import opened
+from streams.text.encodings import UNDECODED
 
 _COLUMN_NAME = re.compile(
     r"((from|to|source|target|src|dst|user|subscriber|listener|follower|followee|friend|topic"

@@ -1,0 +1,69 @@
+"""The names of a table's columns."""
+
+import re
+from collections.abc import Iterable
+
+from streams.common.errors import UsageError
+from streams.records.aliases import layout_of
+
+CONTENT = frozenset({"text", "keywords", "vector"})
+"""The fields that can be summarised."""
+
+_FIELD_OF_MEANING = {
+    "author": "source",
+    "other_source": "source",
+    "date": "time",
+    "count": "weight",
+}
+
+
+def field_of(name: str) -> str | None:
+    """The field that a column of this name stands for, or None if the name is not known.
+
+    The reader acts on text, keywords, vector, id, source, time, weight, cost, deleted and
+    reopened. Any other answer only tells it that the name is a usual one.
+    """
+    for meaning, places in layout_of((name,)).places.items():
+        if (name, "") in places:
+            return _FIELD_OF_MEANING.get(meaning, meaning)
+    return None
+
+
+def plain_spelling(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def can_delete(fields: Iterable[str | None]) -> bool:
+    """Whether columns of these fields make a deletion: a flag, and a name for what is gone."""
+    present = set(fields)
+    return bool(present & {"deleted", "reopened"} and present & {"id", "source"})
+
+
+def unique_names(cells: list[str], file: str) -> list[str]:
+    """A header's names. An empty one becomes its position, and a repeated one is marked with it."""
+    written = {cell.lower() for cell in cells}
+    names: dict[str, str] = {}
+    for position, cell in enumerate(cells, start=1):
+        if cell.lower() in names and field_of(cell) == cell.lower():
+            raise UsageError(f"{file}: the header names {cell.lower()} twice")
+        name = cell or str(position)
+        while name.lower() in names or (name != cell and name.lower() in written):
+            name = f"{name} (column {position})"
+        names[name.lower()] = name
+    return list(names.values())
+
+
+def numbered_series(names: list[str]) -> list[int]:
+    """The places of the longest series of names such as x1, x2, x3, in the order of the numbers."""
+    series: dict[str, list[tuple[int, int]]] = {}
+    for place, name in enumerate(names):
+        if found := re.fullmatch(r"(\D*)(\d{1,6})", name):
+            series.setdefault(found[1].lower(), []).append((int(found[2]), place))
+    longest = max(series.values(), key=len, default=[])
+    return [place for _, place in sorted(longest)] if len(longest) > 1 else []
+
+
+def listed(names: list[str]) -> str:
+    """Names for a message."""
+    shown = ", ".join(name[:40] for name in names[:30])
+    return f"{shown} and {len(names) - 30} more" if len(names) > 30 else shown
