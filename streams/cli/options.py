@@ -23,7 +23,8 @@ Paths = Annotated[
     list[str],
     Argument(
         metavar="FILE...",
-        help="Posts or vectors as JSON, CSV, msgpack or .npy, a video or a recording; - for stdin.",
+        help="Posts or vectors (JSON, CSV, Parquet, Excel, msgpack, NumPy), videos, pictures or "
+        "recordings, compressed or in archives or folders; - for stdin.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]

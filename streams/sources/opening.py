@@ -1,92 +1,74 @@
-"""Opening an input: a file or standard input, gzipped or not."""
+"""Opening an input that must be one file: a table for a planner, or a recording."""
 
-import gzip
-import io
-import sys
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from streams.common.errors import UsageError
+from streams.sources.columnar import Columns, read_columns
+from streams.sources.containers.archives import paths_in_folder
+from streams.sources.containers.kinds import Kind
+from streams.sources.containers.members import STANDARD_INPUT, Member, Members, open_input
+from streams.sources.containers.sheets import as_csv
+from streams.sources.content import Content, Damage, DamageError
 
-STANDARD_INPUT = "-"
-_HEAD_BYTES = 4096
-
-
-class Content(io.RawIOBase):
-    """Bytes whose first few can be looked at beforehand, even on a pipe.
-
-    A damaged archive ends early and sets `damage`, so that all before it is still read.
-    """
-
-    def __init__(self, read: Callable[[int], bytes]) -> None:
-        self.damage: str | None = None
-        self.bytes_read = 0
-        self._read = read
-        self.head = b""
-        while len(self.head) < 24 and (more := self._more(_HEAD_BYTES)):
-            self.head += more
-        self._unread = self.head
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._unread or self._more(len(buffer))
-        data, self._unread = data[: len(buffer)], data[len(buffer) :]
-        buffer[: len(data)] = data
-        self.bytes_read += len(data)
-        return len(data)
-
-    def take(self, size: int) -> bytes:
-        """That many bytes or a few more, unless they end before."""
-        pieces, self._unread = [self._unread], b""
-        size -= len(pieces[0])
-        while size > 0 and (more := self._more(size)):
-            pieces.append(more)
-            size -= len(more)
-        self.bytes_read += len(data := b"".join(pieces))
-        return data
-
-    def put_back(self, data: bytes) -> None:
-        self._unread, self.bytes_read = data + self._unread, self.bytes_read - len(data)
-
-    def _more(self, size: int) -> bytes:
-        try:
-            return b"" if self.damage else self._read(size)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            self.damage = "the gzip data is damaged or cut short here"
-            return b""
+__all__ = ["STANDARD_INPUT", "Content", "check_readable", "opened"]
 
 
 def check_readable(path: str) -> int | None:
-    """Raise if a file cannot be read, and return its size if it has one."""
+    """Raise if a file cannot be read, and return its size, or a folder's, if it has one."""
     if path == STANDARD_INPUT:
         return None
-    with _explained(path):
+    with suppress(OSError):  # opening it will say why
         if Path(path).is_fifo() or Path(path).is_char_device():
             return None  # opening it just to look would use it up
-        with Path(path).open("rb"):
-            return Path(path).stat().st_size
+        if Path(path).is_dir():
+            files = (Path(path, inner) for inner in paths_in_folder(Path(path)))
+            return sum(file.stat().st_size for file in files if file.is_file())
+    if Path(path).is_dir():
+        return None
+    with open_input(path):
+        return Path(path).stat().st_size
 
 
 @contextmanager
-def opened(path: str) -> Iterator[tuple[Content, Content]]:
-    """The bytes as stored, to measure progress by, and the bytes they unpack to."""
-    with _explained(path):
-        file: Any = sys.stdin.buffer if path == STANDARD_INPUT else Path(path).open("rb")  # noqa: SIM115
-    with file:
-        stored = Content(file.read1)
-        is_gzip = stored.head.startswith(b"\x1f\x8b")
-        unpacker = gzip.GzipFile(fileobj=io.BufferedReader(stored)) if is_gzip else None
-        yield stored, Content(unpacker.read1) if unpacker else stored
+def opened(path: str) -> Iterator[tuple[Member, Content]]:
+    """The one member that a path holds, and its bytes. A sheet, Parquet and Arrow come as CSV.
+
+    A second member is an error. A tar shows it only late, so it is raised on leaving.
+    """
+
+    def read(member: Member) -> Iterator[tuple[Member, Content]]:
+        if member.kind in (Kind.PARQUET, Kind.ARROW):
+            yield member, as_csv(_header_and_rows(member))
+        elif member.kind in (Kind.RECORDS, Kind.SHEET):
+            yield member, member.content
+        else:
+            raise UsageError(f"{member.name} is {member.kind.value}, which is of no use here")
+
+    def in_turn() -> Iterator[tuple[Member, Content]]:
+        for found in Members(path, path, read):
+            if isinstance(found, Damage):
+                raise UsageError(f"{path}: {found.detail}")
+            yield found
+
+    with closing(members := in_turn()):  # type: ignore[type-var]
+        if (first := next(members, None)) is None:
+            raise UsageError(f"{path} holds nothing that can be read")
+        yield first
+        if second := next(members, None):
+            raise UsageError(
+                f"{path} holds both {first[0].name} and {second[0].name}: give one alone"
+            )
 
 
-@contextmanager
-def _explained(path: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise UsageError(f"cannot read {path}: {(error.strerror or str(error)).lower()}") from None
+def _header_and_rows(member: Member) -> Iterator[tuple[object, ...]]:
+    batches = read_columns(member.content, member.name, member.kind)
+    for first in batches:
+        if isinstance(first, Columns):
+            yield tuple(first.columns)
+        for batch in chain([first], batches):
+            if isinstance(batch, Damage):
+                raise DamageError(batch.detail)
+            yield from zip(*batch.columns.values(), strict=True)

@@ -23,13 +23,18 @@ class VideoError(Exception):
 
 @dataclass(frozen=True)
 class Frame:
+    """`pixel_aspect` is how many times as wide as high a stored pixel is shown."""
+
     index: int
     seconds: float
     picture: VideoFrame
+    pixel_aspect: float = 1.0
 
 
 class Video:
     """An open video. After the last frame, `damage` says what was wrong, if anything was."""
+
+    is_still = False
 
     def __init__(self, source: Any, clock: Callable[[], float] = time.monotonic) -> None:
         """`source` is an open file or a URL. `clock` times a live feed that has no timestamps."""
@@ -46,6 +51,7 @@ class Video:
             self.close()
             raise VideoError("it holds no pictures that can be decoded")
         self._stream = self._container.streams.video[0]
+        self._pixel_aspect = float(self._stream.sample_aspect_ratio or 1)
         is_untimed = _is_untimed(self._container)
         average_rate = None if is_untimed else self._stream.average_rate
         self._rate = float(average_rate or self._stream.guessed_rate or 25)
@@ -69,7 +75,7 @@ class Video:
                 index = max(index, round(seconds * self._rate))
             faults += picture.is_corrupt
             if fps is None or slot != (slot := int(seconds * fps + 1e-6)):
-                yield Frame(index, seconds, picture)
+                yield Frame(index, seconds, picture, self._pixel_aspect)
         if faults or self._extent.is_short or not count:
             whole = f" of {self.duration:.1f}s" if self.duration else ""
             read = f"{count:,} frames were read, up to {seconds:.1f}s{whole}"

@@ -1,4 +1,4 @@
-"""Videos as sources of items. PyAV is imported only when there is one."""
+"""Videos and pictures as sources of items. PyAV is imported only when there is one."""
 
 import importlib.util
 import logging
@@ -13,33 +13,19 @@ from typing import TYPE_CHECKING, Any
 
 from streams.common.errors import UsageError
 from streams.records.record import Broken, Entry, Record, complete
-from streams.sources.opening import STANDARD_INPUT, Content, opened
+from streams.sources.containers.kinds import MEDIA, Kind
+from streams.sources.containers.members import STANDARD_INPUT, Member, Members
+from streams.sources.content import Damage
 
 if TYPE_CHECKING:
     from streams.sources.video.decoding import Frame, Video
     from streams.sources.video.encoders import Encoder
+    from streams.sources.video.stills import Picture
 
 log = logging.getLogger(__name__)
 
-_SUFFIXES = {
-    ".mp4",
-    ".m4v",
-    ".mov",
-    ".webm",
-    ".mkv",
-    ".avi",
-    ".flv",
-    ".mpg",
-    ".mpeg",
-    ".ts",
-    ".ogv",
-    ".wmv",
-}
-_MAGIC = re.compile(rb"\0...ftyp|\x1a\x45\xdf\xa3|RIFF....AVI |FLV\x01|\0\0\x01\xba", re.DOTALL)
-
-
-def is_video(path: str, head: bytes) -> bool:
-    return bool(_MAGIC.match(head)) or PurePath(path).suffix.lower() in _SUFFIXES
+_STILLS_A_SECOND = 25
+"""Stills have no times, so an encoder is fitted on as many as a video would have."""
 
 
 def is_url(source: str) -> bool:
@@ -48,7 +34,9 @@ def is_url(source: str) -> bool:
 
 def require_video() -> None:
     if not all(map(importlib.util.find_spec, ("av", "PIL"))):
-        raise UsageError("video needs PyAV and Pillow: install Sievecast with its video extra")
+        raise UsageError(
+            "videos and pictures need PyAV and Pillow: install Sievecast with its video extra"
+        )
 
 
 @dataclass
@@ -61,24 +49,40 @@ class VideoReader:
     dimensions: int = 4
     seconds: float = 30.0
 
-    def read_file(self, path: str, name: str, progress: Content | None = None) -> Iterator[Entry]:
-        """A frame's time is its place in the video, counted from 1970."""
-        source = PurePath(name).stem if name == PurePath(name).name else name
-        with self._file(path, progress) as (video, file):
-            for frame in video.frames(self.fps):
-                if progress and file is not progress:
-                    progress.bytes_read = file.tell()
-                yield self.entry(frame, f"{name}:{frame.index}", source, frame.index, frame.seconds)
-            if video.damage:
-                yield Entry(name, [Broken("unparsable", video.damage)])
+    def read_file(self, path: str, name: str) -> Iterator[Entry]:
+        """The frames of a file, or of all the videos and pictures in a folder or an archive."""
+        for part in Members(path, name, self.read, only_media=True):
+            if isinstance(part, Damage):
+                yield Entry(part.position, [Broken("unparsable", part.detail)])
+            else:
+                yield part
 
-    def entry(self, frame: "Frame", id: str, source: str, index: int, seconds: float) -> Entry:
+    def read(self, member: Member) -> Iterator[Entry]:
+        """A frame's time is its place in the video, counted from 1970. A still has none.
+
+        The stills of one folder are the frames of one source.
+        """
+        name = member.name
+        source = member.source if name == PurePath(name).name else name
+        with _opened(member) as video:
+            for frame in video.frames(self.fps):
+                id = f"{name}:{frame.index}"
+                if not video.is_still:
+                    yield self.entry(frame, id, source, frame.index, frame.seconds)
+                else:
+                    shown_as = member.folder if member.is_inner else source
+                    yield self.entry(frame, id, shown_as, member.place, None)
+            if damage := video.damage or member.content.damage:
+                yield Entry(name, [Broken("unparsable", damage)])
+
+    def entry(
+        self, frame: "Frame", id: str, source: str, index: int, seconds: float | None
+    ) -> Entry:
         from streams.sources.video.pictures import thumbnail
 
         vector = self.encoder(frame.picture).round(5).tolist()
-        record = Record(
-            time=seconds, vector=vector, frame=index, thumbnail=thumbnail(frame.picture)
-        )
+        small = thumbnail(frame.picture, frame.pixel_aspect)
+        record = Record(time=seconds, vector=vector, frame=index, thumbnail=small)
         return Entry(id, complete([record], id, source, None))
 
     @cached_property
@@ -98,39 +102,58 @@ class VideoReader:
     def _opening(self, source: str) -> Iterator["Frame"]:
         from streams.sources.video.decoding import Video, VideoError
 
-        with ExitStack() as stack:
-            if is_url(source):
-                try:
-                    video = stack.enter_context(closing(Video(source)))
-                except VideoError as error:
-                    raise UsageError(
-                        f"cannot fit an encoder on {public_name(source)}: {error}"
-                    ) from None
-            elif source == STANDARD_INPUT or not Path(source).is_file():
-                raise UsageError("an encoder cannot be fitted on a pipe; fit it on files first")
-            elif is_video(source, stack.enter_context(opened(source))[1].head):
-                video, _ = stack.enter_context(self._file(source, None))
-            else:
-                return
-            yield from takewhile(lambda frame: frame.seconds < self.seconds, video.frames(self.fps))
+        def start_of(video: "Video | Picture") -> Iterator["Frame"]:
+            return takewhile(lambda frame: frame.seconds < self.seconds, video.frames(self.fps))
 
-    @contextmanager
-    def _file(self, path: str, piped: Content | None) -> Iterator[tuple["Video", Any]]:
-        require_video()
-        from streams.sources.video.decoding import Video, VideoError
+        stills_left = round(self.seconds * _STILLS_A_SECOND)
 
-        with ExitStack() as stack:
-            # Most containers need to seek, so a real file is opened anew.
-            can_seek = path != STANDARD_INPUT and Path(path).is_file()
-            file = stack.enter_context(Path(path).open("rb")) if can_seek else piped
+        def read(member: Member) -> Iterator["Frame | None"]:
+            nonlocal stills_left
+            if member.kind not in MEDIA:
+                yield None  # records, so any media beside them are not read
+            elif member.kind is Kind.VIDEO or stills_left > 0:
+                with _opened(member) as video:
+                    stills_left -= video.is_still
+                    yield from start_of(video)
+
+        if is_url(source):
             try:
-                video = stack.enter_context(closing(Video(file)))
+                with closing(Video(source)) as video:
+                    yield from start_of(video)
             except VideoError as error:
                 raise UsageError(
-                    f"cannot read the video {path}: {error}. "
-                    "It may be damaged, or cut off before its index"
+                    f"cannot fit an encoder on {public_name(source)}: {error}"
                 ) from None
-            yield video, file
+        elif source == STANDARD_INPUT or not (Path(source).is_file() or Path(source).is_dir()):
+            raise UsageError("an encoder cannot be fitted on a pipe; fit it on files first")
+        else:
+            frames = Members(source, source, read, quiet=True)
+            yield from (frame for frame in frames if frame and not isinstance(frame, Damage))
+
+
+@contextmanager
+def _opened(member: Member) -> Iterator["Video | Picture"]:
+    require_video()
+    from streams.sources.video.decoding import Video, VideoError
+    from streams.sources.video.stills import Picture
+
+    name, content, is_picture = member.name, member.content, member.kind is Kind.PICTURE
+    # Most videos can be played as they stream in, but an MP4 may have its index at its end.
+    must_seek = is_picture or (content.head[4:8] == b"ftyp" and b"moov" not in content.head)
+    with ExitStack() as stack:
+        file: Any = content
+        if must_seek or content.file:
+            file = stack.enter_context(content.as_file(name))
+        try:
+            video = Picture(file) if is_picture else stack.enter_context(closing(Video(file)))
+        except VideoError as error:
+            if is_picture:
+                raise UsageError(f"{name} is a picture that cannot be read: {error}") from None
+            raise UsageError(
+                f"cannot read the video {name}: {error}. "
+                "It may be damaged, or cut off before its index"
+            ) from None
+        yield video
 
 
 def public_name(url: str) -> str:

@@ -17,9 +17,10 @@ _LONGER_SIDE = 192
 _GAP, _CAPTION = 8, 32
 
 
-def thumbnail(picture: VideoFrame) -> bytes:
-    scale = min(1.0, _LONGER_SIDE / max(picture.width, picture.height))
-    width, height = (max(1, round(side * scale)) for side in upright_size(picture))
+def thumbnail(picture: VideoFrame, pixel_aspect: float = 1.0) -> bytes:
+    size = upright_size(picture, pixel_aspect)
+    scale = min(1.0, _LONGER_SIDE / max(size))
+    width, height = (max(1, round(side * scale)) for side in size)
     image = Image.fromarray(upright_pixels(picture, width, height))
     image.save(jpeg := io.BytesIO(), "JPEG", quality=70)
     return jpeg.getvalue()
@@ -37,7 +38,7 @@ def draw_contact_sheet(path: Path, summaries: Sequence[Summary]) -> bool:
                 time = (item["time"] or "").removeprefix("1970-01-01T").removesuffix("Z")
                 source, frame = printable(item["source"])[:24], item.get("frame", "?")
                 share = f"{percent(item['share'])}, " if "share" in item else ""
-                caption = f"{rank}. {share}{source}\nframe {frame}, {time}"
+                caption = f"{rank}. {share}{source}\nframe {frame}" + (f", {time}" if time else "")
                 cells.append((image, caption))
     if not cells:
         return False

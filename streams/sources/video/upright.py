@@ -15,9 +15,9 @@ class _Turn(NamedTuple):
     across: int = 1
 
 
-def upright_size(picture: VideoFrame) -> tuple[int, int]:
-    """The width and the height."""
-    width, height = picture.width, picture.height
+def upright_size(picture: VideoFrame, pixel_aspect: float = 1.0) -> tuple[float, float]:
+    """The width and the height, in square pixels."""
+    width, height = picture.width * pixel_aspect, float(picture.height)
     return (height, width) if _turn_of(picture).swaps_sides else (width, height)
 
 

@@ -1,0 +1,1 @@
+"""From a path to the files that it holds: compression, archives, folders and workbooks."""
