@@ -9,15 +9,17 @@ from sieves.offline import baselines, distorted
 from sieves.offline.cost_scaled import cost_scaled_greedy
 from sieves.offline.selector import Offline, RowChooser
 from sieves.selection import Problem, Selector
+from sieves.streaming.batch_sieve import Sampling, sample_one, threshold_sampling
 from sieves.streaming.cost_scaled import OnlineCsg, StreamingCsg
 from sieves.streaming.ladder import Ladder
 from sieves.streaming.preemption import Preemption
 from sieves.streaming.robust import Chains, Robust
 from sieves.streaming.robust_streaming import RobustStreaming
-from sieves.streaming.sieve import SieveStreaming, SieveStreamingPlusPlus, ThresholdPass
+from sieves.streaming.sieve import SieveStreaming, SieveStreamingPlusPlus
 from sieves.streaming.three_sieves import ThreeSieves
+from sieves.streaming.threshold_pass import ThresholdPass
 
-BATCH_SIEVE, SAMPLE_ONE, ONLINE_CSG = "batch-sieve++", "sample-one", "online-csg"
+BATCH_SIEVE, ONLINE_CSG = "batch-sieve++", "online-csg"
 ROBUST, ROBUST_STREAMING = "robust", "robust-streaming"
 
 
@@ -27,14 +29,18 @@ def _plain_ladder(problem: Problem) -> Ladder:
 
 @dataclass(frozen=True)
 class Algorithm:
-    """One with no `selector` samples from buffers, and runs only as a leader with workers.
+    """An entry of the registry: how to run an algorithm, and which settings it takes.
+
+    It has either a `selector`, which reads all sources as one stream, or a `sampling`, by which a
+    leader grows each set from its workers' buffers. A leader runs an algorithm of the first kind as
+    a `single_pass` over its `ladder`.
 
     One that `refines` has a reserve to draw on. The picks of a `baseline` are never improved on.
-    One that `is_robust` keeps its guarantee through a number of deletions. `single_pass` is how
-    a leader offers single items to its ladder.
+    One that `is_robust` keeps its guarantee through a number of deletions.
     """
 
-    selector: Callable[[Problem], Selector] | None
+    selector: Callable[[Problem], Selector] | None = None
+    sampling: Sampling | None = None
     ladder: Callable[[Problem], Ladder] = _plain_ladder
     costs: Literal["never", "optional", "always"] = "never"
     offline: bool = False
@@ -42,7 +48,7 @@ class Algorithm:
     takes_quota: bool = False
     refines: bool = False
     baseline: bool = False
-    single_pass: type[ThresholdPass] = ThresholdPass
+    single_pass: type[ThresholdPass] = SieveStreaming
     is_robust: bool = False
 
 
@@ -58,20 +64,23 @@ def _offline(
 
 def _cost_scaled(ladder: Callable[[Problem], Ladder], takes_k: bool) -> Algorithm:
     return Algorithm(
-        lambda p: ThresholdPass(ladder(p), p.refine), ladder, "always", takes_k=takes_k
+        lambda p: SieveStreaming(ladder(p), p.refine),
+        ladder=ladder,
+        costs="always",
+        takes_k=takes_k,
     )
 
 
 ALGORITHMS: Mapping[str, Algorithm] = {
-    BATCH_SIEVE: Algorithm(None, refines=True),
-    SAMPLE_ONE: Algorithm(None, refines=True),
+    BATCH_SIEVE: Algorithm(sampling=threshold_sampling, refines=True),
+    "sample-one": Algorithm(sampling=sample_one, refines=True),
     "sieve++": Algorithm(
         lambda p: SieveStreamingPlusPlus(_plain_ladder(p), p.refine), refines=True
     ),
     "sieve": Algorithm(lambda p: SieveStreaming(_plain_ladder(p), p.refine), refines=True),
     ROBUST: Algorithm(
         lambda p: Robust(Chains(p), p.refine),
-        Chains,
+        ladder=Chains,
         refines=True,
         is_robust=True,
         single_pass=Robust,

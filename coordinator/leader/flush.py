@@ -14,9 +14,9 @@ from coordinator.event_time.position import Position
 from coordinator.event_time.watermark import EventTime
 from coordinator.event_time.windows import open_windows_of
 from coordinator.leader.amendment import Amendment
-from coordinator.leader.batch_sieve import BatchSieve
 from coordinator.leader.fetching import Fetch
 from coordinator.leader.forwarding import Forwarding
+from coordinator.leader.sampling import DistributedSampling
 from coordinator.leader.updates import Updates
 from coordinator.protocol.messages import Offer, Span, Update
 from coordinator.protocol.wire import PackedNotices
@@ -177,7 +177,7 @@ class Flush:
         self._updates = Updates(before)
         self._ladders = {index: ladder.copy() for index, ladder in before.items()}
         ladders = {index: self._ladders[index] for index in growing}
-        kind = Forwarding if base.settings.traits.selector else BatchSieve
+        kind = DistributedSampling if base.settings.traits.sampling else Forwarding
         self.rounds = kind(base.settings, ladders, best_singletons, base.next_serial, self.rng)
 
     def _own(self, index: int) -> Ints:

@@ -16,7 +16,7 @@ from sieves.changes.copies import Copies, copies_of, counting, names_of, outdate
 from sieves.selection import Effort, Selection, Selector, StreamingSelector
 from sieves.streaming.keeping import NOTHING_KEPT, Keeper, Kept, copies_in
 from sieves.streaming.ladder import Ladder
-from sieves.streaming.sieve import ThresholdPass
+from sieves.streaming.threshold_pass import ThresholdPass
 
 _Voids = Callable[[Batch], Mask]
 

@@ -22,7 +22,7 @@ from sieves.offline.greedy import greedy
 from sieves.selection import Effort, Problem, Selection
 from sieves.streaming.ladder import Ladder
 from sieves.streaming.refinement import NO_RESERVE, Reserve
-from sieves.streaming.sieve import ThresholdPass
+from sieves.streaming.threshold_pass import ThresholdPass
 from sieves.streaming.threshold_set import ThresholdSet
 
 _EARLY_BLOCK, _EARLY_ITEMS, _BLOCK = 8, 1024, 256

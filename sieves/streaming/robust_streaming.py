@@ -32,7 +32,7 @@ from sieves.streaming.ladder import power_at_most
 from sieves.streaming.refinement import NO_RESERVE, refined
 from sieves.streaming.robust_aside import SetAside
 from sieves.streaming.robust_guess import Guess, UpcomingRows
-from sieves.streaming.sieve import new_highs
+from sieves.streaming.sweep import new_highs
 
 
 class RobustStreaming:

@@ -13,7 +13,7 @@ from sieves.arrays import Mask
 from sieves.batch import Batch, Item, in_their_places
 from sieves.selection import Effort, Problem, Selection
 from sieves.streaming.ladder import Ladder
-from sieves.streaming.sieve import new_highs
+from sieves.streaming.sweep import new_highs
 from sieves.streaming.threshold_set import ThresholdSet, first_passing
 
 

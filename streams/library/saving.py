@@ -25,7 +25,7 @@ from sieves.batch import NO_ITEMS, Batch
 from sieves.changes.copies import copies_of, outdated
 from sieves.selection import Effort
 from sieves.streaming.keeping import NO_LIMITS, Limits
-from sieves.streaming.sieve import ThresholdPass
+from sieves.streaming.threshold_pass import ThresholdPass
 from streams.text.wording import read_words
 
 VERSION, OLDEST_VERSION = 3, 1

@@ -6,7 +6,7 @@ import pytest
 from sieves.algorithms import ALGORITHMS as EVERY
 from sieves.batch import Item
 from sieves.selection import Problem
-from sieves.streaming.threshold_sampling import ThresholdSampling
+from sieves.streaming.batch_sieve import Filter, threshold_sampling
 from sieves.streaming.threshold_set import ThresholdSet
 from tests.support.examples import batch_of, random_example
 
@@ -86,15 +86,26 @@ def test_samples_grow_and_a_poor_one_cannot_spoil_the_pass(epsilon):
             serial, batch_of([{"id": str(serial), "weight": weight, "keywords": [str(serial)]}])
         )
 
+    class Buffer:
+        drawn = ()
+
+        def __len__(self):
+            return 1000
+
+        def take_drawn(self, most):
+            taken, self.drawn = self.drawn[:most], self.drawn[most:]
+            return taken
+
     example = random_example(0, 0)
     example.options = {"smoothing": 0.0}
-    sampling = ThresholdSampling(ThresholdSet(example.objective, 1.0), 200, epsilon)
-    sampling.filtered()
-    held, barely_enough, sizes = sampling.held, (1.001 - epsilon) ** 2, []
-    while not sampling.needs_filter:
-        sizes.append(sampling.sample_size(candidates=1000))
+    held, buffer = ThresholdSet(example.objective, 1.0), Buffer()
+    requests = threshold_sampling(held, buffer, 200, epsilon)
+    assert next(requests) == Filter()
+    barely_enough, sizes = (1.001 - epsilon) ** 2, []
+    while (request := next(requests)) != Filter():
+        sizes.append(request.size)
         weight = barely_enough if len(held) < 60 else 0.0
-        sampling.offer([post(len(held) + n, weight) for n in range(sizes[-1])])
+        buffer.drawn = [post(len(held) + n, weight) for n in range(request.size)]
     assert sizes[0] == 1 < sizes[-1]
     assert np.count_nonzero(held.gains) == len(held) - sizes[-1]
     assert held.value >= (1 - 2 * epsilon) * len(held)
