@@ -1,8 +1,24 @@
-"""The coordinator's state machine: it stands by, claims the lead, and leads until deposed."""
+"""The coordinator's state machine: it stands by, claims the lead, and leads until deposed.
+
+The state log decides who leads (`storage/journal.py`). A coordinator goes through these roles:
+
+| from        | to          | when                                                                |
+| ----------- | ----------- | ------------------------------------------------------------------- |
+| STANDBY     | CLAIMING    | no leader is heard, and it has restored the last checkpoint         |
+| CLAIMING    | TAKING_OVER | it reads its own claim back, which starts its term                  |
+| TAKING_OVER | LEADING     | it reads back that checkpoint, written again under its term         |
+| TAKING_OVER | STANDBY     | it reads a rival's claim                                            |
+| LEADING     | STANDBY     | it reads a rival's claim, or a topic or a setting needs a new term  |
+| any         | STANDBY     | a write of its own does not come back in time                       |
+
+While it leads, its `Leader` runs the flushes, and it writes their checkpoints and has their
+summaries chosen and published.
+"""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from enum import Enum, auto
 
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.effects import Append, Choose, Publish, Restore, Revise, Save, Send
@@ -17,8 +33,17 @@ from sieves.selection import Selection
 Effect = Send | Append | Publish | Choose | Restore | Revise
 
 
+class Role(Enum):
+    """Where a coordinator stands in the election."""
+
+    STANDBY = auto()
+    CLAIMING = auto()
+    TAKING_OVER = auto()
+    LEADING = auto()
+
+
 class Coordinator:
-    """Tell it what happens, then call `step` and carry out the effects.
+    """A candidate for the lead. Tell it what happens, then carry out what `step` returns.
 
     `name` must never have been used before. The `journal` should have read the log to its end.
     `settings_for` gets the stored settings, if any, and returns those to run with or raises.
@@ -33,6 +58,7 @@ class Coordinator:
         now: float,
         first_offsets: Mapping[str, int] | None = None,
     ) -> None:
+        self.role = Role.STANDBY
         self.journal = journal
         self.leader: Leader | None = None
         self.replaced_topics: list[str] = []  # those that the latest takeover found made anew
@@ -70,17 +96,17 @@ class Coordinator:
             self._heard_at, self.succeeds_itself = now, False
             if journal.claimant == self._claimant:
                 self._take_over(now)
-            elif self.leader or self._unconfirmed:
+            elif self.role in (Role.TAKING_OVER, Role.LEADING):
                 self._stand_by(now)
         elif self._unconfirmed and journal.is_at(self._unconfirmed):
             self._confirm(self._unconfirmed, now)
 
     def overhear_request(self, now: float) -> None:
-        """Some leader is alive, perhaps this one, and the brokers store what it writes."""
+        """Note that some leader is alive, perhaps this one, and the brokers store its writes."""
         self._heard_at = now
 
     def observe(self, probe: OffsetProbe, topic_ids: Mapping[str, str], now: float) -> None:
-        """Take a look at the input, about once a heartbeat. No flush starts without a fresh one."""
+        """Take in a probe of the input, once a heartbeat. No flush starts without a fresh one."""
         self._probe, self._topic_ids = probe, topic_ids
         if self.leader:
             # Brokers that do not store our own requests may not store anyone's records.
@@ -96,7 +122,7 @@ class Coordinator:
         self._restoring, self._restored = False, checkpoint
 
     def revised(self, task: Revise, now: float) -> None:
-        """A Revise has run."""
+        """Go on after a Revise has run."""
         if self.leader:
             self.leader.revised(task, now)
 
@@ -113,8 +139,8 @@ class Coordinator:
             self._stand_by(now)  # the write may yet land, so only a new term can go on safely
         if self.leader and not self._topic_ids.items() <= self.leader.checkpoint.topic_ids.items():
             self.start_new_term(now)  # whose first checkpoint has the new topic
-        if self._claimant is None:
-            self._watch_the_seat(now)
+        if self.role is Role.STANDBY:
+            self._claim_if_vacant(now)
         if self.leader:
             self.leader.may_flush = now - self._probe.answered_at <= self._timeout
             self.leader.withdrawn = self.journal.withdrawals.in_force
@@ -136,9 +162,9 @@ class Coordinator:
         """Let a successor start at once. Nothing may be called after this."""
         return [Append(Journal.resignation(self._claimant))] if self._claimant else []
 
-    def _watch_the_seat(self, now: float) -> None:
+    def _claim_if_vacant(self, now: float) -> None:
         """Restore first and claim then, since a claimant that falls silent is deposed in turn."""
-        if not self._seat_is_empty(now):
+        if not self._is_vacant(now):
             self._restored = None
         elif self.journal.head is None or (self._restored and self.journal.is_at(self._restored)):
             self._claim(now)
@@ -146,13 +172,14 @@ class Coordinator:
             self._restoring = True
             self._effects.append(Restore(self.journal.restorer()))
 
-    def _seat_is_empty(self, now: float) -> bool:
+    def _is_vacant(self, now: float) -> bool:
         journal = self.journal
         is_vacated = journal.claimant is None or journal.resigned or self.succeeds_itself
         return is_vacated or now - self._heard_at > self._timeout
 
     def _claim(self, now: float) -> None:
         self._settings_for(self.journal.settings())  # depose nobody if we could not go on
+        self.role = Role.CLAIMING
         self._claims += 1
         self._claimant = f"{self._name}.{self._claims}"
         self._confirm_by = now + 2 * self._timeout
@@ -170,10 +197,11 @@ class Coordinator:
         else:
             first = last.continued(term, settings)
         self.replaced_topics = first.replaced_topics(self._topic_ids)
+        self.role = Role.TAKING_OVER
         self._write(first.with_topic_ids(self._topic_ids), now)
 
     def _save(self, checkpoint: Checkpoint, now: float) -> None:
-        """Final summaries are part of a checkpoint, so its flush waits for them. Beacons go on."""
+        """Write a checkpoint once its final summaries are chosen. Beacons go on meanwhile."""
         task = self._publisher.task_for(checkpoint, checkpoint.due_to_close())
         if task.is_settled:
             self._write(checkpoint.closed(task.known), now)
@@ -190,7 +218,7 @@ class Coordinator:
         if self.leader:
             self.leader.saved(now, checkpoint)
         else:
-            self.leader = Leader(checkpoint)
+            self.role, self.leader = Role.LEADING, Leader(checkpoint)
             if self._probe.asked_at > -math.inf:  # it proves nothing yet, but tells the time
                 self.leader.observe(replace(self._probe, ends={}))
         finals, acceptances = list(checkpoint.finals), checkpoint.acceptances
@@ -198,5 +226,6 @@ class Coordinator:
         self._effects.append(Append(self.journal.deletions()))
 
     def _stand_by(self, now: float) -> None:
+        self.role = Role.STANDBY
         self.leader = self._claimant = self._unconfirmed = self._closing = None
         self._confirm_by, self._heard_at, self._publisher = math.inf, now, Publisher()

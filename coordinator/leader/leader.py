@@ -1,4 +1,12 @@
-"""The coordinator while it leads: it starts flushes, runs their rounds and commits them."""
+"""The coordinator while it leads: it starts flushes, runs their rounds and commits them.
+
+A flush begins with a Seal, to which each worker answers with the spans of offsets that it has read.
+Rounds of filtering and sampling follow, until no candidate is left. The new checkpoint is saved,
+and a Commit tells the workers. `phases.py` lists these phases and their transitions.
+
+Messages may be lost, repeated or reordered. So a request is repeated every heartbeat until it is
+answered, and an answer counts only if it names the present term, flush and round.
+"""
 
 import math
 from collections import Counter, OrderedDict, deque
@@ -11,6 +19,17 @@ from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.timekeeper import Timekeeper
 from coordinator.event_time.watermark import EventTime
 from coordinator.leader.flush import Flush
+from coordinator.leader.next_checkpoint import next_checkpoint
+from coordinator.leader.phases import (
+    TRANSITIONS,
+    Idle,
+    InRounds,
+    PendingRequest,
+    Phase,
+    Revising,
+    Saving,
+    Sealing,
+)
 from coordinator.leader.updates import Updates
 from coordinator.protocol import messages
 from coordinator.protocol.messages import (
@@ -21,7 +40,6 @@ from coordinator.protocol.messages import (
     Seal,
     Sealed,
     Snapshot,
-    Span,
     Status,
     ToWorkers,
 )
@@ -30,22 +48,14 @@ from coordinator.state.counts import Counts
 
 @dataclass
 class _Peer:
+    """A live worker: its last Status, and when it was last heard."""
+
     status: Status
     heard_at: float
 
 
-@dataclass
-class _Question:
-    """A request that is repeated until all who are `awaited` answer, or its time is up."""
-
-    data: bytes
-    round: int
-    awaited: set[str]
-    asked_at: float
-
-
 class Leader:
-    """Tell it what happens, then call `step` and carry out the effects.
+    """The leader's end of the protocol. Tell it what happens, then carry out what `step` returns.
 
     `checkpoint` is always durable. No flush starts unless `may_flush`. The next one takes out what
     is `withdrawn`. For whoever wants to take them out, `durations` has how long each "round" and
@@ -53,6 +63,7 @@ class Leader:
     """
 
     def __init__(self, checkpoint: Checkpoint) -> None:
+        self.phase: Phase = Idle()
         self.checkpoint = checkpoint
         self.may_flush = True
         self.withdrawn = Withdrawn()
@@ -67,11 +78,6 @@ class Leader:
         self._snapshot_wanted = True
         self._flush_wanted = False
         self._flush_number = 0
-        self._sealed: dict[str, dict[str, Span]] = {}
-        self._flush: Flush | None = None
-        self._question: _Question | None = None
-        self._revising: tuple[Revise, int] | None = None  # with the rounds that the flush took
-        self._saving: tuple[Checkpoint, bytes] | None = None
         self._sent_at = -math.inf
         self._present = checkpoint.made_at
         # This keeps the work for one message from growing with the number of workers.
@@ -79,13 +85,13 @@ class Leader:
 
     @property
     def flushing(self) -> bool:
-        return bool(self._question or self._revising or self._saving)
+        return not isinstance(self.phase, Idle)
 
     def request_flush(self) -> None:
         self._flush_wanted = True
 
     def observe(self, probe: OffsetProbe) -> None:
-        """Take a look at the input. Without these, no window closes."""
+        """Take in a probe of the input. Without these, no window closes."""
         self._present = max(self._present, probe.present)
         stored, windows = self.checkpoint, self.checkpoint.settings.windows
         if windows is None or windows.lateness is None:
@@ -112,12 +118,12 @@ class Leader:
                 self._flush_wanted |= self.timekeeper.awaits_counting(end)
 
     def event_time(self) -> EventTime:
-        """As the next checkpoint would have it."""
+        """The event time that the next checkpoint would have."""
         stored = self.checkpoint.event_time
         return self.timekeeper.advanced(stored) if self.timekeeper else stored
 
     def receive(self, data: bytes, now: float) -> None:
-        """Raises MalformedError, after which the leader is as sound as before."""
+        """Take a worker's message. Raises MalformedError, which leaves the leader as it was."""
         message = messages.decode_reply(data)
         self._effort.bytes_to_coordinator += len(data)
         if isinstance(message, Status):
@@ -126,43 +132,46 @@ class Leader:
             self._take_answer(message, now)
 
     def revised(self, task: Revise, now: float) -> None:
-        """A Revise has run. One that another leader asked for is dropped."""
-        if self._flush and self._revising and task is self._revising[0]:
-            (_, rounds), self._revising = self._revising, None
-            self._effort += self._flush.late_effort
-            self._save(self._flush, rounds, now)
+        """Go on after a Revise has run. One that another leader asked for is dropped."""
+        phase = self.phase
+        if isinstance(phase, Revising) and task is phase.task:
+            self._effort += phase.flush.late_effort
+            self._save(phase.flush, phase.rounds, now)
 
     def saved(self, now: float, stored: Checkpoint | None = None) -> None:
-        """The checkpoint of the last Save is durable: as `stored`, if windows were closed in it."""
-        assert self._saving
-        (checkpoint, commit), self._saving = self._saving, None
-        self.checkpoint = stored or checkpoint
-        self._effects.append(Send(commit))
+        """Commit the last Save, which is now durable: as `stored`, if windows were closed in it."""
+        assert isinstance(self.phase, Saving)
+        self.checkpoint = stored or self.phase.checkpoint
+        self._effects.append(Send(self.phase.commit))
+        self._enter(Idle())
         self.durations.append(("flush", now - self._sealed_at))
         self._sent_at = now
 
     def step(self, now: float) -> list[Send | Save | Revise]:
-        settings = self.checkpoint.settings
+        self._drop_silent_workers(now)
+        match self.phase:
+            case Sealing() as sealing:
+                self._await_spans(sealing, now)
+            case InRounds() as in_rounds:
+                self._await_replies(in_rounds, now)
+        if isinstance(self.phase, Idle):  # perhaps only just now
+            self._start_what_is_wanted(now)
+        if now - self._sent_at >= self.checkpoint.settings.heartbeat:
+            self._send_heartbeat(now)
+        effects, self._effects = self._effects, []
+        return effects
+
+    def _enter(self, phase: Phase) -> None:
+        assert type(phase) in TRANSITIONS[type(self.phase)], "not a transition of a leader"
+        self.phase = phase
+
+    def _drop_silent_workers(self, now: float) -> None:
         while self.workers:
             name, peer = next(iter(self.workers.items()))
-            if now - peer.heard_at <= settings.timeout:
+            if now - peer.heard_at <= self.checkpoint.settings.timeout:
                 break
             del self.workers[name]
             self._may_have_lost = True
-        if self._question:
-            self._pursue(self._question, now)
-        if not self.flushing:
-            # Only between flushes, so that a worker has the snapshot before the next Seal.
-            if self._snapshot_wanted:
-                self._send_snapshot(now)
-            self._flush_wanted |= self.withdrawn.up_to > self.checkpoint.withdrawn_up_to
-            if self._flush_wanted and self.may_flush:
-                self._seal(now)
-        if now - self._sent_at >= settings.heartbeat:
-            beacon = Beacon(*self._header(), self.flushing)
-            self._send(self._question.data if self._question else beacon, now)
-        effects, self._effects = self._effects, []
-        return effects
 
     def _note(self, status: Status, now: float) -> None:
         self.workers[status.worker] = _Peer(status, now)
@@ -179,49 +188,61 @@ class Leader:
         if peer := self.workers.get(answer.worker):
             peer.heard_at = now
             self.workers.move_to_end(answer.worker)
-        question, (pipeline, term, _, flush) = self._question, self._header()
-        names = answer.pipeline, answer.term, answer.flush, answer.round
-        if question is None or names != (pipeline, term, flush, question.round):
+        pipeline, term, _, flush_number = self._header()
+        if (answer.pipeline, answer.term, answer.flush) != (pipeline, term, flush_number):
             return
-        if isinstance(answer, Sealed) and answer.worker not in self._sealed:
-            self._sealed[answer.worker] = answer.spans
-        elif isinstance(answer, Reply) and self._flush and answer.worker in question.awaited:
-            fetched = self._flush.fetch.rows.get(answer.worker, []) if answer.round == 1 else []
-            self._flush.rounds.record(answer, fetched)
-            self._effort.items_to_coordinator += len(answer.items.serials)
-        else:
-            return
+        match self.phase, answer:
+            case Sealing(request, spans), Sealed() as sealed if sealed.worker not in spans:
+                spans[sealed.worker] = sealed.spans
+            case InRounds(request, flush, number), Reply() as reply if (
+                reply.round == number and reply.worker in request.awaited
+            ):
+                fetched = flush.fetch.rows.get(reply.worker, []) if number == 1 else []
+                flush.rounds.record(reply, fetched)
+                self._effort.items_to_coordinator += len(reply.items.serials)
+            case _:
+                return
         self._effort.oracle_queries += answer.queries
-        question.awaited.discard(answer.worker)
+        request.awaited.discard(answer.worker)
 
-    def _pursue(self, question: _Question, now: float) -> None:
-        lost = set()
-        if now - question.asked_at > self.checkpoint.settings.timeout:
-            lost = set(question.awaited)
-        elif self._may_have_lost:
-            peers, self._may_have_lost = self.workers, False
-            lost = {n for n in question.awaited if n not in peers or peers[n].status.behind}
-        if self._flush is None:
-            question.awaited -= lost  # their partitions wait for a later flush
-            if not question.awaited:
-                self._flush = Flush(self.checkpoint, self._sealed, self.withdrawn, self._present)
-                self._effort.adaptive_rounds += bool(self._flush.rounds.ladders)  # the singletons
-                self._next_round(self._flush, 1, now)
-        elif lost:
+    def _start_what_is_wanted(self, now: float) -> None:
+        # Only between flushes, so that a worker has the snapshot before the next Seal.
+        if self._snapshot_wanted:
+            self._send_snapshot(now)
+        self._flush_wanted |= self.withdrawn.up_to > self.checkpoint.withdrawn_up_to
+        if self._flush_wanted and self.may_flush:
+            self._flush_wanted, self._sealed_at = False, now
+            self._flush_number += 1
+            self._enter(Sealing(self._ask(Seal(*self._header()), set(self.workers), now)))
+
+    def _await_spans(self, phase: Sealing, now: float) -> None:
+        # The partitions of a lost worker wait for a later flush.
+        phase.request.awaited -= self._lost_workers(phase.request, now)
+        if not phase.request.awaited:
+            flush = Flush(self.checkpoint, phase.spans, self.withdrawn, self._present)
+            self._effort.adaptive_rounds += bool(flush.rounds.ladders)  # the singletons
+            self._next_round(flush, 1, now)
+
+    def _await_replies(self, phase: InRounds, now: float) -> None:
+        if self._lost_workers(phase.request, now):
             self.flushes_abandoned += 1
             self._give_up(now)
-        elif not question.awaited:
-            self.durations.append(("round", now - question.asked_at))
-            self._effort += self._flush.finish_round(question.round)
-            self._next_round(self._flush, question.round + 1, now)
+        elif not phase.request.awaited:
+            self.durations.append(("round", now - phase.request.asked_at))
+            self._effort += phase.flush.finish_round(phase.round)
+            self._next_round(phase.flush, phase.round + 1, now)
 
-    def _seal(self, now: float) -> None:
-        self._flush_wanted, self._sealed, self._sealed_at = False, {}, now
-        self._flush_number += 1
-        self._ask(Seal(*self._header()), 0, set(self.workers), now)
+    def _lost_workers(self, request: PendingRequest, now: float) -> set[str]:
+        """The awaited workers that will not answer: they are late, gone or behind."""
+        if now - request.asked_at > self.checkpoint.settings.timeout:
+            return set(request.awaited)
+        if not self._may_have_lost:
+            return set()
+        peers, self._may_have_lost = self.workers, False
+        return {name for name in request.awaited if name not in peers or peers[name].status.behind}
 
     def _next_round(self, flush: Flush, number: int, now: float) -> None:
-        first = flush.refused, flush.fetch.rows, flush.excluded
+        first = flush.spans.refused, flush.fetch.rows, flush.excluded
         refused, fetch, excluded = first if number == 1 else ({}, {}, {})
         if not (orders := flush.rounds.orders()) and not fetch:
             return self._finish(flush, number - 1, now)
@@ -230,40 +251,41 @@ class Leader:
         request = Round(*self._header(), number, seed, update, orders, refused, fetch, excluded)
         self._effort.items_to_workers += len(request.update.items.serials)
         awaited = flush.rounds.workers_with_candidates() | fetch.keys()
-        return self._ask(request, number, awaited, now)
+        return self._enter(InRounds(self._ask(request, awaited, now), flush, number))
 
     def _finish(self, flush: Flush, rounds: int, now: float) -> None:
         if flush.has_long_work:
-            self._question, self._revising = None, (task := Revise(flush.do_long_work), rounds)
+            task = Revise(flush.do_long_work)
+            self._enter(Revising(flush, rounds, task))
             self._effects.append(task)
         else:
             self._save(flush, rounds, now)
 
     def _save(self, flush: Flush, rounds: int, now: float) -> None:
         if self.timekeeper:
-            for partition, span in flush.accepted.items():
-                flush.moved[partition] = self.timekeeper.count(
+            for partition, span in flush.spans.accepted.items():
+                flush.spans.moved[partition] = self.timekeeper.count(
                     partition, span.end or 0, span.clock, span.earliest, now
                 )
-        self.late += flush.late
-        checkpoint = flush.checkpoint(self.event_time(), self._effort + Counts(flushes=1))
+        self.late += flush.spans.late
+        checkpoint = next_checkpoint(flush, self.event_time(), self._effort + Counts(flushes=1))
         if checkpoint is None:
             return self._give_up(now)
         header = checkpoint.pipeline, checkpoint.term, checkpoint.sequence, self._flush_number
         update = flush.update()
         changes = update, flush.cutoffs(), flush.watched(checkpoint)
         commit = messages.encode(
-            Commit(*header, rounds, flush.moved, checkpoint.event_time, *changes)
+            Commit(*header, rounds, flush.spans.moved, checkpoint.event_time, *changes)
         )
         self._effort = Counts(
             bytes_to_workers=len(commit), items_to_workers=len(update.items.serials)
         )
-        self._flush, self._question, self._saving = None, None, (checkpoint, commit)
+        self._enter(Saving(checkpoint, commit))
         self._effects.append(Save(checkpoint))
         return None
 
     def _give_up(self, now: float) -> None:
-        self._flush = self._question = None
+        self._enter(Idle())
         self._send(Beacon(*self._header(), False), now)
 
     def _send_snapshot(self, now: float) -> None:
@@ -279,9 +301,15 @@ class Leader:
         for peer in self.workers.values():
             peer.status.behind = False
 
-    def _ask(self, request: Seal | Round, number: int, awaited: set[str], now: float) -> None:
-        self._question = _Question(self._send(request, now), number, awaited, now)
+    def _send_heartbeat(self, now: float) -> None:
+        if isinstance(self.phase, Sealing | InRounds):
+            self._send(self.phase.request.data, now)
+        else:
+            self._send(Beacon(*self._header(), self.flushing), now)
+
+    def _ask(self, request: Seal | Round, awaited: set[str], now: float) -> PendingRequest:
         self._may_have_lost = True
+        return PendingRequest(self._send(request, now), awaited, now)
 
     def _header(self) -> tuple[str, int, int, int]:
         stored = self.checkpoint

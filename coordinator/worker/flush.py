@@ -1,4 +1,4 @@
-"""A worker's share of one flush: it filters and samples its sealed candidates."""
+"""A worker's part in one flush: it filters and samples its sealed candidates."""
 
 import zlib
 from itertools import chain
@@ -13,7 +13,11 @@ from sieves.arrays import Ints, Mask
 
 
 class WorkerFlush:
-    """Every worker follows every flush in its `draft`, also one that has no candidate in it."""
+    """One flush at one worker: its sealed `candidates`, and a `draft` of the next replica.
+
+    Every worker follows every flush in its draft, also one that has no candidate in it. `rounds`
+    is the number of the last round that it has carried out.
+    """
 
     def __init__(self, worker: str, number: int, candidates: Candidates, draft: Replica) -> None:
         self.number = number
@@ -29,7 +33,7 @@ class WorkerFlush:
         self._left: dict[tuple[int, int], Ints] = {}
         self._sent: set[int] = set()
 
-    def play(self, request: Round) -> tuple[list[int | list[int]], PackedItems]:
+    def carry_out(self, request: Round) -> tuple[list[int | list[int]], PackedItems]:
         """Carry out a round's orders. Return their results, and the items not sent before."""
         if refused := request.refused.get(self._worker):
             self._for_sets = self._for_sets & ~self.candidates.is_from(refused)

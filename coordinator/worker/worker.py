@@ -1,4 +1,12 @@
-"""The worker's state machine."""
+"""The worker's state machine.
+
+A worker buffers those records of its partitions that the leader's sets might take, and says when a
+flush is due. In a flush it seals its buffers, filters and samples them round by round, and then
+brings its replica up to the new checkpoint. `phases.py` lists its phases and their transitions.
+
+Requests may be lost, repeated or reordered. Each names its term, checkpoint and flush, by which the
+worker tells whether it is stale, is the next one, or shows that something was missed.
+"""
 
 import math
 from collections.abc import Collection
@@ -23,11 +31,12 @@ from coordinator.state.settings import Settings
 from coordinator.worker.arrivals import Arrivals
 from coordinator.worker.buffers import BufferLimits, Buffers
 from coordinator.worker.flush import WorkerFlush
+from coordinator.worker.phases import TRANSITIONS, Behind, BehindInFlush, Current, Flushing, Phase
 from coordinator.worker.replica import Replica
 
 
 class Worker:
-    """Tell it what happens, then call `step` and carry out the effects.
+    """The worker's end of the protocol. Tell it what happens, then carry out what `step` returns.
 
     It knows nothing until a Snapshot gives it the settings and a replica. `positions` are those
     of checkpoint `sequence`. `effort` counts this worker's own queries and traffic.
@@ -35,6 +44,7 @@ class Worker:
 
     def __init__(self, name: str, host: str = "") -> None:
         self.name = name
+        self.phase: Phase = Behind()
         self.replica: Replica | None = None
         self.positions: dict[str, Position] = {}
         self.sequence = 0
@@ -45,8 +55,6 @@ class Worker:
         self._effects: list[Send | Seek] = []
         self._assigned: set[str] = set()
         self._pipeline, self._term = "", -1
-        self._behind = True
-        self._flush: WorkerFlush | None = None
         self._finished_flush = 0
         self._reported_queries = 0
         self._heard_at = self._status_at = -math.inf
@@ -59,7 +67,11 @@ class Worker:
 
     @property
     def in_flush(self) -> bool:
-        return self._flush is not None
+        return isinstance(self.phase, Flushing | BehindInFlush)
+
+    @property
+    def is_behind(self) -> bool:
+        return isinstance(self.phase, Behind | BehindInFlush)
 
     @property
     def awaits_flush(self) -> bool:
@@ -74,7 +86,7 @@ class Worker:
             self._restart(partitions)
 
     def revoke(self, partitions: Collection[str]) -> None:
-        """What a flush has sealed of them stays in it: the coordinator checks every span."""
+        """Give up some partitions. What is sealed of them stays in its flush, which checks it."""
         self._assigned.difference_update(partitions)
         self.buffers.forget(partitions)
 
@@ -82,16 +94,16 @@ class Worker:
         self.buffers.offer(arrivals)
 
     def receive(self, data: bytes, now: float) -> None:
-        """Raises MalformedError, after which the worker is as sound as before."""
+        """Take a request. Raises MalformedError, after which the worker is as sound as before."""
         self.effort.bytes_to_workers += len(data)
         request = messages.decode_request(data)
         if not self._follow(request, now):
             return
         try:
-            self._obey(request)
+            self._handle(request)
         except MalformedError:
-            self._flush = None
-            self._fall_behind()
+            self._enter(Behind())
+            self._report_soon()
             raise
 
     def step(self, now: float) -> list[Send | Seek]:
@@ -112,7 +124,10 @@ class Worker:
         return [Send(messages.encode(Status(self.name, self.sequence, False, False, True, {})))]
 
     def _follow(self, request: ToWorkers, now: float) -> bool:
-        """Whether a request is from the newest term, or ours is silent and this one will do."""
+        """Follow a request's sender if its term is the newest, or our leader is silent.
+
+        Returns whether the request is from the leader that we now follow.
+        """
         if (request.pipeline, request.term) != (self._pipeline, self._term):
             succeeds = request.pipeline == self._pipeline and request.term > self._term
             if not succeeds and self.has_leader(now):
@@ -120,51 +135,60 @@ class Worker:
             if request.pipeline != self._pipeline:
                 self.replica, self.buffers = None, Buffers()
             self._pipeline, self._term, self._finished_flush = request.pipeline, request.term, 0
-            self._end_flush()
-            self._fall_behind()
+            self._end_flush(Behind())
+            self._report_soon()
         self._heard_at = now
         return True
 
-    def _obey(self, request: ToWorkers) -> None:
-        if isinstance(request, Snapshot):
-            if self._behind or request.sequence > self.sequence:
-                self._restore(request)
-        elif self._behind:
-            if isinstance(request, Seal):
-                self._fall_behind()  # say so again, or the flush would wait for us
-        elif isinstance(request, Commit) and request.sequence == self.sequence + 1:
-            self._commit(request)
-        elif request.sequence > self.sequence:
-            self._fall_behind()
-        elif request.sequence == self.sequence and request.flush > self._finished_flush:
-            if self._flush and self._flush.number < request.flush:
-                self._end_flush()
-            if isinstance(request, Seal):
-                self._seal(request)
-            elif isinstance(request, Round):
-                self._play(request)
-            elif isinstance(request, Beacon) and not request.flushing:
+    def _handle(self, request: ToWorkers) -> None:
+        """Act on a request from our leader, by how its checkpoint compares with our replica's."""
+        is_newer = request.sequence > self.sequence
+        match self.phase, request:
+            case Behind() | BehindInFlush(), Snapshot() as snapshot:
+                self._restore(snapshot)
+            case Behind() | BehindInFlush(), Seal():
+                self._report_soon()  # or the flush would wait for us
+            case Behind() | BehindInFlush(), _:
+                pass
+            case _, Snapshot() as snapshot if is_newer:
+                self._restore(snapshot)
+            case _, Commit() as commit if commit.sequence == self.sequence + 1:
+                self._commit(commit)
+            case _ if is_newer:
+                self._fall_behind()
+            case _, Snapshot():
+                pass  # another worker asked for it
+            case _ if request.sequence == self.sequence and request.flush > self._finished_flush:
+                self._take_part(request)
+
+    def _take_part(self, request: ToWorkers) -> None:
+        """Act on a request of a flush that starts from our checkpoint, and is not over for us."""
+        if isinstance(self.phase, Flushing) and self.phase.flush.number < request.flush:
+            self._end_flush(Current())  # ours was given up
+        match self.phase, request:
+            case Current(), Seal() as seal:
+                self._seal(seal)
+            case Flushing(flush), Seal():
+                self._repeat_answer(flush, 0)
+            case Flushing(flush), Round() as next_round if next_round.number == flush.rounds + 1:
+                self._answer_round(flush, next_round)
+            case Flushing(flush), Round(number=number):
+                self._repeat_answer(flush, number)
+            case _, Beacon(flushing=False):
                 self._finished_flush = request.flush
-                self._end_flush()
+                self._end_flush(Current())
 
     def _seal(self, request: Seal) -> None:
         assert self.replica
-        if self._flush:
-            return self._repeat_answer(0)
         spans = self.buffers.seal(self.replica)
-        self._flush = WorkerFlush(
-            self.name, request.flush, self.buffers.sealed, self.replica.draft()
-        )
+        flush = WorkerFlush(self.name, request.flush, self.buffers.sealed, self.replica.draft())
+        self._enter(Flushing(flush))
         self._finished_flush, self._progress_since = request.flush - 1, math.inf
         worth_telling = {p: s for p, s in spans.items() if s.start != s.end}
-        self._flush.last_answer = self._send(Sealed(*self._answering(request), worth_telling))
-        return None
+        flush.last_answer = self._send(Sealed(*self._answering(request), worth_telling))
 
-    def _play(self, request: Round) -> None:
-        flush = self._flush
-        if flush is None or request.number != flush.rounds + 1:
-            return self._repeat_answer(request.number)
-        results, items = flush.play(request)
+    def _answer_round(self, flush: WorkerFlush, request: Round) -> None:
+        results, items = flush.carry_out(request)
         self.effort.adaptive_rounds += bool(request.orders)
         self.effort.items_to_workers += len(request.update.items.serials)
         self.effort.items_to_coordinator += len(items.serials)
@@ -172,26 +196,31 @@ class Worker:
         if len(flush.candidates):
             reply = Reply(*self._answering(request), request.number, results, items)
             flush.last_answer = self._send(reply)
-        return None
 
-    def _repeat_answer(self, round_number: int) -> None:
-        if self._flush and self._flush.rounds == round_number and self._flush.last_answer:
-            self._send(self._flush.last_answer)
+    def _repeat_answer(self, flush: WorkerFlush, round_number: int) -> None:
+        if flush.rounds == round_number and flush.last_answer:
+            self._send(flush.last_answer)
 
     def _commit(self, request: Commit) -> None:
+        """Adopt the next checkpoint, unless we have missed some round of its flush."""
         assert self.replica
-        flush = self._flush if self._flush and self._flush.number == request.flush else None
-        if (flush.rounds if flush else 0) != request.rounds:
-            return self._fall_behind()
-        self.effort.flushes += 1
-        return self._adopt(request, flush.draft if flush else self.replica.draft(), self.positions)
+        match self.phase:
+            case Flushing(flush) if flush.number == request.flush:
+                rounds, draft = flush.rounds, flush.draft
+            case _:
+                rounds, draft = 0, self.replica.draft()
+        if rounds == request.rounds:
+            self.effort.flushes += 1
+            self._adopt(request, draft, self.positions)
+        else:
+            self._fall_behind()
 
     def _restore(self, request: Snapshot) -> None:
         if (self.settings, self._topic_ids) != (request.settings, request.topic_ids):
             self._count_queries()
             self.buffers, self._topic_ids = Buffers(), request.topic_ids
         self._adopt(request, Replica(request.settings), {})
-        self._behind, self._status_at = False, -math.inf
+        self._report_soon()
         self._restart(self._assigned - self.buffers.partitions.keys())
 
     def _adopt(
@@ -202,16 +231,28 @@ class Worker:
         self.effort.items_to_workers += len(request.update.items.serials)
         self.replica, self.positions = replica, positions | request.positions
         self.sequence, self._finished_flush = request.sequence, request.flush
-        self._end_flush()
+        self._end_flush(Current())
 
-    def _end_flush(self) -> None:
+    def _end_flush(self, next_phase: Current | Behind) -> None:
+        """Leave any flush, and make the buffers agree with the checkpoint that we know."""
         self._count_queries()
-        self._flush, self._said_due = None, False
+        self._enter(next_phase)
+        self._said_due = False
         if self.replica:
             self._restart(self.buffers.reconcile(self.positions, self.replica))
 
     def _fall_behind(self) -> None:
-        self._behind, self._status_at = True, -math.inf
+        phase = self.phase
+        self._enter(BehindInFlush(phase.flush) if isinstance(phase, Flushing) else Behind())
+        self._report_soon()
+
+    def _enter(self, phase: Phase) -> None:
+        assert type(phase) in TRANSITIONS[type(self.phase)], "not a transition of a worker"
+        self.phase = phase
+
+    def _report_soon(self) -> None:
+        """Send a Status at the next step, without waiting for the heartbeat."""
+        self._status_at = -math.inf
 
     def _restart(self, partitions: Collection[str]) -> None:
         for partition in sorted(partitions):
@@ -238,13 +279,14 @@ class Worker:
             partition: progress.next_offset
             for partition, progress in self.buffers.partitions.items()
         }
-        return Status(self.name, self.sequence, self._behind, due, False, read_to, self._host)
+        return Status(self.name, self.sequence, self.is_behind, due, False, read_to, self._host)
 
     def _count_queries(self) -> None:
-        for source in (self.buffers, self._flush):
-            if source is not None:
-                self.effort.oracle_queries += source.oracle_queries
-                source.oracle_queries = 0
+        self.effort.oracle_queries += self.buffers.oracle_queries
+        self.buffers.oracle_queries = 0
+        if isinstance(self.phase, Flushing | BehindInFlush):
+            self.effort.oracle_queries += self.phase.flush.oracle_queries
+            self.phase.flush.oracle_queries = 0
 
     def _answering(self, request: Seal | Round) -> tuple[str, str, int, int, int]:
         self._count_queries()

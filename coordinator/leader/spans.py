@@ -1,0 +1,63 @@
+"""Which of the workers' sealed spans a flush accepts, and what those add to the counts."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.event_time.position import Position
+from coordinator.event_time.windows import open_windows_of
+from coordinator.protocol.messages import Offer, Span
+from coordinator.protocol.wire import PackedNotices
+from coordinator.state.counts import Counts
+from sieves.changes.notices import Notices
+
+
+class AcceptedSpans:
+    """The spans that start at the checkpoint's offsets. This makes each record count exactly once.
+
+    `accepted` has them by partition, `moved` the positions that they lead to, and `late` how many
+    of their items were late. `refused` has, by worker, the partitions whose spans do not count.
+
+    `offers` has the accepted candidates, each offer with its worker and its pane. `per_window`
+    counts each open window's new items, and `windowless` the records that belong to no window.
+    """
+
+    def __init__(self, base: Checkpoint, sealed: Mapping[str, Mapping[str, Span]]) -> None:
+        """Sort the `sealed` spans, which are given by worker and partition."""
+        self.accepted: dict[str, Span] = {}
+        self.moved: dict[str, Position] = {}
+        self.late: Counter[str] = Counter()
+        self.refused: dict[str, list[str]] = {}
+        self.offers: list[tuple[str, int, Offer]] = []
+        self.items_seen = 0
+        self.per_window: Counter[int] = Counter()
+        self.windowless = Counts()
+        self._windows, self._watermark = base.settings.windows, base.event_time.watermark
+        for worker, spans in sealed.items():
+            for partition, span in spans.items():
+                if span.start != base.position(partition).offset or partition in self.accepted:
+                    self.refused.setdefault(worker, []).append(partition)
+                elif span.end != span.start:
+                    self._accept(worker, partition, span)
+
+    def notices(self) -> Notices:
+        return PackedNotices.joined([span.notices for span in self.accepted.values()]).unpack()
+
+    def _accept(self, worker: str, partition: str, span: Span) -> None:
+        self.accepted[partition], self.moved[partition] = span, Position(span.end, span.clock)
+        late = span.late
+        for pane, count in span.panes.items():
+            windows = open_windows_of(self._windows, pane, self._watermark)
+            self.per_window.update(dict.fromkeys(windows, count))
+            late += 0 if windows else count
+        self.offers += [(worker, pane, offer) for pane, offer in span.offers.items()]
+        self.late += Counter({partition: late})
+        self.items_seen += span.late + sum(span.panes.values())
+        self.windowless += Counts(
+            items_skipped=span.skipped,
+            items_rejected=span.rejected,
+            items_late=late,
+            deletions=span.deletions,
+            offsets_lost=span.lost,
+            partitions_rewound=int((span.end or 0) < (span.start or 0)),
+        )

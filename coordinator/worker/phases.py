@@ -1,0 +1,58 @@
+"""The phases of a worker, and the transitions between them.
+
+A worker keeps a replica of the leader's latest checkpoint. While that is current it takes part in
+every flush. Once it has missed something, it says so and ignores all requests but a Snapshot.
+
+    Behind ──► Current ◄──► Flushing ──► BehindInFlush ──► Current
+
+| from     | to            | when                                                             |
+| -------- | ------------- | ---------------------------------------------------------------- |
+| Current  | Flushing      | a Seal comes                                                     |
+| Current  | Current       | the Commit of a flush comes that had no rounds                   |
+| Current  | Behind        | a request shows that it has missed a checkpoint or a round       |
+| Flushing | Current       | the Commit comes, or a request shows that the flush was given up |
+| Flushing | BehindInFlush | a request shows that it has missed a checkpoint or a round       |
+| any      | Current       | a Snapshot comes that it has asked for, or that is newer         |
+| any      | Behind        | a new term starts, or a request cannot be carried out            |
+
+It starts Behind. Once it has had a Snapshot it reads and filters in every phase, until a buffer is
+full. `worker.py` makes the transitions.
+"""
+
+from dataclasses import dataclass
+
+from coordinator.worker.flush import WorkerFlush
+
+
+@dataclass(frozen=True)
+class Behind:
+    """The replica is missing or out of date, and the worker asks for a Snapshot."""
+
+
+@dataclass(frozen=True)
+class Current:
+    """The replica is that of the latest checkpoint, and no flush is under way."""
+
+
+@dataclass(frozen=True)
+class Flushing:
+    """The buffers are sealed for a flush, and the worker answers its rounds."""
+
+    flush: WorkerFlush
+
+
+@dataclass(frozen=True)
+class BehindInFlush:
+    """As Behind, but with buffers still sealed. The Snapshot will tell if they were counted."""
+
+    flush: WorkerFlush
+
+
+Phase = Behind | Current | Flushing | BehindInFlush
+
+TRANSITIONS: dict[type[Phase], set[type[Phase]]] = {
+    Behind: {Current, Behind},
+    Current: {Flushing, Current, Behind},
+    Flushing: {Current, BehindInFlush, Behind},
+    BehindInFlush: {Current, Behind},
+}
