@@ -1,21 +1,20 @@
 """aiokafka's connection to one broker, made to create no topics and to say why it is refused."""
 
 import logging
-import math
 import ssl
-import time
 from typing import Any
 
 from aiokafka import conn, errors
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streams.common.errors import RunError
+from streams.common.throttle import Throttle
 from streams.kafka.logins.tokens import TokenError
 
 log = logging.getLogger(__name__)
 
 _WARN_EVERY = 60.0
-_warned_at: dict[str, float] = {}
+_throttle = Throttle()
 
 
 class RefusedError(RunError):
@@ -29,8 +28,7 @@ def install() -> None:
 
 def warn_sparingly(text: str) -> None:
     """Log it once a minute, however often it is met."""
-    if time.monotonic() - _warned_at.get(text, -math.inf) > _WARN_EVERY:
-        _warned_at[text] = time.monotonic()
+    if _throttle.allows(text, _WARN_EVERY):
         log.warning("%s", text)
 
 

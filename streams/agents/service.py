@@ -19,6 +19,7 @@ from streams.services.worker import Group, WorkerService
 
 class _Decider(CoordinatorService):
     role = "decider"
+    chooses_from_samples = False
 
 
 class _Agent(WorkerService):
@@ -29,6 +30,9 @@ class _Agent(WorkerService):
         resources.callback(group.close)
         self._feed = resources.enter_context(closing(FaustFeed(self.connection, group)))
         return group, self._feed
+
+    def _tell_no_pipeline(self, why: str) -> None:
+        """Say nothing, as this process's own decider is about to make the topics."""
 
     def readings(self) -> metrics.Readings:
         return super().readings() | {metrics.REFETCHED: self._feed.refetched}

@@ -1,7 +1,6 @@
 """Where the brokers are, and clients configured to talk to them."""
 
 import logging
-import math
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -14,6 +13,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
 from confluent_kafka.admin import AdminClient
 
 from streams.common.errors import RunError, UsageError
+from streams.common.throttle import Throttle
 from streams.kafka.logins.login import Login
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ class Connection:
         None  # of the topics that we create; None leaves it to the cluster's size
     )
     _last_error: KafkaError | None = None
-    _warned_at: float = -math.inf
+    _throttle: Throttle = field(default_factory=Throttle, repr=False, compare=False)
     _reached: bool = False
 
     @cached_property
@@ -103,8 +103,7 @@ class Connection:
         """The clients reconnect by themselves, so this only tells."""
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             self._last_error = error
-            if self._reached and time.monotonic() - self._warned_at > PATIENCE:
-                self._warned_at = time.monotonic()
+            if self._reached and self._throttle.allows("error", every=PATIENCE):
                 log.warning("Kafka: %s", error.str())
 
 

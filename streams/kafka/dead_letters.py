@@ -5,25 +5,36 @@ from collections.abc import Mapping
 from functools import partial
 
 from confluent_kafka import Message
+from confluent_kafka.admin import AdminClient
 
 from streams.kafka.reader import headers_of
+from streams.kafka.topics import LARGEST_MESSAGE, topic_config
 from streams.kafka.writer import Outgoing, Writer
 from streams.records.record import Broken
 
 _DETAILS_KEPT = 20
 _FRAMING = 1000
+_USUAL_LARGEST = 1_000_000
 
 
 class DeadLetters:
-    """Letters may repeat after a failure. Their position tells the copies apart from new ones."""
+    """The writer of dead letters. `largest` is the size of message that the topic may take.
 
-    def __init__(self, writer: Writer, topic: str, largest: int) -> None:
-        """`largest` is the most bytes that the topic is thought to take in one message."""
+    Letters may repeat after a failure. Their position tells the copies apart from new ones.
+    """
+
+    def __init__(self, writer: Writer, topic: str, largest: int = _USUAL_LARGEST) -> None:
         self.by_reason: Counter[str] = Counter()
         self._writer = writer
         self._topic = topic
         self._room = largest - _FRAMING
         self._unconfirmed = False
+
+    def learn_limit(self, admin: AdminClient) -> None:
+        """Ask how large a message the topic takes, once it exists."""
+        config = topic_config(admin, self._topic)
+        largest = int(config.get("max.message.bytes", _USUAL_LARGEST))
+        self._room = min(largest, LARGEST_MESSAGE) - _FRAMING
 
     def send(self, message: Message, broken: list[Broken]) -> None:
         original = Outgoing(message.value() or b"", message.key(), headers_of(message))

@@ -1,5 +1,6 @@
 """Reading chosen partitions from chosen offsets, outside any group."""
 
+import math
 import time
 from collections.abc import Collection, Iterator, Mapping
 from functools import partial
@@ -86,15 +87,24 @@ class Reader:
                 raise RunError(f"cannot read {event.topic()}: {error.str()}")
         return messages
 
-    def until_end(self) -> Iterator[Message]:
-        """Read until every partition has been at its end once."""
+    def until_end(self, *, stop_there: bool = False, within: float = math.inf) -> Iterator[Message]:
+        """The messages until every partition has been at its end once, or has been stopped.
+
+        With `stop_there`, each is stopped at its end. After `within` seconds the rest are given
+        up. Raises RunError if the brokers fall silent.
+        """
         unfinished, heard_at = set(self.reading), time.monotonic()
-        while unfinished := unfinished - self.ends.keys():
+        deadline = heard_at + within
+        while unfinished := (unfinished & self.reading) - self.ends.keys():
+            if time.monotonic() > deadline:
+                return
             if messages := self.poll(0.1):
                 yield from messages
                 heard_at = time.monotonic()
             elif time.monotonic() - heard_at > 3 * PATIENCE:
                 raise RunError(f"the brokers stopped answering for {min(unfinished)}")
+            if stop_there:
+                self.stop(list(self.ends))
 
     def close(self) -> None:
         self._consumer.close()

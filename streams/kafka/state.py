@@ -17,23 +17,23 @@ def state_record(message: Message) -> tuple[int, str, bytes | None]:
     return offset_of(message), (message.key() or b"").decode(errors="replace"), message.value()
 
 
-def read_state(
-    connection: Connection,
-    journal: Journal,
-    next_offset: int | None = None,
-    on_record: Callable[[], None] = lambda: None,
-) -> int | None:
-    """Read the topic into a journal, from its start or from where an earlier call stopped.
+class StateReader:
+    """A pipeline's state topic, read into `journal` as far as `next_offset`."""
 
-    Return the offset to go on from. Raises MalformedError.
-    """
-    with closing(Reader(connection, BULK_READING)) as reader:
-        reader.start({partition_name(OwnTopics.of(connection.name).state, 0): next_offset})
-        for message in reader.until_end():
-            journal.read(*state_record(message))
-            next_offset = offset_of(message) + 1
-            on_record()
-    return next_offset
+    def __init__(self, connection: Connection, journal: Journal | None = None) -> None:
+        self.connection = connection
+        self.topic = OwnTopics.of(connection.name).state
+        self.journal = Journal() if journal is None else journal
+        self.next_offset: int | None = None
+
+    def catch_up(self, on_record: Callable[[], None] = lambda: None) -> None:
+        """Read on to the topic's end. Raises MalformedError."""
+        with closing(Reader(self.connection, BULK_READING)) as reader:
+            reader.start({partition_name(self.topic, 0): self.next_offset})
+            for message in reader.until_end():
+                self.journal.read(*state_record(message))
+                self.next_offset = offset_of(message) + 1
+                on_record()
 
 
 def damage_text(pipeline: str, error: MalformedError) -> str:

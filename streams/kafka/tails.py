@@ -1,6 +1,5 @@
 """How far in event time the records of a topic have got."""
 
-import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
 
@@ -42,7 +41,5 @@ def _tails(reader: Reader, topic: str, partitions: int) -> Iterator[Message]:
             if end > first
         }
     )
-    deadline = time.monotonic() + _PATIENCE  # a busy topic may never show its end
-    while reader.reading and time.monotonic() < deadline:
-        yield from reader.poll(0.1)
-        reader.stop(list(reader.ends))
+    # A busy topic may never show its end.
+    return reader.until_end(stop_there=True, within=_PATIENCE)

@@ -11,13 +11,12 @@ from msgspec import Struct
 from coordinator.protocol.wire import MalformedError
 from coordinator.state.settings import Settings, duration_text
 from coordinator.state.summary import iso_time
-from coordinator.storage.journal import Journal
 from coordinator.storage.progress import Outline
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection, explained
 from streams.kafka.inputs import InputState, InputTopics
 from streams.kafka.reports import Holding, Role, Stall
-from streams.kafka.state import damage_text, read_state
+from streams.kafka.state import StateReader, damage_text
 from streams.kafka.topics import OwnTopics, no_such_pipeline, partition_counts, pipelines_among
 from streams.operating.listening import Listener, Processes
 from streams.services.readings import lag
@@ -91,15 +90,15 @@ def heard(
 ) -> Iterator[tuple[Listener, dict[str, Stored]]]:
     """A listener that has had time to hear everyone, and what each pipeline has stored."""
     existing = partition_counts(admin)
-    stored = {
-        name: _stored(replace(connection, name=name))
-        if OwnTopics.of(name).state in existing
-        else Stored()
-        for name in names
-    }
+    readers = {name: StateReader(replace(connection, name=name)) for name in names}
+    readers = {name: state for name, state in readers.items() if state.topic in existing}
+    stored = {name: _stored(readers[name]) if name in readers else Stored() for name in names}
     audible = [n for n in names if {(t := OwnTopics.of(n)).requests, t.replies} <= existing.keys()]
     with closing(Listener(connection, audible)) as listener:
         listener.listen(found.heartbeat for found in stored.values())
+        for name, processes in listener.processes.items():
+            if processes.leader and name in readers:  # it has moved on meanwhile
+                stored[name] = _stored(readers[name])
         yield listener, stored
 
 
@@ -115,8 +114,6 @@ def statuses(connection: Connection, wanted: str | None = None) -> list[Status]:
     if served:
         with heard(connection, admin, served) as (listener, found):
             stored, processes = stored | found, processes | listener.processes
-    for name in [name for name in served if processes[name].leader]:
-        stored[name] = _stored(replace(connection, name=name))  # it has moved on meanwhile
     return [
         _status(topics, name, stored[name], processes[name], outage or _stall(processes[name]))
         for name, outage in outages.items()
@@ -132,12 +129,12 @@ def outage_of(topics: InputTopics, name: str) -> Stall | None:
     return Stall("brokers", "the brokers do not serve {} ({})".format(*min(unavailable.items())))
 
 
-def _stored(connection: Connection) -> Stored:
+def _stored(state: StateReader) -> Stored:
     try:
-        read_state(connection, journal := Journal())
-        return Stored(journal.outline(), withdrawals=len(journal.withdrawals.by_key))
+        state.catch_up()
+        return Stored(state.journal.outline(), withdrawals=len(state.journal.withdrawals.by_key))
     except MalformedError as error:
-        return Stored(damage=damage_text(connection.name, error))
+        return Stored(damage=damage_text(state.connection.name, error))
 
 
 def _status(

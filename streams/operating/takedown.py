@@ -14,13 +14,12 @@ from msgspec import Struct
 from coordinator.changes.withdrawals import Withdrawal
 from coordinator.protocol.wire import MalformedError
 from coordinator.state.summary import Bounds
-from coordinator.storage.journal import Journal
 from coordinator.storage.progress import Outline
 from streams.common.errors import RunError
 from streams.kafka import summaries, withdrawals
 from streams.kafka.connection import Connection
 from streams.kafka.redaction import Redactor
-from streams.kafka.state import damage_text, read_state
+from streams.kafka.state import StateReader, damage_text
 from streams.kafka.summary_store import PROVISIONAL, Publication
 from streams.kafka.topics import OwnTopics
 from streams.kafka.writer import BULK_WRITING, Writer
@@ -63,10 +62,9 @@ class Takedown:
     ) -> None:
         self.name = connection.name
         self.outline: Outline | None = None
-        self._connection, self._wanted = connection, wanted
+        self._wanted = wanted
         self._topics = OwnTopics.of(self.name)
-        self._journal = Journal()
-        self._read_to: int | None = None
+        self._state = StateReader(connection)
         self._last_offset = -1
         self._revised: set[str] = set()
         self._read_state()
@@ -99,8 +97,8 @@ class Takedown:
 
     def _read_state(self) -> None:
         try:
-            self._read_to = read_state(self._connection, self._journal, self._read_to)
-            self.outline = self._journal.outline()
+            self._state.catch_up()
+            self.outline = self._state.journal.outline()
         except MalformedError as error:
             raise RunError(damage_text(self.name, error)) from None
 
@@ -109,7 +107,7 @@ class Takedown:
 
         It strikes all that is withdrawn, so as not to bring back what another editor just struck.
         """
-        search, redactor = self._search, Redactor(self._journal.withdrawals.in_force)
+        search, redactor = self._search, Redactor(self._state.journal.withdrawals.in_force)
         revised = []
         for old in search.summaries.values():
             struck = redactor.summary(old.summary, revises=old.key != PROVISIONAL)

@@ -16,7 +16,7 @@ from coordinator.leader.leader import Leader
 from coordinator.protocol.wire import MalformedError
 from coordinator.state.counts import Counts
 from coordinator.state.settings import ContradictionError, Settings
-from coordinator.state.summary import Summary, iso_time, summarize
+from coordinator.state.summary import Summary, summarize
 from coordinator.storage.journal import CHUNK_BYTES, Journal
 from sieves.selection import Selection
 from streams.common.errors import RunError, UsageError
@@ -25,8 +25,11 @@ from streams.kafka import frames, reports
 from streams.kafka.connection import Connection
 from streams.kafka.inputs import InputState
 from streams.kafka.reports import Role, Stall
-from streams.kafka.starting import Start, decode_offsets, encode_offsets, starting_offsets
-from streams.kafka.state import damage_text, read_state, state_record
+from streams.kafka.starting import (
+    Start,
+    first_offsets,
+)
+from streams.kafka.state import StateReader, damage_text, state_record
 from streams.kafka.topics import partition_counts, partition_name
 from streams.services import metrics, readings
 from streams.services.background import Background
@@ -47,6 +50,7 @@ class CoordinatorService(Service):
     """It makes its state machine once the settings are known: stored, given, or surveyed."""
 
     role = "coordinator"
+    chooses_from_samples = True
 
     def __init__(
         self,
@@ -64,14 +68,14 @@ class CoordinatorService(Service):
         self._requested = requested
         self.frame_size = frames.piece_size(self.admin, self.topics.requests)
         self._journal = Journal(min(CHUNK_BYTES, frames.piece_size(self.admin, self.topics.state)))
-        self._journal_read_to: int | None = None
+        self._state = StateReader(connection, self._journal)
         self._machine: Coordinator | None = None
         self._leading: Leader | None = None
         self._checkpoint_at = 0.0
         self._durations = {kind: metrics.Durations() for kind in ("flush", "round", "choice")}
         with self._explained():
-            first_offsets = self._first_offsets(start) if start else {}
-        self._resolver = SettingsResolver(connection, requested, first_offsets, fitted)
+            offsets = first_offsets(self._state, self.admin, self.writer, inputs, start)
+        self._resolver = SettingsResolver(connection, requested, offsets, fitted)
         self._choosing = Background(self._choose)
         self._restoring = Background[Restore, Checkpoint](lambda task: task.run())
         self._revising = Background[Revise, None](lambda task: task.run())
@@ -156,27 +160,10 @@ class CoordinatorService(Service):
         offsets = {partition: at.offset or 0 for partition, at in checkpoint.positions.items()}
         return readings.lag({**state.readable, **state.probe.ends}, offsets)
 
-    def _first_offsets(self, start: Start) -> dict[str, int]:
-        """Settled and stored before the process reports for work, so that "now" is no later."""
-        self._journal_read_to = read_state(self.connection, journal := self._journal)
-        if journal.head:
-            log.info("going on from the checkpoint, since --from is only for a new pipeline")
-            return {}
-        if data := journal.value_of(start.key):
-            log.info(
-                "starting where --from %s lay when this pipeline was first started", start.given
-            )
-            return decode_offsets(data)
-        offsets = starting_offsets(self.connection, self.admin, self.settings.topics, start.time)
-        self.writer.send(self.topics.state, encode_offsets(offsets), key=start.key, partition=0)
-        self.writer.flush()
-        log.info("starting from %s", "now" if start.time is None else iso_time(start.time))
-        return offsets
-
     def _catch_up(self) -> None:
         with self.waiting():
-            read_to = read_state(self.connection, self._journal, self._journal_read_to, self.pulse)
-        self.control.start({partition_name(self.topics.state, 0): read_to})
+            self._state.catch_up(self.pulse)
+        self.control.start({partition_name(self.topics.state, 0): self._state.next_offset})
         self.control.start_near_end(partition_name(self.topics.requests, 0))
         self.control.start_near_end(partition_name(self.topics.replies, 0))
         self._publisher.catch_up()

@@ -26,7 +26,7 @@ def host(services: Sequence[Service], address: tuple[str, int] | None) -> None:
             service.stop()
 
     with serving(address, _routes(services)) as url, ThreadPoolExecutor() as threads:
-        warm_up(sampled=services[0].role == "coordinator")
+        warm_up(sampled=any(service.chooses_from_samples for service in services))
         gc.freeze()  # or every full collection would pause to walk through Numba
         for number in ENDING_SIGNALS:
             if signal.getsignal(number) != signal.SIG_IGN:

@@ -46,7 +46,7 @@ class Monitor:
     def examine(self, leader: Leader | None, is_starting: bool, complaint: str | None) -> None:
         """Look for a stall in the new state, and say if items have been late."""
         self.diagnosis.examine(self.input, self._settings, leader, is_starting, complaint)
-        if leader and leader.late and self._service.may_warn("late", every=10):
+        if leader and leader.late and self._service.throttle.allows("late", every=10):
             count, partitions = leader.late.total(), listed(leader.late)
             leader.late.clear()
             log.warning("%d items from %s were late: their windows had closed", count, partitions)

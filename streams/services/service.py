@@ -15,6 +15,7 @@ from confluent_kafka import Message
 
 from coordinator.protocol.wire import MalformedError
 from coordinator.state.settings import Settings
+from streams.common.throttle import Throttle
 from streams.kafka import frames
 from streams.kafka.connection import Connection
 from streams.kafka.reader import CONTROL_READING, Reader
@@ -41,12 +42,15 @@ class Service(ABC):
     """
 
     role: str
+    chooses_from_samples = False
+    """Whether it may need the compiled code of `stories` and `scenes`."""
 
     def __init__(self, connection: Connection, resources: ExitStack) -> None:
         self.connection = connection
         self.topics = OwnTopics.of(connection.name)
         self.lock = threading.Lock()
         self.frame_size = SAFE_BYTES
+        self.throttle = Throttle()
         self.obstacle: str | None = "starting"
         self.host = f"{socket.gethostname()}, process {os.getpid()}"
         self.admin = connection.reach()
@@ -57,7 +61,6 @@ class Service(ABC):
         self._frames = frames.Joiner()
         self._malformed = 0
         self._stop_by = math.inf
-        self._warned_at: dict[str, float] = {}
         self._pulse_at = math.inf
         self._logged: Stall | None = None
 
@@ -131,15 +134,8 @@ class Service(ABC):
         self.warn_sparingly("malformed", f"dropped a malformed message in {where}: {error}")
 
     def warn_sparingly(self, kind: str, text: str, every: float = 1.0) -> None:
-        if self.may_warn(kind, every):
+        if self.throttle.allows(kind, every):
             log.warning("%s", text)
-
-    def may_warn(self, kind: str, every: float) -> bool:
-        """True at most once in `every` seconds for each kind."""
-        if kind in self._warned_at and time.monotonic() - self._warned_at[kind] <= every:
-            return False
-        self._warned_at[kind] = time.monotonic()
-        return True
 
     def locked_readings(self) -> metrics.Readings:
         """A thread that hangs keeps the lock, and then only the stall is reported."""

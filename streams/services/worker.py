@@ -22,12 +22,10 @@ from streams.kafka.membership import Membership
 from streams.kafka.reader import BULK_READING, Reader, partition_of
 from streams.kafka.reports import Stall
 from streams.kafka.topics import (
-    LARGEST_MESSAGE,
     no_such_pipeline,
     partition_counts,
     partition_name,
     pipelines_among,
-    topic_config,
 )
 from streams.records.record import Broken, Reason
 from streams.services import metrics, readings
@@ -65,7 +63,7 @@ class WorkerService(Service):
         self._intake = Intake(worker, reader, self._reject)
         self._ends = watch_ends(connection, self._watched, lambda: worker.settings.heartbeat)
         resources.callback(self._ends.close)
-        self._dead_letters = DeadLetters(self.writer, self.topics.dead_letters, 1_000_000)
+        self._dead_letters = DeadLetters(self.writer, self.topics.dead_letters)
         self._backlogs, self._ends_used = Backlogs(), Ends()
         self._stuck: dict[str, int] = {}
         self._no_pipeline: str | None = None
@@ -132,21 +130,19 @@ class WorkerService(Service):
         with self.waiting(), suppress(RunError):  # the brokers are away, so look again
             existing = partition_counts(self.admin)
             if self.topics.configs().keys() <= existing.keys():
-                letters = self.topics.dead_letters
-                largest = int(topic_config(self.admin, letters).get("max.message.bytes", 1_000_000))
-                self._dead_letters = DeadLetters(
-                    self.writer, letters, min(largest, LARGEST_MESSAGE)
-                )
+                self._dead_letters.learn_limit(self.admin)
                 self.frame_size = frames.piece_size(self.admin, self.topics.replies)
                 self.control.start_near_end(partition_name(self.topics.requests, 0))
                 self._no_pipeline = None
                 return True
             self._no_pipeline = no_such_pipeline(self.connection.name, pipelines_among(existing))
-            if self.role == "worker":  # an agent's own decider is about to make them
-                self.warn_sparingly("no pipeline", f"waiting, as {self._no_pipeline}", math.inf)
+            self._tell_no_pipeline(self._no_pipeline)
         with self.waiting():
             time.sleep(_LOOK_FOR_TOPICS_EVERY)
         return False
+
+    def _tell_no_pipeline(self, why: str) -> None:
+        self.warn_sparingly("no pipeline", f"waiting, as {why}", math.inf)
 
     def _join(self, resources: ExitStack) -> tuple[Group, Reader]:
         group = Membership(self.connection, self._worker.assign, self._worker.revoke)
@@ -182,7 +178,7 @@ class WorkerService(Service):
         self._checked_at = now
         self.obstacle = None if worker.replica else "waiting for a coordinator"
         if worker.replica is None:
-            if self.is_overdue(self._led_at, now) and self.may_warn("no leader", every=600):
+            if self.is_overdue(self._led_at, now) and self.throttle.allows("no leader", every=600):
                 log.info("waiting for a coordinator to lead; a new one first waits for an item")
         elif ends is not self._ends_used:
             self._ends_used, event_time = ends, worker.replica.event_time
