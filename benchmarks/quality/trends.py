@@ -13,7 +13,7 @@ import sievecast
 from benchmarks.data import data_set
 from benchmarks.quality.measures import texts_in
 from coordinator.state.summary import Summary
-from streams.services.page.trends import trends
+from streams.page.trends import trends
 
 _SETS = ("News-T", "crises")
 _POSTS_AND_K = ((4000, 20), (1000, 20), (300, 10))

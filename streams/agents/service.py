@@ -11,6 +11,7 @@ from streams.config.requested import RequestedSettings
 from streams.kafka.connection import Connection
 from streams.kafka.reader import Reader
 from streams.kafka.starting import Start
+from streams.page.routes import Page
 from streams.services import metrics
 from streams.services.coordinator import CoordinatorService
 from streams.services.host import host
@@ -46,4 +47,5 @@ def run_agent(
 ) -> None:
     with ExitStack() as resources:
         agent = _Agent(connection, resources)
-        host([agent, _Decider(connection, resources, requested, start)], address)
+        decider = _Decider(connection, resources, requested, start)
+        host([agent, decider], address, Page(decider.overview).routes())

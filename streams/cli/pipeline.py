@@ -67,6 +67,7 @@ def coordinator(
     live: Live, kafka: Kafka, options: SelectionOptions, lookahead: Lookahead = 1, http: Http = None
 ) -> None:
     """Hold the summary of some topics. A second coordinator stands by."""
+    from streams.page.routes import Page
     from streams.services.coordinator import CoordinatorService
     from streams.services.host import host
 
@@ -76,7 +77,8 @@ def coordinator(
     )
     logs.start(timestamps=True)
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        host([CoordinatorService(kafka.connection(), resources, requested, live.start())], address)
+        service = CoordinatorService(kafka.connection(), resources, requested, live.start())
+        host([service], address, Page(service.overview).routes())
 
 
 @command(_PANEL)

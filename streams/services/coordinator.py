@@ -7,18 +7,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from confluent_kafka import Message
-from msgspec.structs import replace
 
-from coordinator.checkpoint.checkpoint import Checkpoint
-from coordinator.effects import Append, Choose, Publish, Restore, Revise, Send
+from coordinator.effects import Append, Publish, Send
 from coordinator.leader.coordinator import Coordinator, Effect
 from coordinator.leader.leader import Leader
 from coordinator.protocol.wire import MalformedError
-from coordinator.state.counts import Counts
 from coordinator.state.settings import ContradictionError, Settings
-from coordinator.state.summary import Summary, summarize
 from coordinator.storage.journal import CHUNK_BYTES, Journal
-from sieves.selection import Selection
 from streams.common.errors import RunError, UsageError
 from streams.config.requested import RequestedSettings
 from streams.kafka import frames, reports
@@ -31,15 +26,14 @@ from streams.kafka.starting import (
 )
 from streams.kafka.state import StateReader, damage_text, state_record
 from streams.kafka.topics import partition_counts, partition_name
-from streams.services import metrics, readings
-from streams.services.background import Background
-from streams.services.http import Routes
+from streams.services import metrics
+from streams.services.computations import Computations
+from streams.services.leadership_log import log_change_of_lead
 from streams.services.monitor import Monitor, not_stored
-from streams.services.page.board import Page
+from streams.services.overview import Overview
 from streams.services.publisher import Publisher
 from streams.services.resolver import SettingsResolver
 from streams.services.service import IDLE_WAIT, Service
-from streams.text.wording import read_words
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +41,11 @@ _WAIT_WHILE_COMPUTING = 0.005
 
 
 class CoordinatorService(Service):
-    """It makes its state machine once the settings are known: stored, given, or surveyed."""
+    """The coordinator's state machine, joined to Kafka.
+
+    The machine is made once the settings are known: stored, given, `fitted` or surveyed. Other
+    threads read the pipeline's state from `overview`.
+    """
 
     role = "coordinator"
     chooses_from_samples = True
@@ -71,18 +69,15 @@ class CoordinatorService(Service):
         self._state = StateReader(connection, self._journal)
         self._machine: Coordinator | None = None
         self._leading: Leader | None = None
-        self._checkpoint_at = 0.0
-        self._durations = {kind: metrics.Durations() for kind in ("flush", "round", "choice")}
         with self._explained():
             offsets = first_offsets(self._state, self.admin, self.writer, inputs, start)
         self._resolver = SettingsResolver(connection, requested, offsets, fitted)
-        self._choosing = Background(self._choose)
-        self._restoring = Background[Restore, Checkpoint](lambda task: task.run())
-        self._revising = Background[Revise, None](lambda task: task.run())
+        self._computations = Computations(self._note_choice)
         self._publisher = Publisher(self)
-        store, nothing_yet = self._publisher.store, _nothing_yet(requested)
-        self._board = Page(connection.name, store, nothing_yet, self._lag, self.stall)
         self._monitor = Monitor(self, requested.settings)
+        self.overview = Overview(
+            connection.name, requested, self._publisher.store, self._monitor, self.stall
+        )
         if missing := [topic for topic in inputs if topic not in partition_counts(self.admin)]:
             log.warning("waiting for the topic %s to be created", ", ".join(missing))
         resources.callback(self._monitor.close)
@@ -96,15 +91,12 @@ class CoordinatorService(Service):
     def in_flush(self) -> bool:
         return self._machine is not None and self._machine.is_busy
 
-    def routes(self) -> Routes:
-        return self._board.routes()
-
     def turn(self) -> None:
         with self._explained():
             if not self.control.reading:
                 self._catch_up()
             with self.waiting():
-                is_computing = self._choosing.unfinished or self._revising.unfinished
+                is_computing = self._computations.delay_a_summary
                 messages = self.control.poll(_WAIT_WHILE_COMPUTING if is_computing else IDLE_WAIT)
             for message in messages:
                 self._take(message)
@@ -113,14 +105,9 @@ class CoordinatorService(Service):
             if self._monitor.has_news():
                 self._observe(self._monitor.input)
             if machine := self._machine or self._start():
-                for _, checkpoint in self._restoring.finished():
-                    machine.restored(checkpoint)
-                for revision, _ in self._revising.finished():
-                    machine.revised(revision, time.monotonic())
-                for task, selections in self._choosing.finished():
-                    machine.chosen(task, selections, time.monotonic())
+                self._computations.hand_back(machine)
                 self._carry_out(machine.step(time.monotonic()))
-                self._take_stock(machine)
+                self._follow_lead(machine)
                 if machine.leader and not machine.is_busy:
                     self._publisher.tidy(machine.leader)
                 self._settle_objective(machine)
@@ -135,30 +122,7 @@ class CoordinatorService(Service):
         self._carry_out(self._machine.resign() if self._machine else [])
 
     def readings(self) -> metrics.Readings:
-        checkpoint, summary = self._board.checkpoint, self._board.summary
-        if self._leading is None or checkpoint is None:
-            return {metrics.LEADER: 0}
-        watermark = self._monitor.diagnosis.watermark
-        return {
-            metrics.LEADER: 1,
-            **readings.of_leader(self._leading, checkpoint),
-            **readings.of_summary(summary),
-            **readings.of_changes(checkpoint, self._leading.withdrawn, time.time()),
-            metrics.LAG: self._lag(),
-            metrics.WATERMARK: {} if watermark is None else watermark / 1000,
-            metrics.CHECKPOINT_AGE: time.monotonic() - self._checkpoint_at,
-            metrics.CHECKPOINT_SIZE: self._journal.size(),
-            metrics.FLUSH_SECONDS: self._durations["flush"],
-            metrics.ROUND_SECONDS: self._durations["round"],
-            metrics.CHOICE_SECONDS: self._durations["choice"],
-        }
-
-    def _lag(self) -> dict[str, int]:
-        if (checkpoint := self._board.checkpoint) is None:
-            return {}
-        state = self._monitor.input
-        offsets = {partition: at.offset or 0 for partition, at in checkpoint.positions.items()}
-        return readings.lag({**state.readable, **state.probe.ends}, offsets)
+        return self.overview.readings(self._leading, self._journal.size)
 
     def _catch_up(self) -> None:
         with self.waiting():
@@ -228,21 +192,14 @@ class CoordinatorService(Service):
             elif isinstance(effect, Append):
                 for key, value in effect.records:
                     self.writer.send(self.topics.state, value, key=key, partition=0)
-            elif isinstance(effect, Choose):
-                self._choosing.start(effect)
-            elif isinstance(effect, Restore):
-                self._restoring.start(effect)
-            elif isinstance(effect, Revise):
-                self._revising.start(effect)
-            else:
+            elif isinstance(effect, Publish):
                 self._publish(effect)
+            else:
+                self._computations.start(effect)
 
-    def _choose(self, task: Choose) -> dict[int, Selection]:
-        started = time.monotonic()
-        selections = task.run(read_words)
+    def _note_choice(self, seconds: float) -> None:
         with self.lock:
-            self._durations["choice"].observe(time.monotonic() - started)
-        return selections
+            self.overview.durations["choice"].observe(seconds)
 
     def _publish(self, effect: Publish) -> None:
         leader = self._machine.leader if self._machine else None
@@ -250,31 +207,17 @@ class CoordinatorService(Service):
         if leader is None:
             return
         if effect.completes:
-            self._board.checkpoint = effect.completes
+            self.overview.checkpoint = effect.completes
         else:
-            self._checkpoint_at = time.monotonic()
+            self.overview.stored_at = time.monotonic()
 
-    def _take_stock(self, machine: Coordinator) -> None:
+    def _follow_lead(self, machine: Coordinator) -> None:
         if machine.leader is not self._leading:
             self._leading = machine.leader
             if machine.leader:
-                for topic in machine.replaced_topics:
-                    log.error(
-                        "%s was deleted and made anew, and is read from its start. Any records "
-                        "that were still unread in the old one are missing from the summary",
-                        topic,
-                    )
                 self._resolver.note_other_topics()
-                log.info("leading %s", _describe(machine.leader.checkpoint))
-            else:
-                self._board.checkpoint = None
-                if not machine.succeeds_itself:
-                    log.warning("no longer leading; standing by")
-        if machine.leader:
-            self._board.workers = len(machine.leader.workers)
-            while machine.leader.durations:
-                kind, seconds = machine.leader.durations.popleft()
-                self._durations[kind].observe(seconds)
+            log_change_of_lead(machine)
+        self.overview.follow(machine.leader)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -284,25 +227,3 @@ class CoordinatorService(Service):
             raise UsageError(str(error)) from None
         except MalformedError as error:
             raise RunError(damage_text(self.connection.name, error)) from None
-
-
-def _nothing_yet(requested: RequestedSettings) -> Summary:
-    settings = replace(requested.settings, windows=None)
-    empty = summarize(settings, 0, Selection(), Counts(), 0, final=False)
-    return replace(empty, objective=requested.objective or "auto")
-
-
-def _describe(checkpoint: Checkpoint) -> str:
-    settings = checkpoint.settings
-    options = ", ".join(
-        f"{name} {value:{'.4g' if isinstance(value, float) else ''}}"
-        for name, value in settings.objective_options.items()
-    )
-    return (
-        f"in term {checkpoint.term}, {checkpoint.totals.items_seen:,} items in: "
-        f"{settings.algorithm}, {settings.objective} ({options})"
-        + (" until more posts have come" if settings.tentative else "")
-        + (f", k {settings.k}, epsilon {settings.epsilon}" if settings.traits.takes_k else "")
-        + (f", a sample of {settings.sample_size:,}" if settings.sample_size else "")
-        + ("" if settings.worth is None else f", lambda {settings.worth:g}")
-    )

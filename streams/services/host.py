@@ -18,14 +18,19 @@ from streams.services.service import Service
 log = logging.getLogger(__name__)
 
 
-def host(services: Sequence[Service], address: tuple[str, int] | None) -> None:
-    """Until a signal, or until one of them fails."""
+def host(
+    services: Sequence[Service], address: tuple[str, int] | None, routes: Routes | None = None
+) -> None:
+    """Run the services until a signal comes or one fails. Serve `routes` beside the usual ones."""
 
     def stop(*_: object) -> None:
         for service in services:
             service.stop()
 
-    with serving(address, _routes(services)) as url, ThreadPoolExecutor() as threads:
+    with (
+        serving(address, {**_routes(services), **(routes or {})}) as url,
+        ThreadPoolExecutor() as threads,
+    ):
         warm_up(sampled=any(service.chooses_from_samples for service in services))
         gc.freeze()  # or every full collection would pause to walk through Numba
         for number in ENDING_SIGNALS:
@@ -80,5 +85,4 @@ def _routes(services: Sequence[Service]) -> Routes:
         return next((stall.text for service in services if (stall := service.hang())), None)
 
     roles = {service.role: service.locked_readings for service in services}
-    own = {path: route for service in services for path, route in service.routes().items()}
-    return {**common_routes(services[0].connection.name, roles, problem, hang), **own}
+    return common_routes(services[0].connection.name, roles, problem, hang)

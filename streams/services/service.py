@@ -23,7 +23,6 @@ from streams.kafka.reports import Reason, Stall
 from streams.kafka.topics import OwnTopics
 from streams.kafka.writer import PROMPT_WRITING, SAFE_BYTES, StoppedError, Writer
 from streams.services import metrics
-from streams.services.http import Routes
 from streams.services.stalls import patience_of
 
 log = logging.getLogger(__name__)
@@ -89,9 +88,6 @@ class Service(ABC):
     @abstractmethod
     def diagnosis(self, now: float) -> Stall | None:
         """Why it gets nowhere although its thread is at work. Any thread may ask."""
-
-    def routes(self) -> Routes:
-        return {}
 
     def run(self) -> None:
         """Until `stop`. A flush under way then gets a few seconds to finish."""

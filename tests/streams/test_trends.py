@@ -5,7 +5,7 @@ from coordinator.state.counts import Counts
 from coordinator.state.settings import Settings
 from coordinator.state.summary import summarize
 from sieves.selection import Selection
-from streams.services.page.trends import trends
+from streams.page.trends import trends
 
 
 def window(*picks):

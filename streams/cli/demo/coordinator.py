@@ -13,6 +13,7 @@ from streams.cli.main import run
 from streams.cli.options import listen_address
 from streams.config.objective_files import plug_in
 from streams.kafka.connection import Connection
+from streams.page.routes import Page
 from streams.services.coordinator import CoordinatorService
 from streams.services.host import host
 
@@ -34,7 +35,7 @@ def coordinator(
         service = CoordinatorService(
             Connection(brokers), resources, given.requested, fitted=given.fitted
         )
-        host([service], listen_address(http))
+        host([service], listen_address(http), Page(service.overview).routes())
 
 
 if __name__ == "__main__":

@@ -9,10 +9,10 @@ import msgspec
 
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.state.summary import Summary
-from streams.kafka.reports import Stall
-from streams.kafka.summary_store import WINDOWS_KEPT, SummaryStore
+from streams.kafka.summary_store import WINDOWS_KEPT
+from streams.page.trends import trends
 from streams.services.http import Response, Routes
-from streams.services.page.trends import trends
+from streams.services.overview import Overview
 
 _FILES = {
     "/": ("index.html", "html"),
@@ -22,36 +22,12 @@ _FILES = {
 
 
 class Page:
-    """The service's thread replaces these fields whole, so requests need no lock.
+    """The routes that show a coordinator's overview. Requests need no lock."""
 
-    `checkpoint` is the last one published, or None on a standby.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        store: SummaryStore,
-        nothing_yet: Summary,
-        lag: Callable[[], Mapping[str, int]],
-        stall: Callable[[], Stall | None],
-    ) -> None:
-        self.checkpoint: Checkpoint | None = None
-        self.workers = 0
-        self._name = name
-        self._lag, self._stall = lag, stall
-        self._store, self._nothing_yet = store, nothing_yet
-        self._last_trends: tuple[Summary, Summary | None, Mapping[str, str]] = nothing_yet, None, {}
+    def __init__(self, overview: Overview) -> None:
+        self._overview = overview
+        self._last_trends: tuple[Summary | None, Summary | None, Mapping[str, str]] = None, None, {}
         self._last_checksum: tuple[Summary | None, int] = None, 0
-
-    @property
-    def summary(self) -> Summary:
-        latest = self._store.latest
-        return latest.summary if latest else self._nothing_yet
-
-    @property
-    def _finals(self) -> dict[str, Summary]:
-        finals = (publication.summary for publication in self._store.finals.values())
-        return {final.window.start: final for final in finals if final.window}
 
     def routes(self) -> Routes:
         static = {path: _static(*file) for path, file in _FILES.items()}
@@ -59,8 +35,8 @@ class Page:
 
     def _summary(self, query: Mapping[str, str]) -> Response:
         if "window" not in query:
-            return _json(self.summary)
-        if final := self._finals.get(query["window"]):
+            return _json(self._overview.summary)
+        if final := self._overview.finals.get(query["window"]):
             return _json(final)
         return Response(
             f"none of the last {WINDOWS_KEPT} final windows starts then\n".encode(), 404
@@ -72,17 +48,18 @@ class Page:
         `picks` and the trends are those of the final `window` that the query names, or else of
         the latest summary.
         """
-        summary, checkpoint, finals = self.summary, self.checkpoint, self._finals
+        overview = self._overview
+        summary, checkpoint, finals = overview.summary, overview.checkpoint, overview.finals
         viewed = finals.get(query.get("window", ""), summary)
         return _json(
             {
-                "name": self._name,
+                "name": overview.name,
                 "summary": msgspec.structs.replace(summary, items=[]),
                 "picks": self._checksum(viewed),
                 "finals": [final.window for final in finals.values()],
-                "leading": checkpoint and {"workers": self.workers, **_sets(checkpoint)},
-                "lag": self._lag(),
-                "stall": self._stall(),
+                "leading": checkpoint and {"workers": overview.workers, **_sets(checkpoint)},
+                "lag": overview.lag(),
+                "stall": overview.stall(),
                 "trends": self._trends(viewed),
             }
         )
@@ -98,7 +75,7 @@ class Page:
     def _trends(self, summary: Summary) -> Mapping[str, str]:
         """Against the latest final window that started earlier. Kept, since every viewer asks."""
         start = summary.window.start if summary.window else ""
-        before = next((f for at, f in reversed(self._finals.items()) if at < start), None)
+        before = next((f for at, f in reversed(self._overview.finals.items()) if at < start), None)
         known, known_before, found = self._last_trends
         if known is not summary or known_before is not before:
             self._last_trends = summary, before, (found := trends(summary, before))
@@ -117,7 +94,7 @@ def _sets(checkpoint: Checkpoint) -> dict[str, Any]:
 
 def _static(name: str, kind: str) -> Callable[[object], Response]:
     response = Response(
-        files("streams.services.page").joinpath(name).read_bytes(),
+        files("streams.page").joinpath(name).read_bytes(),
         200,
         f"text/{kind}; charset=utf-8",
     )
