@@ -1,5 +1,6 @@
 """NumPy's .npy and .npz files: matrices with one vector a row. Nothing is ever unpickled."""
 
+import io
 import warnings
 from collections.abc import Iterator, Mapping
 from tokenize import TokenError
@@ -40,8 +41,7 @@ class Vectors(NamedTuple):
 
 def read_header(content: Content, name: str) -> Header:
     content.put_back(start := content.take(2**14))  # NumPy refuses a longer header
-    file, formats = Content(lambda size: b""), np.lib.format
-    file.put_back(start)
+    file, formats = io.BytesIO(start), np.lib.format
     try:
         with warnings.catch_warnings(action="ignore"):  # about the syntax of a damaged one
             major, _ = formats.read_magic(file)
@@ -49,7 +49,7 @@ def read_header(content: Content, name: str) -> Header:
             header = Header(*read(file))
     except (ValueError, SyntaxError, TokenError, TypeError) as error:
         raise UsageError(f"{name} has a damaged header: {error}") from None
-    content.read1(len(start) + file.bytes_read)
+    content.read1(file.tell())
     return header
 
 

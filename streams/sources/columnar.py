@@ -4,6 +4,7 @@ import importlib.util
 import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import Any, NamedTuple
 
 from streams.common.errors import UsageError
@@ -12,6 +13,7 @@ from streams.sources.content import Content, Damage, cause_of
 
 _MOST_ROWS = 4096
 _BATCH_BYTES = 8 * 2**20
+_MOST_BATCH_BYTES = 128 * 2**20
 
 
 class Columns(NamedTuple):
@@ -59,8 +61,8 @@ def _parquet(content: Content, name: str) -> Iterator[Columns | Damage]:
         end = 0
         for number, group in enumerate(groups):
             row, end = end, end + group.num_rows
-            size = _rows_at_once(group.total_byte_size, group.num_rows)
             try:
+                size = _safe_batch_size(file, table, number)
                 for batch in table.iter_batches(size, [number], use_threads=False):
                     yield Columns(row, _plain_columns(batch))
                     row += batch.num_rows
@@ -69,6 +71,37 @@ def _parquet(content: Content, name: str) -> Iterator[Columns | Damage]:
                 cause = cause_of(error)
             if row < end:
                 yield Damage(f"{name}:{row}", f"the rows up to {end - 1} cannot be read: {cause}")
+
+
+def _safe_batch_size(file: Any, table: Any, number: int) -> int:
+    """A row group stores a repeated value once, so its size says little of that of its rows."""
+    import pyarrow.compute as pc
+    import pyarrow.parquet as pq
+
+    group = table.metadata.row_group(number)
+    chunks = [group.column(n) for n in range(group.num_columns)]
+    values = sum(chunk.num_values for chunk in chunks)
+    size = _rows_at_once(max(group.total_byte_size, 8 * values), group.num_rows)
+    risky = [
+        chunk.path_in_schema
+        for chunk in chunks
+        if chunk.physical_type == "BYTE_ARRAY"
+        and chunk.has_dictionary_page
+        and chunk.total_uncompressed_size * size > _MOST_BATCH_BYTES
+        and chunk.path_in_schema in table.schema_arrow.names
+    ]
+    if not risky:
+        return size
+    probe = pq.ParquetFile(
+        file, metadata=table.metadata, read_dictionary=risky, buffer_size=2**20, pre_buffer=False
+    )
+    longest_row = sum(
+        pc.max(pc.binary_length(column.dictionary)).as_py() or 0
+        for batch in islice(probe.iter_batches(1, [number], risky, use_threads=False), 1)
+        for column in batch.columns
+        if hasattr(column, "dictionary")
+    )
+    return max(1, min(size, _MOST_BATCH_BYTES // max(1, longest_row)))
 
 
 def _arrow(content: Content, name: str) -> Iterator[Columns | Damage]:
@@ -114,9 +147,12 @@ def _plain_columns(batch: Any) -> dict[str, list[Any]]:
 def _plain_values(column: Any) -> list[Any]:
     import pyarrow as pa
 
+    if getattr(column.type, "extension_name", None) == "arrow.uuid":
+        return [value and str(value) for value in column.to_pylist()]
     for convert in (_in_utc, _as_in_json):
         if (wanted := _converted(column.type, convert)) != column.type:
-            column = column.cast(wanted, safe=False)
+            with suppress(pa.ArrowNotImplementedError):  # a rare type, in a column of no interest
+                column = column.cast(wanted, safe=False)
     if pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type):
         with suppress(pa.ArrowInvalid):  # older writers do not mark their strings
             column = column.cast(pa.large_string())
@@ -132,6 +168,8 @@ def _converted(type: Any, convert: Callable[[Any], Any]) -> Any:
     def inner(field: Any) -> Any:
         return field.with_type(_converted(field.type, convert))
 
+    if isinstance(type, pa.BaseExtensionType):
+        return _converted(type.storage_type, convert)
     if pa.types.is_struct(type):
         return pa.struct(list(map(inner, type)))
     if pa.types.is_map(type):

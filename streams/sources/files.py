@@ -22,7 +22,9 @@ from streams.sources.opening import check_readable
 from streams.sources.recording import Recording, is_recording
 from streams.sources.runs import Found, Run, read_runs, starts_plain
 from streams.sources.sequences import read_json, read_msgpack
+from streams.sources.tables.reading import read_table
 from streams.sources.tables.records import table_records
+from streams.sources.tables.sheet import read_sheet
 from streams.sources.video.feeds import VideoReader
 from streams.text.encodings import marked_encoding
 
@@ -105,8 +107,8 @@ def _reader(member: Member, parser: Parser, in_runs: bool) -> Iterator[Found | D
     content, name = member.content, member.name
     if member.kind is Kind.RECORDS:
         yield from _text_or_msgpack(content, name, member.suffix, parser, in_runs)
-    elif member.kind is Kind.SHEET:
-        yield from table_records(content, name, parser)
+    elif member.rows is not None:
+        yield from table_records(read_sheet(member.rows, name, parser.reading), parser)
     else:
         is_npy = member.kind is Kind.NPY
         for batch in (
@@ -139,7 +141,7 @@ def _text_or_msgpack(
         if in_runs and starts_plain(content, parser):
             return read_runs(content, name, parser)
         return read_json(pieces, parser)
-    return table_records(content, name, parser)
+    return table_records(read_table(content, name, parser.reading), parser)
 
 
 def _has_item(part: Entry | Block) -> bool:

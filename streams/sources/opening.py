@@ -1,8 +1,10 @@
 """Opening an input that must be one file: a table for a planner, or a recording."""
 
-from collections.abc import Iterator
+import csv
+import io
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from streams.common.errors import UsageError
@@ -10,7 +12,6 @@ from streams.sources.columnar import Columns, read_columns
 from streams.sources.containers.archives import paths_in_folder
 from streams.sources.containers.kinds import Kind
 from streams.sources.containers.members import STANDARD_INPUT, Member, Members, open_input
-from streams.sources.containers.sheets import as_csv
 from streams.sources.content import Content, Damage, DamageError
 
 __all__ = ["STANDARD_INPUT", "Content", "check_readable", "opened"]
@@ -40,10 +41,13 @@ def opened(path: str) -> Iterator[tuple[Member, Content]]:
     """
 
     def read(member: Member) -> Iterator[tuple[Member, Content]]:
-        if member.kind in (Kind.PARQUET, Kind.ARROW):
-            yield member, as_csv(_header_and_rows(member))
-        elif member.kind in (Kind.RECORDS, Kind.SHEET):
+        if member.kind is Kind.RECORDS:
             yield member, member.content
+        elif member.rows is not None:
+            if (table := _as_csv(member.rows)).head or table.damage:  # or it is a spare sheet
+                yield member, table
+        elif member.kind in (Kind.PARQUET, Kind.ARROW):
+            yield member, _as_csv(_header_and_rows(member))
         else:
             raise UsageError(f"{member.name} is {member.kind.value}, which is of no use here")
 
@@ -61,6 +65,21 @@ def opened(path: str) -> Iterator[tuple[Member, Content]]:
             raise UsageError(
                 f"{path} holds both {first[0].name} and {second[0].name}: give one alone"
             )
+
+
+def _as_csv(rows: Iterator[Sequence[object]]) -> Content:
+    """In UTF-8, with every cell quoted. An empty row is an empty line."""
+    unread = io.BytesIO()
+
+    def read(size: int) -> bytes:
+        nonlocal unread
+        if not (data := unread.read(size)):
+            writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_ALL, lineterminator="\n")
+            writer.writerows(row if row.count("") < len(row) else () for row in islice(rows, 256))
+            unread = io.BytesIO(text.getvalue().encode(errors="replace"))
+        return data or unread.read(size)
+
+    return Content(read)
 
 
 def _header_and_rows(member: Member) -> Iterator[tuple[object, ...]]:

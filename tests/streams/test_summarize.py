@@ -166,7 +166,7 @@ def test_flags_beat_the_environment_which_beats_the_file(posts, tmp_path):
     ("arguments", "words"),
     [
         (["missing.jsonl"], "cannot read missing.jsonl: no such file"),
-        (["."], "is a directory"),
+        (["pyproject.toml/posts"], "not a directory"),
         (["-k", "0"], "-k must be from 1"),
         (["-k", "2001"], "-k must be from 1 to 2,000"),
         (["-k", "many"], "'-k'"),

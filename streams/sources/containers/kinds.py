@@ -105,6 +105,12 @@ _XML_START = re.compile(
     _PROLOGUE + rb"(?(1)|<(!DOCTYPE |(rss|feed|svg)[\s>]|[\w:]+\s[^>]*xmlns|\w+>\s*\n\s*<\w))",
     re.DOTALL,
 )
+# Arrays and maps, down to a first string.
+_MSGPACK_START = re.compile(
+    rb"([\x80-\x9f]|[\xdc\xde]..|[\xdd\xdf]....)(\xc0*([\x80-\x9f]|[\xdc\xde]..|[\xdd\xdf]....))*"
+    rb"([\xa1-\xbf]|\xd9.)[ -~\xc2-\xf4]",
+    re.DOTALL,
+)
 # Without those that some tables use between cells, and the escape of coloured logs.
 _CONTROL = re.compile(rb"[\0\2-\x08\x0e-\x1a\x1c\x1d]")
 
@@ -127,15 +133,16 @@ def kind_of(head: bytes, name: str = "") -> Kind | Foreign:
         return _XML
     if _VIDEO_SUFFIXES.fullmatch(suffix):
         return Kind.VIDEO
-    may_be_msgpack = re.match(rb"[\x80-\x9f\xdc-\xdf]", head) or suffix in (".msgpack", ".mpk")
+    may_be_msgpack = _MSGPACK_START.match(head) or suffix in (".msgpack", ".mpk")
     return _BINARY if not may_be_msgpack and _is_binary(head) else Kind.RECORDS
 
 
 def _is_binary(head: bytes) -> bool:
     """Text may have a stray control byte, or a run of zeros where its writer crashed."""
-    if 25 * len(_CONTROL.findall(head)) <= len(head) or re.search(rb'(^|[\n\0])\[?\{"\w+"', head):
+    is_suspect = 25 * len(_CONTROL.findall(head)) > len(head) or b"\0" in head[:16]
+    if not is_suspect or re.search(rb'(^|[\n\0])\[?\{"\w+"', head):
         return False
-    starts_as_text = re.match(rb"[^\0-\x08\x0e-\x1f]{4,}\n[^\0-\x08\x0e-\x1f]{16}", head)
+    starts_as_text = re.match(rb"[ -~\t\r\xef\xbb\xbf]{2,}\n[^\0-\x08\x0e-\x1f]{16}", head)
     return not (starts_as_text or _is_wide_text(head))
 
 

@@ -30,7 +30,7 @@ from streams.sources.containers.kinds import (
 )
 from streams.sources.containers.left_out import LeftOut
 from streams.sources.containers.pipes import Rewindable
-from streams.sources.containers.sheets import as_csv, opened_workbook
+from streams.sources.containers.sheets import opened_workbook
 from streams.sources.content import Content, Damage, DamageError, cause_of
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ _Part = TypeVar("_Part")
 
 @dataclass(frozen=True)
 class Member:
-    """Bytes in one format, with all packing taken off. A sheet's are CSV.
+    """Bytes in one format, with all packing taken off. A sheet has `rows` in their place.
 
     `name` is distinct from every other member's. `is_inner` says that it was found in an archive,
     a folder or among several sheets, so that an error in it only leaves it out. `place`
@@ -58,6 +58,7 @@ class Member:
     is_inner: bool = False
     layers: int = 0
     place: int = 0
+    rows: Iterator[list[str]] | None = None
 
     @property
     def folder(self) -> str:
@@ -198,10 +199,10 @@ class Members(Generic[_Part]):
             for sheet in workbook.hidden:
                 self._left_out.add(f"{member.name}/{sheet}", "a hidden sheet")
             for sheet, rows in workbook:
-                whole = replace(member, content=as_csv(rows))
+                whole = replace(member, rows=rows)
                 if len(workbook.shown) == 1:
                     yield from self._leaf(whole, Kind.SHEET)
-                elif whole.content.head or whole.content.damage:
+                else:
                     one = replace(whole, name=f"{member.name}/{sheet}", is_inner=True)
                     yield from self._or_left_out(one.name, self._leaf(one, Kind.SHEET))
 

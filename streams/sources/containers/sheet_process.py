@@ -1,7 +1,7 @@
 """A program that reads a workbook from standard input, and writes its rows as JSON lines.
 
-calamine lays out a whole sheet in memory, and ends its process if it cannot. A small file with one
-far cell can ask for terabytes, so it gets a process of its own, with a limit.
+calamine lays out a whole sheet in memory, and ends its process if it cannot. A small file can ask
+for any amount, as each cell gets a copy of its text. So it has a process of its own, with a limit.
 
 Each line is [tag, value]: "sheets" with the names and whether each is shown, then for each shown
 sheet any number of "rows" and one "end". An "error" may come in place of "sheets" or of an "end".
@@ -57,8 +57,8 @@ def _main() -> None:
     for name in (name for name, is_shown in sheets if is_shown):
         try:
             sheet = workbook.get_sheet_by_name(name)
-        except calamine.CalamineError:
-            _send("error", "the sheet is damaged")
+        except calamine.CalamineError as error:
+            _send("error", f"the sheet cannot be read ({error!s:.120}): save it as CSV")
             continue
         rows = sheet.iter_rows() if sheet.start else iter(())
         while some := [list(map(cell_text, row)) for row in islice(rows, _ROWS_A_LINE)]:

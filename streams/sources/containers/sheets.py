@@ -1,19 +1,17 @@
 """The sheets of a workbook (xlsx, xlsb, xls or ods) as rows of text."""
 
-import csv
 import importlib.util
-import io
 import json
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
 from streams.common.errors import UsageError
 from streams.sources.containers import sheet_process
-from streams.sources.content import Content, DamageError
+from streams.sources.content import DamageError
 
 _DIED = f"is damaged, or needs more than {sheet_process.MAX_MEMORY_BYTES // 2**30} GiB of memory"
 
@@ -63,22 +61,3 @@ def opened_workbook(file: IO[bytes], name: str) -> Iterator[Workbook]:
             yield Workbook(process.stdout, name)  # type: ignore[arg-type]
         finally:
             process.kill()
-
-
-def as_csv(rows: Iterable[Sequence[object]]) -> Content:
-    """Rows as UTF-8, for readers of text. All cells are quoted. An empty row is an empty line."""
-    remaining, text = iter(rows), io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
-    unread = io.BytesIO()
-
-    def read(size: int) -> bytes:
-        nonlocal unread
-        if not (data := unread.read(size)) and (row := next(remaining, None)) is not None:
-            writer.writerow(row if any(cell not in ("", None) for cell in row) else ())
-            unread = io.BytesIO(text.getvalue().encode(errors="replace"))
-            text.seek(0)
-            text.truncate()
-            data = unread.read(size)
-        return data
-
-    return Content(read)

@@ -1,16 +1,16 @@
 """The records in a table's rows."""
 
+from collections.abc import Iterator
+
 from streams.records.fields import Fields, Habits
 from streams.records.values import Parser
-from streams.sources.opening import Content
 from streams.sources.sequences import Numbered
 from streams.sources.tables.names import field_of
-from streams.sources.tables.reading import read_table
-from streams.sources.tables.rows import Rows
+from streams.sources.tables.rows import Omitted, Rows
 
 
-def table_records(content: Content, name: str, parser: Parser) -> Numbered:
-    for part in read_table(content, name, parser.reading):
+def table_records(parts: Iterator[Rows | Omitted], parser: Parser) -> Numbered:
+    for part in parts:
         if not isinstance(part, Rows):
             yield part[0], [part[1]]
             continue
