@@ -61,5 +61,5 @@ def _nothing_found(
     first_row = listed([cells[0] for cells in values if cells])
     return (
         f"no header, and no column that plainly holds the text, in rows such as {first_row}; "
-        f"{advice}, by its position from 1 to {len(header)}"
+        f"{advice}, by its position from 1"
     )

@@ -4,10 +4,11 @@ import csv
 import re
 from collections.abc import Iterator
 
-from streams.sources.tables.headers import header_by_names, usual_width
+from streams.sources.tables.headers import fields_named, find_header, header_by_names, usual_width
 from streams.sources.tables.kinds import columns_of, is_number, is_value, mostly
+from streams.sources.tables.names import is_usual_name
 from streams.sources.tables.options import FieldOptions
-from streams.sources.tables.rows import Cells
+from streams.sources.tables.rows import Sample, sample_of
 from streams.sources.tables.splitting import NO_DELIMITER, Dialect, split_lines
 
 DELIMITERS = "\t;,|"
@@ -23,68 +24,93 @@ def declared_delimiter(line: str) -> str | None:
     return found[1] if found else None
 
 
-def find_dialect(lines: list[str], options: FieldOptions, declared: str | None = None) -> Dialect:
-    """A header decides. Without one, the lines must be cut alike, and not as sentences are."""
+def find_dialect(
+    lines: list[str], options: FieldOptions, is_csv: bool, declared: str | None = None
+) -> Dialect:
+    """A header decides. Without one, the lines must be cut alike, and not as sentences are.
+
+    `is_csv` tells whether the file's name says that it is a table.
+    """
     text = "".join(lines)
-    delimiters = declared or [mark for mark in DELIMITERS if mark in text]
-    readings = {mark: _rows(lines, Dialect(mark)) for mark in delimiters}
-    headers = [
-        Dialect(mark, len(rows[place]))
-        for mark, rows in readings.items()
-        if (place := header_by_names(rows, options)) is not None and len(rows[place]) > 1
-    ]
-    if headers:
-        return max(headers, key=lambda dialect: dialect.width or 0)
-    filled = [line for line in lines if line.strip()]
-    if header_by_names(_rows(filled[:1], _ONE_COLUMN), options) is not None:
+    cuts = [_Cut(lines, mark) for mark in declared or DELIMITERS if mark in text]
+    if headed := [(width, cut.mark) for cut in cuts if (width := cut.header_width(options)) > 1]:
+        width, mark = max(headed, key=lambda pair: pair[0])
+        return Dialect(mark, width)
+    single = _sample(lines, _ONE_COLUMN)
+    if header_by_names(single, options) is not None:
         return _ONE_COLUMN
-    is_table = bool(declared) or options.need_several_columns
-    ranks = {mark: _rank(mark, rows, filled, is_table) for mark, rows in readings.items()}
-    if tables := {mark: rank for mark, rank in ranks.items() if rank}:
-        mark = max(tables, key=tables.__getitem__)
-        return Dialect(mark, usual_width(readings[mark]))
-    if filled and all(is_number(cell) for line in filled for cell in line.split()):
+    is_told = bool(declared) or options.need_several_columns
+    if tables := [cut for cut in cuts if cut.width > 1 and (is_told or cut.is_table(is_csv))]:
+        best = max(tables, key=lambda cut: (round(cut.regular, 1), cut.with_values, cut.width))
+        return Dialect(best.mark, best.width)
+    if all(is_number(cell) for line in lines for cell in line.split()):
         return Dialect(" ")  # as NumPy's savetxt writes
-    return _ONE_COLUMN if _is_quoted_column(lines) else _PLAIN_LINES
+    is_column = _is_quoted_column(lines, is_csv) or find_header(single, options) is not None
+    return _ONE_COLUMN if is_column else _PLAIN_LINES
 
 
-def _rows(lines: list[str], dialect: Dialect) -> list[list[str]]:
-    parts = split_lines(iter([lines]), dialect)
-    return [row for part in parts if isinstance(part, Cells) for row in part.rows if any(row)]
+def _sample(lines: list[str], dialect: Dialect) -> Sample:
+    return sample_of(split_lines(iter([lines]), dialect))
 
 
-def _rank(
-    mark: str, rows: list[list[str]], lines: list[str], is_table: bool
-) -> tuple[float, float, int] | None:
-    """How well a delimiter makes a table of the lines, or None if it makes none."""
-    if (width := usual_width(rows)) < 2:
-        return None
-    title = next(place for place, row in enumerate(rows) if len(row) >= width)
-    body = rows[title:] if title <= _LONGEST_TITLE and 2 * title < len(rows) else rows
-    regular = sum(len(row) == width for row in body) / len(body)
-    columns = columns_of(body[1:][:_ROWS_COMPARED] or body, width)
-    with_values = sum(mostly(is_value, column) for column in columns) / width
-    # In a sentence a space follows the mark, or it groups the digits of a number.
-    separator = re.compile(
-        rf"{re.escape(mark)}(?!\s|$|(?<=\d,)\d{{3}}\b)" if mark != "\t" else mark
-    )
-    separated = sum(bool(separator.search(line)) or f'"{mark}' in line for line in lines)
-    is_separated = separated >= 0.9 * len(body)
-    is_table |= regular >= 0.8 and is_separated
-    is_table |= with_values > 0 and (regular >= 0.8 or is_separated)
-    return (round(regular, 1), with_values, width) if is_table else None
+class _Cut:
+    """The first lines as one delimiter cuts them.
+
+    `regular` is the share of rows that have the usual `width`, and `with_values` the share of
+    columns that hold numbers or dates.
+    """
+
+    def __init__(self, lines: list[str], mark: str) -> None:
+        self.mark, self._lines = mark, lines
+        self._sample = _sample(lines, Dialect(mark))
+        rows = list(self._sample.values())
+        self.width = usual_width(rows)
+        title = next((place for place, row in enumerate(rows) if len(row) >= self.width), 0)
+        self._body = rows[title:] if title <= _LONGEST_TITLE and 2 * title < len(rows) else rows
+        self.regular = sum(len(row) == self.width for row in self._body) / max(len(self._body), 1)
+
+    @property
+    def with_values(self) -> float:
+        columns = columns_of(self._body[1:_ROWS_COMPARED] or self._body, self.width)
+        return sum(mostly(is_value, column) for column in columns) / self.width
+
+    def header_width(self, options: FieldOptions) -> int:
+        """The width of a header with usual names, or 0. "Nice, tweet" above prose is none."""
+        if (line := header_by_names(self._sample, options)) is None:
+            return 0
+        header = self._sample[line]
+        is_evident = len(fields_named(header, options)) > 1 or all(map(is_usual_name, header))
+        if is_evident or self._separates(self._lines[line - 1]):
+            return len(header)
+        return len(header) if self.regular >= 0.9 and self.width == len(header) else 0
+
+    def is_table(self, is_csv: bool) -> bool:
+        is_regular = self.regular >= 0.8
+        is_separated = sum(map(self._separates, self._lines)) >= 0.9 * len(self._body)
+        if self.with_values or all(map(is_usual_name, self._body[0])):
+            return is_regular or is_separated
+        # A line or two may be cut alike by chance.
+        return is_regular and is_separated and (is_csv or len(self._body) > 2)
+
+    def _separates(self, line: str) -> bool:
+        """In a sentence, a space follows the mark, or it groups the digits of a number."""
+        if self.mark == "\t":
+            return "\t" in line
+        mark = re.escape(self.mark)
+        return bool(re.search(rf'"{mark}|{mark}( ?"|(?!\s|$|(?<=\d,)\d{{3}}\b))', line))
 
 
-def _is_quoted_column(lines: list[str]) -> bool:
+def _is_quoted_column(lines: list[str], is_csv: bool) -> bool:
     """Whether a CSV writer could have written the lines as one column, and had cause to quote."""
-    for mark in ",;\t":
+    quoted = sum(line.startswith('"') for line in lines)
+    for mark in ",;\t" if quoted else "":
         try:
             cells = [cell for [cell] in _strict_rows(lines, mark)]
         except ValueError:
             continue
-        quoted = sum(line.startswith('"') for line in lines)
-        with_cause = sum(bool(re.search(f'["\r\n{mark}]', cell)) for cell in cells)
-        if quoted and (quoted >= len(cells) or quoted >= with_cause > 0):
+        if not is_csv and quoted < len(cells) and any("\n" in cell for cell in cells):
+            return False  # one post may start with a quote, and a later one end with one
+        if quoted >= len(cells) > 0 or any(re.search(f'["{mark}\r\n]', cell) for cell in cells):
             return True
     return False
 

@@ -11,6 +11,7 @@ Columns = Mapping[int, Sequence[str]]
 """The first cells of some columns, by their places."""
 
 _WORDS_OF_PROSE = 3
+_NEVER_TEXT = ("id", "source", "time", "weight", "cost", "group")
 _TIME_SINCE_1970 = re.compile(r"1\d{9}(\d{3})?(\.\d+)?")
 _LONG_ID = re.compile(r"'?\d{6,}'?|(?=.*\d)[0-9a-f-]{16,}")
 _HANDLE = re.compile(r"@?(?=.*[^\W\d_])[\w.@-]{2,60}")
@@ -19,8 +20,11 @@ _LABELS = frozenset({"positive", "negative", "neutral", "pos", "neg", "true", "f
 
 def guess_content(names: list[str] | None, columns: Columns) -> dict[str, list[int]]:
     """The text or the vector of a table that names neither, if it is plain to see."""
-    unknown = {at: cells for at, cells in columns.items() if not (names and field_of(names[at]))}
-    words = {at: _word_counts(cells) for at, cells in unknown.items()}
+    words = {
+        place: _word_counts(cells)
+        for place, cells in columns.items()
+        if not (names and field_of(names[place]) in _NEVER_TEXT)
+    }
     prose = {
         place: sum(counts.values())
         for place, counts in words.items()
@@ -29,8 +33,8 @@ def guess_content(names: list[str] | None, columns: Columns) -> dict[str, list[i
     if prose:
         *others, most = sorted(prose, key=prose.__getitem__)
         return {"text": [most]} if all(2 * prose[at] <= prose[most] for at in others) else {}
-    if any(count > _WORDS_OF_PROSE for counts in words.values() for count in counts.values()):
-        return {}  # these may be posts
+    if any(map(_may_be_posts, words.values())):
+        return {}
     if names:
         series = [place for place in numbered_series(names) if place in columns]
         numbers = [cell for place in series for cell in columns[place]]
@@ -56,8 +60,16 @@ def _word_counts(cells: Sequence[str]) -> dict[str, float]:
     return {cell: word_count(cell) for cell in set(cells) if cell and not is_number(cell)}
 
 
+def _may_be_posts(words: Mapping[str, float]) -> bool:
+    """Whether a column has a sentence, or mostly phrases that are not names such as New York."""
+    phrases = [count for cell, count in words.items() if count > 1 and not cell.istitle()]
+    return 2 * len(phrases) > len(words) or any(count > _WORDS_OF_PROSE for count in phrases)
+
+
 def _is_numeric(cells: Sequence[str]) -> bool:
-    return is_number(cells[0]) or mostly(is_number, cells)
+    """A list of posts' ids with their labels is no list of vectors."""
+    are_ids = mostly(lambda cell: cell.isdecimal() and len(cell) > 14, cells)
+    return not are_ids and (is_number(cells[0]) or mostly(is_number, cells))
 
 
 def _time(columns: Columns) -> int | None:

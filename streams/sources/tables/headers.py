@@ -6,116 +6,164 @@ above a column of numbers or dates.
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 from streams.sources.tables.kinds import columns_of, is_missing, is_value, mostly, word_count
-from streams.sources.tables.names import CONTENT, can_delete, field_of
+from streams.sources.tables.names import CONTENT, can_delete, field_of, is_usual_name
 from streams.sources.tables.options import FieldOptions
+from streams.sources.tables.rows import Sample
 
-HEADER_WITHIN = 20
+_HEADER_WITHIN = 20
 _ROWS_COMPARED = 50
 _LONGEST_NAME = 80
+_IDENTIFIER = re.compile(r"[A-Za-z]+(_\w+|\d\d?)|[a-z]+([A-Z][a-z]+)+")
 
 
-def find_header(rows: list[list[str]], options: FieldOptions, is_csv: bool) -> int | None:
-    """The header's place among rows that are not empty. `is_csv` if the file's name says table."""
-    if (place := header_by_names(rows, options)) is not None:
-        return place
-    width = usual_width(rows)
-    for place, row in enumerate(rows[:HEADER_WITHIN]):
-        # A title has fewer cells than the table, or only one that is filled.
-        if len(row) >= width and (sum(map(bool, row)) > 1 or width == 1 or not row[0]):
-            return place if _heads(row, rows[place + 1 :], is_csv) else None
-    return None
+def find_header(sample: Sample, options: FieldOptions) -> int | None:
+    """The header's line, if there is a header."""
+    if (line := header_by_names(sample, options)) is not None:
+        return line
+    width, comment = usual_width(sample.values()), None
+    for candidate in _candidates(sample):
+        row = candidate.row
+        if len(row) < width or (width > 1 and row[0] and candidate.filled == 1):
+            continue  # a title
+        if not candidate.heads_columns():
+            break
+        if not row[0].startswith("#"):
+            return candidate.line
+        comment = candidate.line  # it is the header unless a better one follows
+    return comment
 
 
-def header_by_names(rows: list[list[str]], options: FieldOptions) -> int | None:
-    """The place of the row whose names show best that it is the header."""
+def header_by_names(sample: Sample, options: FieldOptions) -> int | None:
+    """The line whose names show best that it is the header."""
     best, best_rank = None, (False, False, 0)
-    for place, row in enumerate(rows[:HEADER_WITHIN]):
-        fields = _fields_named(row, options)
+    for candidate in _candidates(sample):
+        fields = fields_named(candidate.row, options)
         has_content = bool(CONTENT & set(fields)) or can_delete(fields)
         has_content |= options.ids_suffice and "id" in fields
         if not (has_content or len(fields) > 1):
             continue
-        below = rows[place + 1 : place + 1 + _ROWS_COMPARED]
-        fits = 2 * sum(_fits(other, row) for other in below) >= len(below)
-        rank = (fits, has_content, len(fields))
-        if rank > best_rank and _is_named(row, fields, rows[:place], below, fits):
-            best, best_rank = place, rank
+        rank = (candidate.fits, has_content, len(fields))
+        is_asked_for = any(map(options.field_named, candidate.row))
+        if rank > best_rank and candidate.is_header_with(fields, is_asked_for):
+            best, best_rank = candidate.line, rank
     return best
 
 
-def usual_width(rows: Sequence[list[str]]) -> int:
-    """The width of most rows, and of two as common the greater."""
-    counts = Counter(map(len, rows))
-    return max(counts, key=lambda width: (counts[width], width), default=0)
-
-
-def _fields_named(row: list[str], options: FieldOptions) -> list[str]:
+def fields_named(row: list[str], options: FieldOptions) -> list[str]:
+    """The fields that a row's cells would stand for, were it the header."""
     names = (cell for cell in row if 0 < len(cell) <= _LONGEST_NAME and not is_value(cell))
     usual = (field_of(name) for name in names if not options.field_named(name))
     return list(filter(None, [*map(options.field_named, row), *usual]))
 
 
-def _fits(row: list[str], header: list[str]) -> bool:
-    return not any(row[len(header) :]) and not any(header[len(row) :])
+def usual_width(rows: Iterable[list[str]]) -> int:
+    """The width of most rows, and of two as common the greater."""
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def _is_named(
-    row: list[str], fields: list[str], above: list[list[str]], below: list[list[str]], fits: bool
-) -> bool:
-    """Whether a row with usual names is a header, and not a post such as "message"."""
-    filled = sum(map(bool, row))
-    names, values = _above_values(row, columns_of(below, len(row)))
-    if len(set(fields)) > 1:
-        return len(fields) > values
-    if values > names:
-        return False
-    if filled == 1 and len(row) == 1:
-        return not above
-    if any(_fits(other, row) and sum(map(bool, other)) > 1 for other in above):
-        return fits and names > 0
-    return fits and (bool(below) or not above)
+@dataclass
+class _Candidate:
+    """A row that may be the header. It `is_set_off` if an empty line is above it and none below."""
+
+    line: int
+    row: list[str]
+    above: list[list[str]]
+    below: list[list[str]]
+    is_set_off: bool
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.row))
+
+    @cached_property
+    def fits(self) -> bool:
+        """Whether most rows below have its width."""
+        if not self.below:
+            return len(self.above) < 2
+        return 2 * sum(map(self._has_width, self.below)) >= len(self.below)
+
+    def is_header_with(self, fields: list[str], is_asked_for: bool) -> bool:
+        """Whether a row that names these fields is a header, and not a post such as "message"."""
+        if len(self.row) == 1:
+            return not self.above or self.is_set_off or is_asked_for
+        names, values = self._above_values()
+        if len(set(fields)) > 1:
+            is_in_place = self.fits or not self.above or len(fields) > 2
+            return is_in_place and (names > 0 or len(fields) > values)
+        if not self.above and all(map(is_usual_name, self.row)):
+            return True
+        if not self.fits or values > names:
+            return False
+        if names or is_asked_for:
+            return True
+        follows_data = any(self._has_width(row) and sum(map(bool, row)) > 1 for row in self.above)
+        return not (follows_data or self._recurs(unless_usual=True))
+
+    def heads_columns(self) -> bool:
+        """Whether the first row is a header, though it names no text."""
+        cells = [cell for cell in self.row if cell]
+        if len(cells) > 1 and cells == [str(number) for number in range(len(cells))]:
+            return True  # as pandas names columns
+        names, values = self._above_values()
+        if names or values:
+            return names > values
+        if self._recurs() or any(word_count(cell) > 2 or is_value(cell) for cell in cells):
+            return False
+        if any(map(is_usual_name, cells)) or (len(cells) > 1 and not self.below):
+            return True
+        return any(
+            _IDENTIFIER.fullmatch(cell) and mostly(lambda other: word_count(other) > 1, column)
+            for cell, column in self._columns
+        )
+
+    @cached_property
+    def _columns(self) -> list[tuple[str, Sequence[str]]]:
+        """Each cell, with those below it."""
+        return list(zip(self.row, columns_of(self.below, len(self.row)), strict=True))
+
+    def _has_width(self, other: list[str]) -> bool:
+        return not any(other[len(self.row) :]) and not any(self.row[len(other) :])
+
+    def _recurs(self, unless_usual: bool = False) -> bool:
+        """Whether a cell comes again in its column, as a label does. The whole header may."""
+        return any(
+            cell and cell == other and not (unless_usual and is_usual_name(cell))
+            for row in self.below
+            if row != self.row
+            for cell, other in zip(self.row, row, strict=False)
+        )
+
+    def _above_values(self) -> tuple[int, int]:
+        """How many names and how many values it has above columns of numbers or dates.
+
+        Numbers that count up, such as years, may be either.
+        """
+        tops = [
+            cell
+            for cell, column in self._columns
+            if not is_missing(cell) and mostly(is_value, column)
+        ]
+        values = list(filter(is_value, tops))
+        return len(tops) - len(values), 0 if _count_up(values) else len(values)
 
 
-def _heads(row: list[str], below: list[list[str]], is_csv: bool) -> bool:
-    """Whether the first row is a header, though it names no text."""
-    counters = [cell for cell in row if cell]
-    if len(counters) > 1 and counters == [str(number) for number in range(len(counters))]:
-        return True  # as pandas names columns
-    columns = columns_of(below[:_ROWS_COMPARED], len(row))
-    names, values = _above_values(row, columns)
-    if names or values:
-        return names > values
-    if any(cell in column for cell, column in zip(row, columns, strict=True) if cell):
-        return False
-    are_short = len(row) > 1 and all(word_count(cell) < 3 and not is_value(cell) for cell in row)
-    if are_short and (not below or any(map(field_of, row))):
-        return True
-    # Single words, above a column in which no other cell is that short.
-    return (
-        is_csv
-        and all(re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*|", cell) for cell in row)
-        and any(len(column) > 1 and min(map(word_count, column)) >= 3 for column in columns)
-    )
-
-
-def _above_values(row: list[str], columns: list[Sequence[str]]) -> tuple[int, int]:
-    """How many names and how many values a row has above columns of numbers or dates.
-
-    Numbers that count up, such as years, may be either.
-    """
-    tops = [
-        cell
-        for cell, column in zip(row, columns, strict=True)
-        if not is_missing(cell) and mostly(is_value, column)
-    ]
-    values = list(filter(is_value, tops))
-    return len(tops) - len(values), 0 if _count_up(values) else len(values)
+def _candidates(sample: Sample) -> Iterator[_Candidate]:
+    lines, rows = list(sample), list(sample.values())
+    for place, line in enumerate(lines[:_HEADER_WITHIN]):
+        below = rows[place + 1 : place + 1 + _ROWS_COMPARED]
+        following = range(line + 1, line + 1 + min(len(below), 5))
+        is_set_off = line - 1 not in sample and all(other in sample for other in following)
+        is_set_off &= len(below) >= place
+        yield _Candidate(line, rows[place], rows[:place], below, is_set_off)
 
 
 def _count_up(cells: list[str]) -> bool:
-    if len(cells) < 2 or not re.fullmatch("0|[12][0-9]{3}", cells[0]):
+    if len(cells) < 2 or not re.fullmatch("[01]|[12][0-9]{3}", cells[0]):
         return False
     return cells == [str(int(cells[0]) + step) for step in range(len(cells))]

@@ -9,6 +9,12 @@ from streams.records.aliases import layout_of
 CONTENT = frozenset({"text", "keywords", "vector"})
 """The fields that can be summarised."""
 
+_OTHER_NAMES = frozenset(
+    """abstract answer caption category class comment comments description document emotion feedback
+    headline headlines label labels messages name note notes phrase post posts prompt question quote
+    rating remark remarks response review reviews sentence sentences sentiment status subject
+    summary tag target texts title topic tweets type utterance value""".split()  # noqa: SIM905
+)
 _FIELD_OF_MEANING = {
     "author": "source",
     "other_source": "source",
@@ -27,6 +33,11 @@ def field_of(name: str) -> str | None:
         if (name, "") in places:
             return _FIELD_OF_MEANING.get(meaning, meaning)
     return None
+
+
+def is_usual_name(cell: str) -> bool:
+    """Whether a cell reads as the name of a column, whatever that holds."""
+    return cell.lower() in _OTHER_NAMES or field_of(cell) is not None
 
 
 def plain_spelling(name: str) -> str:

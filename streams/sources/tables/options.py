@@ -68,7 +68,7 @@ def _columns_at(part: str, header: list[str], several: bool) -> list[str]:
 def _no_such_column(field: str, part: str, header: list[str]) -> str:
     fault = f"--{field}-field {part} names no column"
     if header == [str(position + 1) for position in range(len(header))]:
-        return f"{fault}: there is no header, so give a position from 1 to {len(header)}"
+        return f"{fault}: there is no header, so give its position, from 1"
     if _POSITIONS.fullmatch(part):
         return f"{fault}: positions go from 1 to {len(header)}. The header is {listed(header)}"
     by_spelling = {plain_spelling(name): name for name in header}

@@ -42,7 +42,14 @@ def json_columns(columns: list[Sequence[str]]) -> list[int]:
     return places if len(cells) > 1 or any("\\" in cell for cell in cells) else []
 
 
-def from_json(cell: str) -> str:
+def decode_json(rows: list[list[str]], places: list[int]) -> None:
+    """Replace the JSON strings in some columns by their text."""
+    for place in places:
+        for row in rows:
+            row[place] = _from_json(row[place])
+
+
+def _from_json(cell: str) -> str:
     if not _JSON_STRING.fullmatch(cell):
         return cell
     text: str = json.loads(cell) if "\\" in cell else cell[1:-1]

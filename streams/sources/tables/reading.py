@@ -9,8 +9,8 @@ from streams.sources.lines import line_batches
 from streams.sources.opening import Content
 from streams.sources.tables.dialects import declared_delimiter, find_dialect
 from streams.sources.tables.options import FieldOptions
-from streams.sources.tables.rows import Omitted, Rows
-from streams.sources.tables.shaping import ROWS_AHEAD, shape_table
+from streams.sources.tables.rows import ROWS_AHEAD, Omitted, Rows
+from streams.sources.tables.shaping import shape_table
 from streams.sources.tables.splitting import split_lines
 
 _NOT_TEXT = re.compile("[\0-\x08\x0e-\x1a\udc80-\udcff]")
@@ -29,12 +29,12 @@ def read_table(content: Content, name: str, reading: Mapping[str, str]) -> Itera
     lines[0] = lines[0].lstrip("\ufeff")
     if declared := declared_delimiter(lines[0]):
         lines[0] = "\n"
-    dialect = find_dialect(lines[:ROWS_AHEAD], FieldOptions(reading), declared)
+    is_csv = bool(re.search(r"\.[ct]sv\b", name, re.IGNORECASE))
+    dialect = find_dialect(lines[:ROWS_AHEAD], FieldOptions(reading), is_csv, declared)
     yield from shape_table(
         split_lines(chain([lines], batches), dialect),
         name,
         reading,
-        is_csv=bool(re.search(r"\.[ct]sv\b", name, re.IGNORECASE)),
         decimal=None if dialect.delimiter == ";" else ".",
     )
 

@@ -1,9 +1,14 @@
 """What the table reader gives."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 from streams.records.record import Broken, Skipped
+
+ROWS_AHEAD = 500
+"""So many rows show what a table is like. None is given before they have come."""
 
 
 @dataclass(frozen=True)
@@ -35,3 +40,17 @@ class Cells(NamedTuple):
 
 Omitted = tuple[int, Broken | Skipped]
 """A line that gives no row, and why."""
+
+Sample = dict[int, list[str]]
+"""The first rows that are not empty, by their lines."""
+
+
+def sample_of(parts: Iterable[Cells | Omitted]) -> Sample:
+    pairs = (
+        (line, row)
+        for part in parts
+        if isinstance(part, Cells)
+        for line, row in zip(part.lines, part.rows, strict=True)
+        if any(row)
+    )
+    return dict(islice(pairs, ROWS_AHEAD + 1))
