@@ -181,6 +181,7 @@ def test_an_option_that_names_no_column_is_an_error(reading, message):
         [f"{STORM},again,now", BRIDGE, f"{LIBRARY}; good", "one\ttab", "text, message"],
         [f'"{STORM}" he said', '"An open quote', BRIDGE, 'and a closing one"'],
         [f'"{STORM}', BRIDGE, f'{LIBRARY}"', "Wow"],
+        [f'"{STORM}"', 'It is "good" now', LIBRARY],
         ["About 1,000 came", "Over 2,500 left", "Only 1,200 stayed"],
         [f"{STORM} | Quay News", f"{BRIDGE} | Mill Lane", f"{LIBRARY} | Orchard"],
         ["Nice, tweet", f"{STORM}, again", f"{BRIDGE}, too", LIBRARY],

@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections.abc import Iterator
 
 from streams.sources.tables.headers import fields_named, find_header, header_by_names, usual_width
 from streams.sources.tables.kinds import columns_of, is_number, is_value, mostly
@@ -96,28 +95,35 @@ class _Cut:
         """In a sentence, a space follows the mark, or it groups the digits of a number."""
         if self.mark == "\t":
             return "\t" in line
+        if f'{self.mark} "' in line and line.rstrip().endswith('"'):
+            return True
         mark = re.escape(self.mark)
-        return bool(re.search(rf'"{mark}|{mark}( ?"|(?!\s|$|(?<=\d,)\d{{3}}\b))', line))
+        return bool(re.search(rf'^\s*".*?"{mark}|{mark}(?!"?\s|$|(?<=\d,)\d{{3}}\b)', line))
 
 
 def _is_quoted_column(lines: list[str], is_csv: bool) -> bool:
-    """Whether a CSV writer could have written the lines as one column, and had cause to quote."""
-    quoted = sum(line.startswith('"') for line in lines)
-    for mark in ",;\t" if quoted else "":
-        try:
-            cells = [cell for [cell] in _strict_rows(lines, mark)]
-        except ValueError:
-            continue
-        if not is_csv and quoted < len(cells) and any("\n" in cell for cell in cells):
-            return False  # one post may start with a quote, and a later one end with one
-        if quoted >= len(cells) > 0 or any(re.search(f'["{mark}\r\n]', cell) for cell in cells):
-            return True
-    return False
+    """Whether the lines are quoted as by a CSV writer: all of them, or just those that need it."""
+    cells = _quoted_or_not(lines)
+    if not any(is_quoted for _, is_quoted in cells):
+        return False
+    if all(is_quoted for _, is_quoted in cells):
+        return is_csv or len(cells) > 1
+    if not is_csv and any("\n" in cell for cell, _ in cells):
+        return False  # one post may start with a quote, and a later one end with one
+    return any(
+        all(is_quoted == bool(re.search(f'["\r\n{mark}]', cell)) for cell, is_quoted in cells)
+        for mark in ",;\t"
+    )
 
 
-def _strict_rows(lines: list[str], mark: str) -> Iterator[list[str]]:
+def _quoted_or_not(lines: list[str]) -> list[tuple[str, bool]]:
+    """The cells of one column, each with whether it is quoted. Nothing, if a quote is faulty."""
+    reader, cells, start = csv.reader(lines, delimiter=NO_DELIMITER, strict=True), [], 0
     try:
-        yield from filter(None, csv.reader(lines, delimiter=mark, strict=True))
+        for row in reader:
+            cells += [(cell, lines[start].startswith('"')) for cell in row if cell]
+            start = reader.line_num
     except csv.Error as error:
         if "end of data" not in str(error):  # the sample may end inside a cell
-            raise ValueError from error
+            return []
+    return cells

@@ -111,7 +111,7 @@ class _Candidate:
         if len(cells) > 1 and cells == [str(number) for number in range(len(cells))]:
             return True  # as pandas names columns
         names, values = self._above_values()
-        if names or values:
+        if (names or values) and len(self.row) > 1:
             return names > values
         if self._recurs() or any(word_count(cell) > 2 or is_value(cell) for cell in cells):
             return False
