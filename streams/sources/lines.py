@@ -38,7 +38,7 @@ def line_batches(content: Content, name: str, encoding: str | None = None) -> It
 
 def _pieces(content: Content, name: str, encoding: str | None, size: int) -> Iterator[list[str]]:
     """Lists of lines, of which only the last may lack its end."""
-    chunks = iter(partial(content.read, size), b"")
+    chunks = iter(partial(content.read1, size), b"")
     begun: list[str] = []
     length = 0
     for text in decoded(chunks, name, marked_encoding(content.head) or encoding):
