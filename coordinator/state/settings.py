@@ -21,7 +21,7 @@ from sieves.streaming.cost_scaled import NO_LIMIT
 from sieves.streaming.keeping import Keeper
 from sieves.streaming.ladder import Ladder
 
-MAX_K = 2_000
+DEFAULT_K, MAX_K = 20, 2_000
 MIN_EPSILON = 0.005
 MAX_BUFFER = 1_000_000
 MAX_DIMENSIONS = 16_384
@@ -69,7 +69,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     objective_options: dict[str, float | str] = {}
     objective_data: dict[str, Array] = {}
     dimensions: int | None = None
-    k: int = 20
+    k: int = DEFAULT_K
     epsilon: float = 0.1
     windows: Windows | None = None
     buffer: int = 100

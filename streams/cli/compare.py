@@ -41,12 +41,13 @@ def compare(
     json: Json = False,
 ) -> None:
     """Run several algorithms on the same input: value, memory, rounds, communication and time."""
+    from coordinator.state.settings import DEFAULT_K
     from streams.cli import display, plots
     from streams.cli.comparison_plot import panels
     from streams.local import comparing
     from streams.local.summarizing import batches_of, fit
 
-    name, values = _sweep(over or f"k={options.k}")
+    name, values = _sweep(over or f"k={DEFAULT_K if options.k is None else options.k}")
     usual = _PRICED if options.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
     usual = _ROBUST if options.robust else usual
     names = [algorithm.strip() for algorithm in (algorithms or usual).split(",")]

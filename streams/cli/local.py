@@ -80,7 +80,12 @@ def summarize(
     from streams.cli import display
     from streams.local.summarizing import summarize_entries
 
-    requested = options.requested(algorithm, lookahead=lookahead, **options.pricing([algorithm]))
+    requested = options.requested(
+        algorithm,
+        lookahead=lookahead,
+        needs_thumbnails=bool(contact_sheet),
+        **options.pricing([algorithm]),
+    )
     display.check_contact_sheet(contact_sheet)
     with display.progress("reading") as bar:
         files = options.files(paths, video_options)

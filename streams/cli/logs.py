@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Iterable
 
+from sieves.setting_error import Setting
+from streams.cli.flags import flag_of
 from streams.common.terminal import json_line, printable
 
 _secrets: set[str] = set()
@@ -25,13 +27,20 @@ def start(timestamps: bool) -> None:
     logging.getLogger("streams").setLevel(logging.INFO)
 
 
+def _message(record: logging.LogRecord) -> str:
+    """A record's text, with the settings among its values spelt as flags."""
+    if not (isinstance(record.args, tuple) and record.args):
+        return record.getMessage()
+    return str(record.msg) % tuple(flag_of(v) if isinstance(v, Setting) else v for v in record.args)
+
+
 class _Lines(logging.Handler):
     def __init__(self, timestamps: bool) -> None:
         super().__init__()
         self._timestamps = timestamps
 
     def emit(self, record: logging.LogRecord) -> None:
-        text = record.getMessage()
+        text = _message(record)
         for secret in sorted(_secrets, key=len, reverse=True):
             text = text.replace(secret, "***")
         moment = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))

@@ -30,7 +30,7 @@ Lookahead = Annotated[
 
 @dataclass(frozen=True)
 class SelectionOptions(Reading):
-    k: Annotated[int, _selection("How many items to pick.", "-k")] = 20
+    k: Annotated[int | None, _selection("How many items to pick.", "-k", show_default="20")] = None
     epsilon: Annotated[float, _selection("Smaller is closer to the best, and stores more.")] = 0.1
     buffer: Annotated[int, _selection("Candidates held for each source.")] = 100
     fill: Annotated[float, _selection("The share of a buffer that starts a flush.")] = 0.8
@@ -114,7 +114,7 @@ class SelectionOptions(Reading):
         self, algorithm: str | None, live: Live | None = None, **more: Any
     ) -> "RequestedSettings":
         """With no `algorithm` it is the default one. `more` are further fields of the settings."""
-        from coordinator.state.settings import Settings
+        from coordinator.state.settings import DEFAULT_K, Settings
         from sieves.algorithms import BATCH_SIEVE, robust_form_of
         from sieves.objectives import SAMPLED
         from streams.config.objective_files import plug_in
@@ -124,13 +124,14 @@ class SelectionOptions(Reading):
         announce_compiling()
         algorithm = robust_form_of(algorithm) if self.robust else algorithm
         auto_worth = more.pop("auto_worth", False)
+        needs_thumbnails = more.pop("needs_thumbnails", False)
         with explained():
             plug_in(self.objective or "keywords")
             if self.objective in SAMPLED and more.get("worth"):
                 raise SettingError("objective", f"{self.objective} takes no costs")
             settings = Settings(
                 algorithm=BATCH_SIEVE if algorithm is None else algorithm,
-                k=self.k,
+                k=DEFAULT_K if self.k is None else self.k,
                 epsilon=self.epsilon,
                 buffer=self.buffer,
                 fill=self.fill,
@@ -157,6 +158,8 @@ class SelectionOptions(Reading):
                 auto_worth=auto_worth,
                 sample_size=self.sample_size,
                 names_algorithm=algorithm is not None,
+                names_k=self.k is not None,
+                needs_thumbnails=needs_thumbnails,
             )
         if self.epsilon >= 1 / 3 and settings.algorithm == BATCH_SIEVE:
             log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")

@@ -7,8 +7,9 @@ log = logging.getLogger(__name__)
 
 
 @cache
-def warn_once(text: str) -> None:
-    log.warning("%s", text)
+def warn_once(text: str, *values: str) -> None:
+    """Log a warning, with any `values` in the places of its `%s`, unless it was logged before."""
+    log.warning(text, *values)
 
 
 def note_no_weights() -> None:

@@ -15,6 +15,7 @@ from sieves.objectives import SAMPLED, SCENES, STORIES, parameters_of
 from sieves.objectives.similarity import median_distance, similarities
 from sieves.offline.greedy import greedy
 from sieves.selection import Effort
+from sieves.setting_error import Setting
 from streams.common.errors import UsageError
 from streams.common.notes import note_no_weights, warn_once
 from streams.records.batching import Batcher
@@ -45,7 +46,8 @@ class RequestedSettings:
     """`settings` lacks the objective. None and `auto_` stand for "whatever fits the data".
 
     `options` has only those that were given. `names_algorithm` says that the one in the settings
-    was asked for, and is no default.
+    was asked for, and is no default, and `names_k` says the same of k. `needs_thumbnails` says
+    that the picks are to be drawn.
     """
 
     settings: Settings
@@ -57,13 +59,21 @@ class RequestedSettings:
     auto_worth: bool = False
     sample_size: int | None = None
     names_algorithm: bool = True
+    names_k: bool = False
+    needs_thumbnails: bool = False
 
     def __post_init__(self) -> None:
-        """Refuse impossible values before any data is read."""
+        """Refuse impossible values before any data is read, and warn of those with no effect."""
         for objective in (self.objective or "keywords", "keywords", "logdet"):
             self.with_objective(objective, self.dimensions)
         if self.sample_size is not None:
             self.with_objective(self.objective or STORIES, self.dimensions)
+        if self.names_k and not self.settings.traits.takes_k:
+            log.warning(
+                "%s has no effect on %s, which takes every item that is worth its cost; "
+                "streaming-csg and cslg keep to a limit",
+                *(Setting("k"), self.settings.algorithm),
+            )
 
     @property
     def leaves_all_open(self) -> bool:
@@ -107,6 +117,8 @@ class RequestedSettings:
         )
         if posts:
             _check_usable(settings, posts)
+            if self.needs_thumbnails:
+                _check_drawable(settings, posts)
             if "smoothing" in settings.objective_options and all(
                 post.weight is None for post in posts
             ):
@@ -176,7 +188,8 @@ class RequestedSettings:
     def tuned(self, settings: Settings, sample: Batch) -> Settings:
         options = settings.objective_options
         if self.sample_size and not settings.sample_size and len(sample):
-            warn_once(f"--sample-size is for stories and scenes, and this is {settings.objective}")
+            text = "%s is for stories and scenes, and this is %s"
+            warn_once(text, Setting("sample_size"), settings.objective)
         if sample.vectors is not None and len(sample) and "bandwidth" in options:
             few = sample.vectors[:: 1 + len(sample) // 256].copy()  # the work is quadratic
             if self.auto_bandwidth:
@@ -214,12 +227,22 @@ def _check_usable(settings: Settings, posts: Sequence[Post]) -> None:
         )
 
 
+def _check_drawable(settings: Settings, posts: Sequence[Post]) -> None:
+    """Refuse to draw texts. Vectors pass, since frames may yet follow them."""
+    if "vectors" not in settings.features and not any(post.thumbnail for post in posts):
+        raise UsageError(
+            f"--contact-sheet draws frames, and none of the first {len(posts):,} items has a "
+            "thumbnail"
+        )
+
+
 def _warn_of_scale(vectors: Floats, kernel: str, bandwidth: float) -> None:
     if len(vectors) >= 5 and kernel != "cosine":
         low, high = np.quantile(similarities(vectors, kernel, bandwidth), [0.05, 0.95])
         if high < 0.01 or low > 0.99:
+            name = Setting("bandwidth")
             log.warning(
-                "at --bandwidth %g the first vectors are nearly all %s, so the summary will mean "
-                "little; try --bandwidth auto",
-                *(bandwidth, "unrelated" if high < 0.01 else "alike"),
+                "at %s %g the first vectors are nearly all %s, so the summary will mean "
+                "little; try %s auto",
+                *(name, bandwidth, "unrelated" if high < 0.01 else "alike", name),
             )

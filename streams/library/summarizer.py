@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from coordinator.local.run import LocalRun, SingleStream, start_run
-from coordinator.state.settings import Settings
+from coordinator.state.settings import DEFAULT_K, Settings
 from coordinator.worker.arrivals import Arrivals
 from sieves.algorithms import ALGORITHMS, robust_form_of
 from sieves.batch import Batch
@@ -55,16 +55,17 @@ class Summary:
 class Summarizer:
     """Takes data in batches. The result does not depend on where the batches are cut.
 
-    The arguments are the options of `sievecast summarize`; `lambda_` is `--lambda`. With no
-    objective, texts and sparse matrices get `keywords`, and dense arrays `logdet`. But texts that
-    have next to no weights get `stories`, if no algorithm, objective option or cost is named.
+    The arguments are the options of `sievecast summarize`; `lambda_` is `--lambda`, and `k` is 20
+    unless it is given. With no objective, texts and sparse matrices get `keywords`, and dense
+    arrays `logdet`. But texts that have next to no weights get `stories`, if no algorithm,
+    objective option or cost is named.
     """
 
     _DEFAULT_ALGORITHM = "sieve++"
 
     def __init__(
         self,
-        k: int = 20,
+        k: int | None = None,
         *,
         algorithm: str | None = None,
         objective: str | Objective | None = None,
@@ -95,7 +96,7 @@ class Summarizer:
         with in_python_terms():
             settings = Settings(
                 algorithm=algorithm,
-                k=operator.index(k),
+                k=DEFAULT_K if k is None else operator.index(k),
                 epsilon=float(epsilon),
                 refine=bool(refine),
                 seed=operator.index(seed),
@@ -111,6 +112,7 @@ class Summarizer:
                 auto_worth=lambda_ == "auto",
                 sample_size=None if sample_size is None else operator.index(sample_size),
                 names_algorithm=names_algorithm,
+                names_k=k is not None,
             )
         self._first: list[Batch] = []
         self._first_deletions: list[Arrivals] = []
@@ -271,7 +273,7 @@ class _OfflineSummarizer(Summarizer):
 
 def summarize(
     data: Any,
-    k: int = 20,
+    k: int | None = None,
     *,
     ids: Iterable[Id] | None = None,
     weights: Any = None,

@@ -12,6 +12,8 @@ from streams.cli.demo.pipeline import TOPIC, Handover
 from streams.cli.options import Live
 from streams.cli.selecting import AlgorithmOptions, SelectionOptions
 from streams.common.errors import UsageError
+from tests.support.commands import json_lines, write_records
+from tests.support.commands import sievecast as run
 
 
 def test_a_refusal_names_its_setting_as_data():
@@ -58,3 +60,44 @@ def test_the_demo_hands_over_all_that_was_asked_but_the_layout_of_its_files(tmp_
     assert msgspec.msgpack.decode(msgspec.msgpack.encode(sent), type=Handover) == sent
     assert (sent.fitted.k, sent.fitted.reading) == (3, {"language": "de"})
     assert sent.fitted.objective_data
+
+
+@pytest.fixture
+def posts(tmp_path):
+    records = [{"id": n, "text": f"storm{n} ferry{n}", "weight": 9} for n in range(3)]
+    return write_records(tmp_path / "posts.jsonl", records)
+
+
+def test_a_k_that_has_no_effect_is_warned_of(posts):
+    result = run("summarize", posts, "--algorithm=online-csg", "--cost=0.1", "-k", 1, "--json")
+    assert "warning: -k has no effect on online-csg" in result.stderr
+    assert len(json_lines(result.stdout)[0]["items"]) == 3
+
+
+def test_an_agent_warns_of_k_as_it_starts(embedded, start):
+    flags = "--topics=none", "--name=idle-k", "--cost=1", "--brokers", embedded.address
+    start("agent", "online-csg", "-k", 20, *flags).logged("-k has no effect on online-csg")
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "given", "warns"),
+    [
+        ("online-csg", {"k": 20}, True),
+        ("unconstrained-distorted", {"k": 5}, True),
+        ("online-csg", {}, False),
+        ("streaming-csg", {"k": 5}, False),
+    ],
+)
+def test_only_a_k_that_is_given_and_unused_is_warned_of(algorithm, given, warns, caplog):
+    sievecast.Summarizer(algorithm=algorithm, **given)
+    options = AlgorithmOptions(**given)
+    options.requested(algorithm, **options.pricing([algorithm]))
+    assert [text.partition(",")[0] for text in caplog.messages] == [
+        f"k has no effect on {algorithm}"
+    ] * (2 * warns)
+
+
+def test_a_contact_sheet_of_texts_is_refused_before_the_run(posts, tmp_path):
+    result = run("summarize", posts, "--contact-sheet", tmp_path / "sheet.png", code=2)
+    assert "--contact-sheet draws frames, and none of the first 3 items" in result.stderr
+    assert result.stdout == ""
