@@ -54,11 +54,12 @@ def build_app(connection: Connection, folder: str) -> Any:
 
 
 class FaustGroup:
-    """Runs Faust on a thread of its own, and starts it again if it crashes.
+    """A seat in the agents' consumer group, held by Faust.
 
-    No arithmetic is done on its loop. Batches wait in `batches`, and when that is full Faust stops
-    reading. Nothing is acknowledged to Faust: offsets are stored with the checkpoint, and only then
-    committed. `positions` says how far Faust has fetched.
+    Faust runs on a thread of its own, and is started again if it crashes. No arithmetic is done on
+    its loop. Batches wait in `batches`, and when that is full Faust stops reading. Nothing is
+    acknowledged to Faust: offsets are stored with the checkpoint, and only then committed.
+    `positions` says how far Faust has fetched.
 
     `poll` raises if Faust may not read, or if TLS or its login fails before it has ever worked.
     """
@@ -154,7 +155,7 @@ class FaustGroup:
             await app.stop()
 
     def _final_failure(self, error: Exception) -> RunError | None:
-        """None if it is worth starting Faust again."""
+        """The error to end with, or None if it is worth starting Faust again."""
         if isinstance(error, GroupAuthorizationFailedError):
             return RunError(f"this login may not join the group {self._connection.name}.agents")
         if isinstance(error, TopicAuthorizationFailedError):

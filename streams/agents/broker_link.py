@@ -27,7 +27,7 @@ def install() -> None:
 
 
 def warn_sparingly(text: str) -> None:
-    """Log it once a minute, however often it is met."""
+    """Log a warning once a minute at most, however often it is met."""
     if _throttle.allows(text, _WARN_EVERY):
         log.warning("%s", text)
 
@@ -66,7 +66,7 @@ class _Link(conn.AIOKafkaConnection):  # type: ignore[misc]
         raise errors.KafkaConnectionError(str(refusal))  # which makes it try again
 
     def _cause_of(self, error: BaseException) -> str | None:
-        """None if the broker is merely away."""
+        """Why the broker refuses us, or None if it is merely away."""
         if isinstance(error.__cause__, ssl.SSLError):  # TLS 1.3 objects only after the handshake
             error = error.__cause__
         if isinstance(error, ssl.SSLCertVerificationError):

@@ -16,7 +16,7 @@ from streams.agents import broker_link
 from streams.kafka.reader import BULK_READING
 
 FAUST_LOG = logging.getLogger("faust")
-"""Or our subclasses would log as us."""
+"""Faust's own logger. Without it, our subclasses would log as us."""
 
 _PATIENCE = 2.0
 
@@ -44,7 +44,10 @@ class _Thread(base.AIOKafkaConsumerThread):
 
     @Service.task
     async def _watch_group(self) -> None:
-        """After an error aiokafka's group waits to be asked for it, and Faust never asks."""
+        """Keep the group's latest error in `group_error`.
+
+        After an error aiokafka's group waits to be asked for it, and Faust never asks.
+        """
         while not self.should_stop:
             try:
                 self._ensure_consumer()._coordinator.check_errors()
@@ -53,7 +56,7 @@ class _Thread(base.AIOKafkaConsumerThread):
             await self.sleep(0.2)
 
     def on_crash(self, *_: Any, **__: Any) -> None:
-        """It would print a traceback. The application gets the error too, and we tell it there."""
+        """Do nothing, where Faust prints a traceback. The application tells the error instead."""
 
     def _start_thread(self) -> None:
         with suppress(Exception):  # likewise
@@ -61,13 +64,18 @@ class _Thread(base.AIOKafkaConsumerThread):
 
 
 class Consumer(base.Consumer):
+    """Faust's consumer, with faster delivery and with calls that cannot end the application."""
+
     logger = FAUST_LOG
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     async def wait_first(self, *waits: Any, **options: Any) -> Any:
-        """Faust starts four tasks for each message, in case its delivery blocks. Most cannot."""
+        """Wait as Faust does, but deliver a message directly if that cannot block.
+
+        Faust starts four tasks for each message, in case its delivery blocks. Most cannot.
+        """
         flow = self.app.flow_control
         is_delivery = getattr(waits[0], "__name__", None) == "on_message"
         if not (is_delivery and flow.is_active()) or any(queue.full() for queue in flow._queues):
@@ -77,7 +85,7 @@ class Consumer(base.Consumer):
         return await asyncio.sleep(0)  # the agent's turn
 
     async def positions(self, partitions: Collection[str]) -> dict[str, int]:
-        """How far each has been fetched, as far as that is known."""
+        """How far each partition has been fetched, as far as that is known."""
         found = {}
         for name in partitions:
             if (offset := await self._ask("position", _place(name))) is not None:
@@ -108,6 +116,8 @@ class Consumer(base.Consumer):
 
 
 class Transport(base.Transport):
+    """Faust's transport, made to use our consumer."""
+
     Consumer = Consumer
 
 

@@ -15,7 +15,7 @@ _IN_FLIGHT = 1.0
 
 
 class FaustFeed(Reader):
-    """A message from Faust is used only if it is the very next of its partition.
+    """A reader that is fed by Faust. It uses a message only if it is its partition's very next.
 
     Faust drops what it has buffered when it rebalances or seeks, and such a hole looks like one
     left by compaction or a transaction. So we never ask it to seek, and fetch every hole directly.

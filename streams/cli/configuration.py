@@ -56,7 +56,10 @@ def read_config(
 
 
 def kafka_environment() -> dict[str, str]:
-    """SIEVECAST_KAFKA_SASL_PASSWORD sets sasl.password, and so on."""
+    """The librdkafka properties that the environment sets.
+
+    SIEVECAST_KAFKA_SASL_PASSWORD sets sasl.password, and so on.
+    """
     return {
         name.removeprefix(_KAFKA_PREFIX).lower().replace("_", "."): value
         for name, value in os.environ.items()
@@ -74,7 +77,10 @@ def secrets_in(properties: Mapping[str, Any]) -> list[str]:
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """TOML reads an unquoted sasl.username as a table in a table."""
+    """A table's values by their dotted names.
+
+    TOML reads an unquoted sasl.username as a table in a table.
+    """
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")

@@ -190,7 +190,7 @@ def show_metrics(scrapes: Mapping[str, "Scrape"], on_stderr: bool) -> None:
 
 
 def show_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Numbers go to the right, and all else stays text."""
+    """Print a table. Numbers go to the right, and all else stays text."""
     numeric = [all(isinstance(row[n], int | float) for row in rows) for n in range(len(headings))]
     sides: list[Any] = ["right" if is_number else "left" for is_number in numeric]
     table = _plain_table(
@@ -229,6 +229,8 @@ _Part = TypeVar("_Part")
 
 
 class Bar:
+    """A progress bar on standard error."""
+
     def __init__(self, progress: Progress, description: str) -> None:
         self._progress = progress
         self._task = progress.add_task(description, total=None)

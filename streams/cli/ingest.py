@@ -25,12 +25,14 @@ _INGEST = group("ingest", "Feed a topic from a live source.", "On Kafka")
 
 @dataclass(frozen=True)
 class Target(Kafka):
+    """The options that say which topic a live source feeds."""
+
     topic: Topic = ...  # type: ignore[assignment]
     partitions: Partitions = None
 
     @contextmanager
     def sink(self) -> "Iterator[tuple[Sink, Callable[[], bool]]]":
-        """And a way to ask whether a signal has come."""
+        """A sink to the topic, and a function that tells whether a signal has come."""
         from streams.common.processes import signals_noted
         from streams.ingest.sink import sink_to
 

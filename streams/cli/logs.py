@@ -14,7 +14,7 @@ _style = {"json": False}
 
 
 def hide(secrets: Iterable[str]) -> None:
-    """Never show these, whichever library's message they turn up in."""
+    """Keep secrets out of the log, whichever library's message they turn up in."""
     _secrets.update(filter(None, secrets))
 
 

@@ -28,7 +28,10 @@ from streams.common.errors import RunError
 log = logging.getLogger(__name__)
 
 _OBJECTS_PER_COLLECTION = 50_000
-"""Importing Numba makes some hundred thousand objects, and next to no garbage."""
+"""The garbage collector's threshold.
+
+Importing Numba makes some hundred thousand objects, and next to no garbage.
+"""
 
 
 def _print_version(wanted: bool) -> None:

@@ -50,7 +50,7 @@ _OF_THE_LAYOUT = ("key_is_id", "encoding", "decimal", "date_order")
 
 
 def panel(title: str) -> Any:
-    """Makes options that help lists under one title."""
+    """A maker of options that help lists under one title."""
 
     def option(help: str, *names: str, **more: Any) -> Any:
         return Option(*names, help=help, rich_help_panel=title, **more)
@@ -67,6 +67,8 @@ def _field(what: str) -> Any:
 
 @dataclass(frozen=True)
 class Reading:
+    """The options that say how records are read."""
+
     text_field: Annotated[str | None, _field("its text, such as user.post.body")] = None
     id_field: Annotated[str | None, _field("its id")] = None
     source_field: Annotated[str | None, _field("its source")] = None
@@ -95,7 +97,7 @@ class Reading:
     ] = None
 
     def reading(self) -> dict[str, str]:
-        """Those that were given, as the settings carry them to the workers."""
+        """The options that were given, as the settings carry them to the workers."""
         if self.language:
             from streams.text.stop_words import LANGUAGES
 
@@ -129,6 +131,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class VideoOptions:
+    """The options that say how videos become vectors."""
+
     fps: Annotated[
         float | None, _video("Frames to take a second.", min=1e-4, max=1000, show_default="all")
     ] = None
@@ -154,6 +158,8 @@ class VideoOptions:
 
 @dataclass(frozen=True)
 class Live:
+    """The options of a pipeline that runs on live topics."""
+
     topics: Topics
     lateness: Annotated[
         str | None,
@@ -183,7 +189,7 @@ class Live:
     ] = "earliest"
 
     def start(self) -> "Start | None":
-        """None stands for each partition's first record."""
+        """Where a new pipeline starts. None stands for each partition's first record."""
         from streams.kafka.starting import Start
         from streams.records.times import parse_time
 
@@ -208,6 +214,8 @@ class Live:
 
 @dataclass(frozen=True)
 class Kafka:
+    """The options that name the brokers and the pipeline."""
+
     brokers: Annotated[
         str | None,
         _kafka("The brokers to ask first.", metavar="HOST:PORT", show_default="127.0.0.1:9092"),
@@ -234,7 +242,7 @@ class Kafka:
 
 
 def milliseconds(flag: str, text: str) -> int:
-    """A duration such as 250ms, 1.5s or 1h30m."""
+    """The milliseconds of a duration such as 250ms, 1.5s or 1h30m."""
     if text != "0" and not re.fullmatch(f"(?:{_DURATION})+", text):
         raise UsageError(
             f"{flag} must be a time with its unit, such as 500ms, 10s or 1h, not {text}"

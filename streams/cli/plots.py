@@ -14,7 +14,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 
 @dataclass(frozen=True)
 class Panel:
-    """`lines` gives each line's points, by its label."""
+    """One chart of a figure. `lines` gives each line's points, by its label."""
 
     x_label: str
     y_label: str
@@ -22,7 +22,7 @@ class Panel:
 
 
 def check_drawable(path: Path) -> None:
-    """Before the work, so that none is lost."""
+    """Raise unless a figure can be drawn there. Call it before the work, so that none is lost."""
     if path.suffix.lower() not in _FORMATS:
         raise UsageError(f"cannot draw {path}: its name must end in {', '.join(_FORMATS)}")
     check_writable(path)

@@ -30,6 +30,8 @@ Lookahead = Annotated[
 
 @dataclass(frozen=True)
 class SelectionOptions(Reading):
+    """The options of every command that selects: size, objective and windows."""
+
     k: Annotated[int | None, _selection("How many items to pick.", "-k", show_default="20")] = None
     epsilon: Annotated[float, _selection("Smaller is closer to the best, and stores more.")] = 0.1
     buffer: Annotated[int, _selection("Candidates held for each source.")] = 100
@@ -113,7 +115,10 @@ class SelectionOptions(Reading):
     def requested(
         self, algorithm: str | None, live: Live | None = None, **more: Any
     ) -> "RequestedSettings":
-        """With no `algorithm` it is the default one. `more` are further fields of the settings."""
+        """What these options ask for. Raises UsageError if that is impossible.
+
+        With no `algorithm` it is the default one. `more` are further fields of the settings.
+        """
         from coordinator.state.settings import DEFAULT_K, Settings
         from sieves.algorithms import BATCH_SIEVE, robust_form_of
         from sieves.objectives import SAMPLED
@@ -216,6 +221,8 @@ class SelectionOptions(Reading):
 
 @dataclass(frozen=True)
 class CostOptions(SelectionOptions):
+    """The selection options, with those that give items costs."""
+
     cost: Annotated[
         str | None,
         _costs(
@@ -234,7 +241,10 @@ class CostOptions(SelectionOptions):
         return super().reading() | ({"cost": str(self.cost)} if names_field else {})
 
     def pricing(self, algorithms: Sequence[str | None]) -> dict[str, Any]:
-        """Costs count if the user gave any, or if one of the algorithms needs them."""
+        """The arguments about costs that `requested` takes.
+
+        Costs count if the user gave any, or if one of the algorithms needs them.
+        """
         from sieves.algorithms import ALGORITHMS
 
         needed = any(
@@ -258,6 +268,8 @@ class CostOptions(SelectionOptions):
 
 @dataclass(frozen=True)
 class AlgorithmOptions(CostOptions):
+    """The selection and cost options, with those that only some algorithms take."""
+
     quota: Annotated[int | None, _selection("The most from one source, or one --group-field.")] = (
         None
     )

@@ -64,7 +64,7 @@ def _withdrawals(ids: list[str], sources: list[str]) -> list["Withdrawal"]:
 
 
 def _withdraw(connection: "Connection", wanted: list["Withdrawal"], as_json: bool) -> bool:
-    """Return whether all went as an editor would hope."""
+    """Withdraw posts and accounts, and return whether all went as an editor would hope."""
     from streams.operating import withdrawing
 
     outcomes = withdrawing.withdraw(connection, wanted)
@@ -108,7 +108,7 @@ def _lines(outcome: "Outcome") -> Iterator[str]:
 
 
 def _undo(connection: "Connection", wanted: list["Withdrawal"], as_json: bool) -> bool:
-    """Return whether each of them was withdrawn."""
+    """Take withdrawals back, and return whether each of them was in force."""
     from streams.operating import withdrawing
 
     undone = withdrawing.undo(connection, wanted)

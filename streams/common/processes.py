@@ -16,7 +16,7 @@ ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Child:
-    """Its standard error goes to a file, which can be followed."""
+    """A child process. Its standard error goes to a file, which can be followed."""
 
     def __init__(self, name: str, process: "subprocess.Popen[bytes]", log: Path) -> None:
         self.name = name
@@ -32,13 +32,15 @@ class Child:
         return whole.decode(errors="replace").splitlines()
 
     def check(self) -> None:
-        """Raise if it has ended."""
+        """Raise RunError if the process has ended."""
         if (code := self.process.poll()) is not None:
             said = self._log.read_text(errors="replace").strip().rpartition("\n")[2]
             raise RunError(f"{self.name} ended with code {code}" + (f": {said}" if said else ""))
 
 
 class Children:
+    """Child processes that are stopped together, and a temporary `folder` for their files."""
+
     def __init__(self, folder: Path) -> None:
         self.all: list[Child] = []
         self.folder = folder
@@ -73,7 +75,7 @@ def running() -> Iterator[Children]:
 
 @contextmanager
 def signals_noted() -> Iterator[list[int]]:
-    """Signals that would end the process are only listed, for the caller to act on."""
+    """A list of the signals that come meanwhile. They do not end the process: the caller acts."""
     noted: list[int] = []
     with ExitStack() as restore:
         for number in ENDING_SIGNALS:

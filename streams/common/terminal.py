@@ -9,13 +9,13 @@ _ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff
 
 
 def printable(text: str) -> str:
-    """One line, in which whatever a terminal would obey is shown as an escape."""
+    """A text as one line, in which whatever a terminal would obey is shown as an escape."""
     flat = re.sub(r"[\t\r\n]+", " ", text)
     return _ACTIVE.sub(lambda found: found[0].encode("unicode_escape").decode(), flat)
 
 
 def json_line(value: object) -> str:
-    """JSON need only escape the lowest control characters. This escapes them all."""
+    """A value as one line of JSON that escapes all control characters, not only the lowest."""
     text = msgspec.json.encode(value).decode()
     return _ACTIVE.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 

@@ -27,7 +27,7 @@ FIRST_ITEMS = 1000
 """How many of a stream's first items decide what was left open."""
 
 POSTS_TO_CHOOSE_OBJECTIVE = 20
-"""Fewer posts than this cannot tell whether a stream has weights."""
+"""The fewest posts that can tell whether a stream has weights."""
 
 _WEIGHTED_SHARE = 0.1
 
@@ -38,16 +38,17 @@ DEFAULT_OPTIONS: Mapping[str, float | str] = {
     "bandwidth": 1.0,
 }
 _BETA = 4
-"""With `--lambda auto` greedy's choice is worth this many times its cost. The paper has 2 or 4."""
+"""How many times its cost greedy's choice is worth with `--lambda auto`. The paper has 2 or 4."""
 
 
 @dataclass(frozen=True)
 class RequestedSettings:
-    """`settings` lacks the objective. None and `auto_` stand for "whatever fits the data".
+    """What the user asked for, by flags or by arguments. Its methods turn it into settings.
 
-    `options` has only those that were given. `names_algorithm` says that the one in the settings
-    was asked for, and is no default, and `names_k` says the same of k. `needs_thumbnails` says
-    that the picks are to be drawn.
+    `settings` lacks the objective. None and `auto_` stand for "whatever fits the data". `options`
+    has only those that were given. `names_algorithm` says that the one in the settings was asked
+    for, and is no default, and `names_k` says the same of k. `needs_thumbnails` says that the picks
+    are to be drawn.
     """
 
     settings: Settings
@@ -82,13 +83,17 @@ class RequestedSettings:
         return not any(named) and self.settings.worth is None and self.settings.refine
 
     def objective_for_texts(self, weights: Floats) -> str:
-        """`keywords` needs weights to tell what matters, and live posts have none yet."""
+        """The objective that was named, or else the one that suits texts of these weights.
+
+        `keywords` needs weights to tell what matters, and live posts have none yet.
+        """
         has_weights = np.count_nonzero(weights) >= _WEIGHTED_SHARE * len(weights)
         return self.objective or (
             STORIES if self.leaves_all_open and not has_weights else "keywords"
         )
 
     def objective_for(self, posts: Sequence[Post]) -> str:
+        """The objective that was named, or else the one that suits these posts."""
         if 2 * sum(post.vector is not None for post in posts) <= len(posts):
             return self.objective_for_texts(np.array([post.weight or 0.0 for post in posts]))
         frames = sum(post.frame is not None and post.thumbnail is not None for post in posts)
@@ -110,6 +115,7 @@ class RequestedSettings:
         )
 
     def fitted_to(self, posts: Sequence[Post]) -> Settings:
+        """The settings that suit an input's first posts. Raises UsageError if they do not fit."""
         lengths = Counter(len(post.vector) for post in posts if post.vector is not None)
         objective = self.objective_for(posts)
         settings = self.with_objective(
@@ -128,10 +134,11 @@ class RequestedSettings:
         return self.tuned(settings, batcher.arrivals().items)
 
     def for_new_pipeline(self, posts: Sequence[Post]) -> Settings:
-        """If the posts are too few to choose by, the objective is tentative.
+        """The settings of a pipeline that has no checkpoint, fitted to its first posts.
 
-        `stories` and `keywords` have the same sets and reserve. So a pipeline that keeps a sample
-        meanwhile can become either, and has missed nothing.
+        If the posts are too few to choose by, the objective is tentative. `stories` and `keywords`
+        have the same sets and reserve. So a pipeline that keeps a sample meanwhile can become
+        either, and has missed nothing.
         """
         settings = self.fitted_to(posts)
         if (
@@ -144,12 +151,16 @@ class RequestedSettings:
         return settings
 
     def settled(self, tentative: Settings, posts: Sequence[Post]) -> Settings:
+        """The settings that follow tentative ones, once enough posts have come."""
         objective = self.objective_for_texts(np.array([post.weight or 0.0 for post in posts]))
         sample_size = tentative.sample_size if objective == STORIES else 0
         return replace(tentative, objective=objective, sample_size=sample_size, tentative=False)
 
     def continuing(self, stored: Settings) -> Settings:
-        """Raises ContradictionError if what the user did give differs from the checkpoint."""
+        """The settings of a pipeline that goes on, with what was left open taken as `stored`.
+
+        Raises ContradictionError if what the user did give differs from the checkpoint.
+        """
         settings = self.with_objective(self.objective or stored.objective, stored.dimensions)
         options, data = dict(settings.objective_options), dict(settings.objective_data)
         if self._fits_bandwidth(stored.objective) and "bandwidth" in stored.objective_options:
@@ -168,7 +179,7 @@ class RequestedSettings:
         return settings
 
     def with_objective(self, objective: str, dimensions: int | None) -> Settings:
-        """The settings as far as they tell which columns items need."""
+        """The settings under an objective, not yet tuned. They tell which columns items need."""
         known, options = parameters_of(objective), {**DEFAULT_OPTIONS, **self.options}
         reference = self.data.get("reference") if "reference" in known else None
         sample_size = 0
@@ -186,6 +197,7 @@ class RequestedSettings:
         return settings if "vectors" in settings.features else replace(settings, dimensions=None)
 
     def tuned(self, settings: Settings, sample: Batch) -> Settings:
+        """The settings with the bandwidth, reference and λ taken from a sample, if left open."""
         options = settings.objective_options
         if self.sample_size and not settings.sample_size and len(sample):
             text = "%s is for stories and scenes, and this is %s"

@@ -12,7 +12,7 @@ _LONGEST_ASKED = 3600.0
 
 
 class Backoff:
-    """Doubles from a second up to a minute.
+    """The pause after a failure, which doubles from a second up to a minute.
 
     The jitter keeps many clients from coming back at once.
     """
@@ -48,7 +48,7 @@ def seconds_to_reset(headers: Mapping[str, str]) -> float:
 
 
 def _seconds_until(moment: str, headers: Mapping[str, str]) -> float:
-    """`moment` is a time or a number of seconds. One that cannot be read is now."""
+    """The seconds until a `moment`, which is a time or a number of seconds. 0 if unreadable."""
     now = time.time()
     with suppress(ValueError):  # the server's own clock, in case ours is off
         now = parse_time(headers.get("Date", "")) / 1000

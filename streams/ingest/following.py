@@ -32,7 +32,10 @@ def follow(
     should_stop: Callable[[], bool],
     beside: Callable[[aiohttp.ClientSession], Awaitable[None]] | None = None,
 ) -> None:
-    """Try again and again, until told to stop or refused for good. `beside` runs meanwhile."""
+    """Follow a feed through one attempt after another.
+
+    Try again and again, until told to stop or refused for good. `beside` runs meanwhile.
+    """
 
     async def keep_trying(session: aiohttp.ClientSession) -> None:
         backoff = Backoff()

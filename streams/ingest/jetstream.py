@@ -22,7 +22,7 @@ _VERSION_2_NAMES = {older: newer for newer, older in _VERSION_1_NAMES.items()}
 
 
 class Jetstream:
-    """A server's posts. It resumes by number if it can, and by time if the number is of no use."""
+    """A Jetstream server's posts. It resumes by number if it can, and otherwise by time."""
 
     def __init__(self, url: URL, sink: Sink) -> None:
         is_version_2 = url.path.endswith(JETSTREAM_LEXICON)
@@ -87,7 +87,10 @@ class Jetstream:
 
 
 def _asking_for_posts(url: URL, is_version_2: bool) -> URL:
-    """Filters are renamed, as version 2 refuses the older names and version 1 ignores the newer."""
+    """The URL that subscribes to posts.
+
+    Filters are renamed, as version 2 refuses the older names and version 1 ignores the newer.
+    """
     names = _VERSION_2_NAMES if is_version_2 else _VERSION_1_NAMES
     query = [(names.get(name, name), value) for name, value in url.query.items()]
     collections = "collections" if is_version_2 else "wantedCollections"

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 _EPOCH, _MICROSECOND = datetime.fromtimestamp(0, UTC), timedelta(microseconds=1)
 _DIGEST_BYTES = 8
 _MOST_DIGESTS = 10_000
-"""Keeps a stored cursor small. The rest of a larger batch would be repeated, and not lost."""
+"""The most digests in a cursor. The rest of a larger batch would be repeated, and not lost."""
 _DISORDER_US = 60_000_000
 """How far a server's times may run against the order of its numbers."""
 
@@ -45,7 +45,7 @@ def stamp_of(event: Mapping[str, Any]) -> Stamp | None:
 
 
 class Cursor(NamedTuple):
-    """The latest time read, the last number, and the joined digests of the events at that time."""
+    """A place in the stream: the latest time, the last number, and the digests at that time."""
 
     time_us: int = 0
     seq: int | None = None
@@ -53,7 +53,7 @@ class Cursor(NamedTuple):
 
     @staticmethod
     def parse(stored: str | None) -> "Cursor":
-        """Reads `TIME/SEQ/DIGESTS`, or a time alone."""
+        """The cursor that is written as `TIME/SEQ/DIGESTS`, or as a time alone."""
         time_us, seq, digests, *_ = f"{stored or ''}//".split("/")
         if not time_us.isdecimal():
             return Cursor()

@@ -24,7 +24,7 @@ class Timeline:
     """A timeline's posts, oldest first. The cursor is the last one's id, sent as `min_id`."""
 
     def __init__(self, url: URL, sink: Sink, every: float) -> None:
-        """`every` is the seconds between requests once there is nothing to catch up on."""
+        """Follow `url`, with `every` seconds between requests once it has caught up."""
         is_bare = url.path == "/"
         self._url = url.with_path("/api/v1/timelines/public", keep_query=True) if is_bare else url
         self._sink, self._every, self._host = sink, every, str(url.host)
@@ -62,6 +62,6 @@ def entry_of(status: Mapping[str, Any], host: str, parser: Parser) -> Entry:
 
 
 def _age(status: Mapping[str, Any]) -> tuple[int, str]:
-    """Ids are strings that sort by length and then by their characters."""
+    """A key that sorts statuses by age. Ids sort by length and then by their characters."""
     name = str(status.get("id") or "")
     return len(name), name

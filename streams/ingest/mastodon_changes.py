@@ -27,7 +27,7 @@ class RefusedError(Exception):
 
 
 class Changes:
-    """Listens to the stream of a timeline, and passes on its `delete` and `status.update` events.
+    """A listener to a timeline's stream, which passes on `delete` and `status.update` events.
 
     A stream has no cursor, so the events between two connections are lost.
     """

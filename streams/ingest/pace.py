@@ -12,7 +12,7 @@ _INTERVAL = _PERIOD / (_REQUESTS - _BURST)
 
 
 class Pace:
-    """Spreads requests evenly, since a spent limit would leave the stream silent for minutes.
+    """The pace of requests. It is even, since a spent limit would silence the stream for minutes.
 
     The headers alone will not do. They tell of the limit with the fewest requests left, and that
     may be the general one of 300 in five minutes while the limit on paging runs out as well.

@@ -18,9 +18,9 @@ _SAVE_EVERY = 2.0
 
 
 class Sink:
-    """A cursor is stored in Kafka, after the posts before it.
+    """The topic that a live source feeds, and the cursor that says how far it has got.
 
-    So a crash repeats and never loses.
+    A cursor is stored in Kafka after the posts before it, so a crash repeats and never loses.
     """
 
     def __init__(self, connection: Connection, writer: Writer, topic: str) -> None:

@@ -42,7 +42,7 @@ def ingest_videos(reader: VideoReader, sink: Sink, should_stop: Callable[[], boo
 
 
 def _send_files(reader: VideoReader, paths: Sequence[str], sink: Sink, stop: Event) -> None:
-    """Side by side in time, as if they were playing together."""
+    """Send the frames of files side by side in time, as if they were playing together."""
 
     def time_of(entry: Entry) -> int:
         return (entry.outcomes[0].time or 0) if isinstance(entry.outcomes[0], Post) else 0
@@ -57,7 +57,10 @@ def _send_files(reader: VideoReader, paths: Sequence[str], sink: Sink, stop: Eve
 
 
 def _send_stream(reader: VideoReader, url: str, name: str, sink: Sink, stop: Event) -> None:
-    """Frames are dated by the wall clock, and numbered on across reconnections."""
+    """Send the frames of a stream, and open it again whenever it ends.
+
+    Frames are dated by the wall clock, and numbered on across reconnections.
+    """
     backoff, earlier, began = Backoff(), 0, int(time.time())
     while not stop.is_set():
         index, cause = -1, "ended"

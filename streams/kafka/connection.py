@@ -43,7 +43,10 @@ _PRODUCER_RULES: Properties = {"enable.idempotence": True, "acks": "all"}
 
 @dataclass
 class Connection:
-    """`name` is the pipeline's. `properties` are the user's librdkafka settings, secrets too."""
+    """A pipeline's way to its brokers, which makes the clients.
+
+    `name` is the pipeline's. `properties` are the user's librdkafka settings, secrets too.
+    """
 
     brokers: str
     name: str = "sievecast"
@@ -73,7 +76,7 @@ class Connection:
         return self._client(Consumer, defaults, {**_CONSUMER_RULES, **group, **rules})
 
     def reach(self) -> AdminClient:
-        """An admin client that has had an answer, or one line on why there was none."""
+        """An admin client that has had an answer. Raises RunError, saying why, if none comes."""
         admin = self.admin()
         deadline = time.monotonic() + _CONNECT_PATIENCE
         while not self._reached:
@@ -100,7 +103,7 @@ class Connection:
             raise UsageError(f"the Kafka settings are refused: {error}") from None
 
     def _on_error(self, error: KafkaError) -> None:
-        """The clients reconnect by themselves, so this only tells."""
+        """Note and log a client's error. The clients reconnect by themselves."""
         if error.code() != KafkaError._ALL_BROKERS_DOWN:
             self._last_error = error
             if self._reached and self._throttle.allows("error", every=PATIENCE):

@@ -30,7 +30,7 @@ class RefusedError(Exception):
 
 
 class TopicCreator:
-    """Creates topics with at least `replicas`, or without that with as many as it can, up to three.
+    """A maker of topics with at least `replicas`, or else with as many as it can, up to three.
 
     It asks for three however many brokers are listed, because a KRaft cluster also gives replicas
     to a broker that is away. All its topics share one wait for missing brokers.
@@ -41,7 +41,7 @@ class TopicCreator:
         self._deadline = time.monotonic() + FAILOVER
 
     def create(self, topic: str, partitions: int, settings: Mapping[str, object]) -> None:
-        """Create it with the best spec that is allowed, unless another process just has."""
+        """Create a topic with the best spec that is allowed, unless another process just has."""
         config = {key: str(value) for key, value in settings.items()}
         spec = TopicSpec.matched(self._replicas or USUAL_REPLICAS, config)
         error = self._request(topic, partitions, spec)
@@ -80,7 +80,10 @@ class TopicCreator:
     def _request(
         self, topic: str, partitions: int, spec: TopicSpec, validate_only: bool = False
     ) -> KafkaError | None:
-        """Ask until the answer is not one that a broker's return would change."""
+        """Ask for a topic, and return the refusal if there is one.
+
+        Ask until the answer is not one that a broker's return would change.
+        """
         new = NewTopic(topic, partitions, spec.replicas, config=dict(spec.config))
         earlier: set[int] = set()
 

@@ -19,13 +19,15 @@ _HOST = "127.0.0.1"
 
 @dataclass(frozen=True)
 class EmbeddedBroker:
+    """A running embedded broker."""
+
     address: str
     process: Child
 
 
 @contextmanager
 def embedded_broker(port: int = 0) -> Iterator[EmbeddedBroker]:
-    """Run it on loopback. The port 0 means any that is free."""
+    """Run the embedded broker on loopback. The port 0 means any that is free."""
     port = free_port(port)
     url = f"tcp://{_HOST}:{port}"
     # Without both addresses it listens everywhere, and it reads settings from the environment.

@@ -26,14 +26,20 @@ _Answer = TypeVar("_Answer")
 
 @dataclass(frozen=True)
 class Ends:
-    """At the moment `asked_at`, each partition had no more to read than its offset."""
+    """Where some partitions end.
+
+    At the moment `asked_at`, each partition had no more to read than its offset.
+    """
 
     asked_at: float = -math.inf
     offsets: dict[str, int] = field(default_factory=dict)
 
 
 class Watcher(Generic[_Answer]):
-    """Asks the brokers one question again and again. `latest` stays as it was while they fail."""
+    """A thread that asks the brokers one question again and again.
+
+    `latest` is the last answer, and stays as it was while they fail.
+    """
 
     def __init__(
         self, ask: Callable[[], _Answer], first: _Answer, interval: Callable[[], float]
@@ -57,11 +63,12 @@ class Watcher(Generic[_Answer]):
 
 
 class EndsFinder:
-    """Finds where partitions end: where an open transaction begins, unless `uncommitted` counts.
+    """A client that finds where partitions end.
 
-    It asks through a consumer. An admin client keeps asking a partition's old leader, and opens
-    thousands of connections a second to one that is down. `silent` has the ids of the brokers that
-    did not answer last time.
+    That is where an open transaction begins, unless `uncommitted` counts. It asks through a
+    consumer. An admin client keeps asking a partition's old leader, and opens thousands of
+    connections a second to one that is down. `silent` has the ids of the brokers that did not
+    answer last time.
     """
 
     def __init__(self, connection: Connection, uncommitted: bool = False) -> None:
@@ -86,7 +93,7 @@ class EndsFinder:
         return offsets, failures
 
     def _by_leader(self, partitions: Collection[str]) -> dict[int, list[str]]:
-        """This also tells the client of leaders that have moved."""
+        """The partitions by leader. Asking also tells the client of leaders that have moved."""
         leaders = {
             partition_name(topic, number): partition.leader
             for topic in set(map(topic_of, partitions))

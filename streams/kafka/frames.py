@@ -21,7 +21,7 @@ def piece_size(admin: AdminClient, topic: str) -> int:
 
 
 def split(data: bytes, size: int = SAFE_BYTES) -> list[tuple[bytes | None, bytes]]:
-    """Keys and values. A message that fits in one frame needs no key."""
+    """The keys and values of a message's frames. One that fits in a single frame needs no key."""
     if len(data) <= size:
         return [(None, data)]
     message, starts = secrets.randbits(64), range(0, len(data), size)
@@ -31,7 +31,10 @@ def split(data: bytes, size: int = SAFE_BYTES) -> list[tuple[bytes | None, bytes
 
 
 class Joiner:
-    """A message that loses a frame is lost, which the protocol allows."""
+    """The receiving end of `split`, which joins frames into messages.
+
+    A message that loses a frame is lost, which the protocol allows.
+    """
 
     def __init__(self) -> None:
         self._unfinished: dict[tuple[int, int], dict[int, bytes]] = {}

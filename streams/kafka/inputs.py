@@ -35,7 +35,10 @@ class InputState:
 
 
 class InputTopics:
-    """A topic's partitions stay listed once they were seen, until the topic is made anew."""
+    """An inspector of input topics.
+
+    A topic's partitions stay listed once they were seen, until the topic is made anew.
+    """
 
     def __init__(self, connection: Connection, admin: AdminClient) -> None:
         self._admin = admin
@@ -47,7 +50,7 @@ class InputTopics:
         self._last_failed = False
 
     def inspect(self, topics: Collection[str]) -> InputState:
-        """Raises KafkaException if the brokers do not answer at all."""
+        """The topics' state now. Raises KafkaException if the brokers do not answer at all."""
         self._admin.poll(0)  # or its log and error events pile up
         self._avoid_silent_controller()
         asked_at, present = time.monotonic(), round(1000 * time.time())
@@ -66,9 +69,10 @@ class InputTopics:
         return InputState(probe, readable, topic_ids, absent, unavailable)
 
     def _avoid_silent_controller(self) -> None:
-        """Only the "controller" gives topic ids, and the client would hammer one that is down.
+        """List the topics until a broker that answers is named as the controller.
 
-        Under KRaft each listing names any broker as that, even a dead one that is still listed.
+        Only the "controller" gives topic ids, and the client would hammer one that is down. Under
+        KRaft each listing names any broker as that, even a dead one that is still listed.
         """
         if self._last_failed or self._written.silent:
             for _ in range(_DRAWS):

@@ -19,10 +19,10 @@ GROUP_DEFAULTS = {
 
 
 class Membership:
-    """This consumer only holds the seat, and a Reader does the reading.
+    """A worker's seat in its consumer group. It only holds the seat, and a Reader reads.
 
-    A full buffer can then simply stop reading: the group is still polled, nothing that was
-    fetched is thrown away, and no seek or pause can race with a rebalance.
+    A full buffer can then simply stop reading: the group is still polled, nothing that was fetched
+    is thrown away, and no seek or pause can race with a rebalance.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Membership:
             log.warning("Kafka: %s", error.str())
 
     def commit(self, offsets: Mapping[str, int | None]) -> None:
-        """For lag monitors. Nothing of ours reads these, so a failure costs nothing."""
+        """Commit offsets for lag monitors. We never read them, so a failure costs nothing."""
         moved = {p: o for p, o in offsets.items() if o is not None and o != self._committed.get(p)}
         if moved:
             try:

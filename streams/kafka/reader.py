@@ -27,9 +27,10 @@ _CANNOT_GO_ON = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._FATAL)
 
 
 class Reader:
-    """`ends` holds the offset of each partition whose end was the last thing read from it.
+    """A consumer of chosen partitions, outside any group.
 
-    With `strict`, a partition whose offset no longer exists stops, and is put in `out_of_range`.
+    `ends` holds the offset of each partition whose end was the last thing read from it. With
+    `strict`, a partition whose offset no longer exists stops, and is put in `out_of_range`.
     """
 
     def __init__(self, connection: Connection, defaults: Properties, strict: bool = False) -> None:
@@ -40,7 +41,7 @@ class Reader:
         self._consumer = connection.consumer(defaults, rules)
 
     def start(self, offsets: Mapping[str, int | None]) -> None:
-        """The offset None means the first record."""
+        """Read each partition from its offset. None means the first record."""
         self.stop(offsets)
         places = [
             named_partition(p, OFFSET_BEGINNING if o is None else o) for p, o in offsets.items()
@@ -67,7 +68,7 @@ class Reader:
             return through_failover(self._consumer, ask, lambda e: e.code() not in _CANNOT_GO_ON)
 
     def poll(self, wait: float = 0.0, most: int = 2000) -> list[Message]:
-        """What has arrived. If nothing has, wait for the first message and no longer."""
+        """The messages that have arrived. If none has, wait for the first and no longer."""
         events = self._consumer.consume(most, 0)
         if not events and wait and (first := self._consumer.poll(wait)) is not None:
             events = [first]

@@ -23,16 +23,16 @@ def copies_published(items: Sequence[Shown]) -> Copies:
 
 
 class Redactor:
-    """It strikes the posts that are withdrawn, or that a leader's memory makes void."""
+    """A filter that strikes the posts that are withdrawn, or that a leader's memory makes void."""
 
     def __init__(self, withdrawn: Withdrawn, memory: Memory = NO_MEMORY) -> None:
         self._known = Memory((*memory.runs, *withdrawn.memory.runs))
 
     def summary(self, summary: Summary, revises: bool) -> Summary:
-        """The very same object if nothing is void. With `revises`, a change is the next revision.
+        """A summary without its void posts, or the very same object if it has none.
 
-        No post takes a struck one's place. The others keep their gains, which can only have
-        risen, so the value is then a lower bound.
+        With `revises`, a change is the next revision. No post takes a struck one's place. The
+        others keep their gains, which can only have risen, so the value is then a lower bound.
         """
         if not any(is_void := self._voids(summary.items)):
             return summary
@@ -49,7 +49,7 @@ class Redactor:
         return replace(summary, revision=(summary.revision or 0) + revises)
 
     def acceptances(self, acceptances: Sequence[Acceptance]) -> list[Acceptance]:
-        """The same objects, but a retraction in the place of each that is void."""
+        """The same acceptances, but with a retraction in the place of each that is void."""
         is_void = self._voids([one.item for one in acceptances])
         return [
             retraction(one.window, one.number, one.item) if void and not one.retracted else one

@@ -9,7 +9,7 @@ from msgspec import Struct
 from coordinator.protocol import messages, wire
 
 KEY = b"report"
-"""Reports travel among the replies, which no worker reads. This key tells them apart."""
+"""The key that tells reports apart. They travel among the replies, which no worker reads."""
 
 LONGEST_INTERVAL = 1.0
 """Seconds between reports at most, so that a listener need not know the pipeline's timeout."""
@@ -46,7 +46,7 @@ class Holding(Struct, frozen=True):
 
 
 class Report(Struct, frozen=True):
-    """`term` is the latest that the sender knows of."""
+    """What a coordinator says of itself. `term` is the latest that it knows of."""
 
     name: str
     host: str
@@ -66,5 +66,5 @@ def encode(report: Report) -> bytes:
 
 
 def decode(message: Message) -> Report:
-    """Raises MalformedError."""
+    """The report in a message. Raises MalformedError."""
     return wire.decode(messages.VERSION, message.value() or b"", _REPORT)

@@ -17,7 +17,7 @@ _FIELD_SIZES = [2**power for power in range(16, 5, -1)]
 """The bytes that one field may take, tried in turn."""
 
 _NAMES, _NAME_SIZE = ("id", "source"), 200
-"""Part of a name finds nothing, so names of any usual length stay whole."""
+"""The fields that are names, and the size up to which they stay whole: a part finds nothing."""
 
 
 class PublishedSummary(Summary, frozen=True, omit_defaults=True):
@@ -27,7 +27,10 @@ class PublishedSummary(Summary, frozen=True, omit_defaults=True):
 
 
 def summary_within(summary: Summary, room: int) -> bytes:
-    """Shorten the longest fields, and only if that is not enough, leave items out."""
+    """A summary as JSON of at most `room` bytes.
+
+    Shorten the longest fields, and only if that is not enough, leave items out.
+    """
     # Online-CSG's summary has no limit. Its newest items are kept, and all are on its own topic.
     keeps_newest = summary.k is None
 

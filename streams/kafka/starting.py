@@ -33,7 +33,10 @@ class Start(NamedTuple):
 
     @property
     def key(self) -> str:
-        """In the state topic. Until the first checkpoint, a restart must not move "now" on."""
+        """The key in the state topic under which its offsets are stored.
+
+        Until the first checkpoint, a restart must not move "now" on.
+        """
         return f"start/{self.given}"
 
 

@@ -22,7 +22,7 @@ RECENT = 200
 """How far back from the end to look for the latest summary, at first."""
 
 _BY_HAND = "/withdrawal"
-"""It ends the header `pipeline`, so that no reader holds the sequence against the leader's."""
+"""A suffix of the header `pipeline`, so that no reader holds the sequence against the leader's."""
 
 _LARGEST = 950_000
 _KEY_AND_HEADERS = 1000
@@ -41,7 +41,10 @@ def publish(writer: Writer, topic: str, publication: Publication) -> None:
 
 
 def announce(writer: Writer, topic: str, acceptance: Acceptance) -> None:
-    """A repeat has the same key, and so has a retraction. Compaction leaves the last."""
+    """Publish an acceptance.
+
+    A repeat has the same key, and so has a retraction. Compaction leaves the last.
+    """
     key = acceptance_key(acceptance).encode()
 
     def fitted(room: int) -> Outgoing:
@@ -76,7 +79,7 @@ def acceptance_in(message: Message) -> Acceptance | None:
 
 
 class SummaryOrder:
-    """Passes over what a deposed coordinator publishes after its successor has."""
+    """A filter that drops what a deposed coordinator publishes after its successor has."""
 
     def __init__(self) -> None:
         self._pipeline, self._sequence = "", -1
@@ -86,7 +89,7 @@ class SummaryOrder:
         return publication if publication and self.admits(publication) else None
 
     def admits(self, publication: Publication) -> bool:
-        """Give it each message's publication once, in the topic's order."""
+        """Whether a publication counts. Give it each message's once, in the topic's order."""
         if publication.by_hand:
             return True
         if self.is_past(publication.pipeline, publication.sequence):
@@ -130,7 +133,7 @@ def read_latest(connection: Connection, follow: bool) -> Generator[list[Summary]
 def read_summaries(
     connection: Connection, back: int, follow: bool
 ) -> Generator[list[Summary], None, None]:
-    """First those among the last `back` messages, then with `follow` those that come after."""
+    """Summaries: first those of the last `back` messages, then with `follow` all that come."""
     order = SummaryOrder()
     with _summary_reader(connection) as (reader, topic):
         reader.start_near_end(partition_name(topic, 0), back)

@@ -27,7 +27,7 @@ class Publication(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Compaction keeps every window's final summary, and the last provisional one."""
+        """Its Kafka key. Compaction keeps each window's final and the last provisional summary."""
         window = self.summary.window
         return f"final/{window.start}" if self.summary.final and window else PROVISIONAL
 
@@ -37,8 +37,9 @@ class Publication(NamedTuple):
 
 
 class SummaryStore:
-    """One thread adds to it. That replaces `latest` and `finals` whole, so others may read them.
+    """The latest summary and the last final ones, as they were published.
 
+    One thread adds to it. That replaces `latest` and `finals` whole, so others may read them.
     `finals` has those of the last windows, by their start and in its order.
     """
 
@@ -79,7 +80,7 @@ class SummaryStore:
         return known if new.key == PROVISIONAL or known.revision > new.revision else None
 
     def _follows_latest(self, new: Publication) -> bool:
-        """The final of an earlier window is no news of the present."""
+        """Whether it becomes the latest. An earlier window's final is no news of the present."""
         if self.latest is None or new.key == PROVISIONAL:
             return True
         if new.pipeline != self.latest.pipeline:

@@ -19,7 +19,7 @@ _PATIENCE = 3.0
 def latest_event_time(
     connection: Connection, topic: str, partitions: int, parser: Parser
 ) -> int | None:
-    """The latest among each partition's last records. None if there are none that we may read."""
+    """The latest event time in the partitions' last records, or None if we can read none."""
     with suppress(RunError), closing(Reader(connection, BULK_READING)) as reader:
         times = (
             post.time

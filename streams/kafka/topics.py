@@ -42,7 +42,10 @@ _DEAD_LETTERS = {
 
 @dataclass(frozen=True)
 class OwnTopics:
-    """Each has one partition, because its order matters. Only Online-CSG has `accepted`."""
+    """The names of a pipeline's own topics.
+
+    Each has one partition, because its order matters. Only Online-CSG has `accepted`.
+    """
 
     requests: str
     replies: str
@@ -69,7 +72,7 @@ class OwnTopics:
         }
 
     def ensure(self, admin: AdminClient, replicas: int | None = None) -> None:
-        """Create those that are missing, or say what an administrator must create."""
+        """Create the topics that are missing, or say what an administrator must create."""
         configs = self.configs()
         if refusals := _create_topics(admin, configs, 1, replicas):
             wanted = (
@@ -156,7 +159,7 @@ def _create_topics(
     partitions: int,
     replicas: int | None,
 ) -> dict[str, str]:
-    """Return the reason for each topic that is refused."""
+    """Create the topics that are missing, and return the reason for each that is refused."""
     cluster, refusals = _metadata(admin), {}
     existing, creator = _partition_counts(cluster), TopicCreator(admin, cluster, replicas)
     for topic, config in configs.items():

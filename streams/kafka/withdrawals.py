@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 
 def read_withdrawals(connection: Connection) -> dict[str, Withdrawal]:
-    """Those in force, by key. They can be read however damaged the checkpoint is."""
+    """The withdrawals in force, by key. They can be read however damaged the checkpoint is."""
     found, topic = Withdrawals(), OwnTopics.of(connection.name).state
     with closing(Reader(connection, BULK_READING)) as reader:
         reader.start({partition_name(topic, 0): None})
@@ -30,7 +30,7 @@ def read_withdrawals(connection: Connection) -> dict[str, Withdrawal]:
 
 
 def store(writer: Writer, pipeline: str, withdrawals: Iterable[Withdrawal]) -> int:
-    """Return the offset of the last."""
+    """Write withdrawals to the state topic, and return the offset of the last."""
     topic = OwnTopics.of(pipeline).state
     for withdrawal in withdrawals:
         writer.send(topic, withdrawal.encode(), key=withdrawal.key, partition=0)

@@ -22,7 +22,7 @@ BULK_WRITING: Properties = {
     "message.timeout.ms": 60_000,
 }
 PROMPT_WRITING: Properties = {"linger.ms": 0, "message.timeout.ms": 0, "batch.size": SAFE_BYTES}
-"""For services, which outwait any outage."""
+"""The producer settings of services, which write at once and outwait any outage."""
 
 _TOO_LARGE = (KafkaError.MSG_SIZE_TOO_LARGE, KafkaError.RECORD_LIST_TOO_LARGE)
 _HEADER_FRAMING = 8
@@ -112,7 +112,7 @@ class Writer:
                 self._serve(self._producer.flush, 0)
 
     def _is_stored(self, topic: str, message: Outgoing, fields: dict[str, Any]) -> bool:
-        """False if it is too large."""
+        """Send a message and wait until it is stored. Return False if it is too large."""
         # After a refusal the producer numbers its messages afresh, so one under way might repeat.
         self.flush()
         reports: list[KafkaError | None] = []

@@ -31,7 +31,7 @@ def to_batch(
     groups: Iterable[Id] | None = None,
     first_row: int = 0,
 ) -> Batch:
-    """Raises ValueError or TypeError, naming the row at fault."""
+    """The caller's data as a batch. Raises ValueError or TypeError, naming the row at fault."""
     texts = keywords = vectors = None
     if hasattr(data, "tocsr"):
         keywords = _sparse_rows(data)

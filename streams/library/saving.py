@@ -49,7 +49,10 @@ class _State(Struct):
 
 
 class Loaded(NamedTuple):
-    """`kind` is that of the data that the run takes, and `rows` how many it has seen."""
+    """A saved state, read back.
+
+    `kind` is that of the data that the run takes, and `rows` how many it has seen.
+    """
 
     run: SingleStream
     kind: str | None

@@ -35,7 +35,7 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Summary:
-    """The items in the order chosen. `rows` count through all that was fed.
+    """A summary: its items in the order chosen. `rows` count through all that was fed.
 
     `as_json` is the summary format that the commands print. Under `stories` and `scenes`, `shares`
     has the part of the data that is nearest to each item, and under `stories`, `terms` has a few
@@ -53,7 +53,7 @@ class Summary:
 
 
 class Summarizer:
-    """Takes data in batches. The result does not depend on where the batches are cut.
+    """A running summary of data that is fed in batches. Where they are cut changes nothing.
 
     The arguments are the options of `sievecast summarize`; `lambda_` is `--lambda`, and `k` is 20
     unless it is given. With no objective, texts and sparse matrices get `keywords`, and dense
@@ -131,7 +131,7 @@ class Summarizer:
         costs: Any = None,
         groups: Iterable[Id] | None = None,
     ) -> None:
-        """`data` is texts, a NumPy array of vectors, or a SciPy sparse matrix of word scores.
+        """Add a batch: texts, a NumPy array of vectors, or a SciPy sparse matrix of word scores.
 
         Without `ids`, an item's id is its row. A batch with a fault is refused whole.
         """
@@ -167,7 +167,10 @@ class Summarizer:
             self._first_deletions.append(arrivals)
 
     def summary(self) -> Summary:
-        """Of all fed so far. Feeding can go on; to the buffered algorithms this is a flush."""
+        """The summary of all that was fed so far.
+
+        Feeding can go on. To the buffered algorithms this is a flush.
+        """
         [result] = (self._run or self._started()).finish()
         ids, rows, gains = ([item[name] for item in result.items] for name in ("id", "row", "gain"))
         shares = [item["share"] for item in result.items] if result.objective in SAMPLED else None
@@ -176,10 +179,11 @@ class Summarizer:
         return Summary(ids, rows, gains, result.value, result.upper_bound, as_json, shares, terms)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """For `sieve++`, `sieve`, `robust` and the two with costs. The file is replaced whole.
+        """Write the state to a file, which is replaced whole.
 
-        A bandwidth, λ or reference that was left to the data is fixed now, even if fewer than 1,000
-        items have been fed. The objective is not.
+        It works for `sieve++`, `sieve`, `robust`, `online-csg` and `streaming-csg`. A bandwidth, λ
+        or reference that was left to the data is fixed now, even if fewer than 1,000 items have
+        been fed. The objective is not.
         """
         if self._shape is None:
             raise ValueError("nothing has been fed, so there is nothing to save")

@@ -26,7 +26,7 @@ MEASURES = {
 
 
 class Result(Struct):
-    """Means over the seeds. The time leaves out reading the input."""
+    """One trial's figures, as means over the seeds. The time leaves out reading the input."""
 
     algorithm: str
     k: int

@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 
 def warm_up(sampled: bool = True) -> None:
-    """Without `sampled`, it leaves out stories and scenes, which only a coordinator chooses."""
+    """Compile or load the kernels, by summarising a few made-up posts.
+
+    Without `sampled`, it leaves out stories and scenes, which only a coordinator chooses.
+    """
     words = [f"word{n}" for n in range(20)]
     posts = [
         Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None, frame=n)
@@ -27,7 +30,7 @@ def warm_up(sampled: bool = True) -> None:
 
 
 def announce_compiling() -> None:
-    """Say so, once, if this run has to compile."""
+    """Log once that this run has to compile, if it does."""
     event.register("numba:compile", _Announcer())
 
 

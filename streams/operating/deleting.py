@@ -21,7 +21,7 @@ from streams.operating.status import Stored, heard, outage_of, pipeline_names
 log = logging.getLogger(__name__)
 
 Confirm = Callable[[list[str], Stored], None]
-"""Is shown the topics and the checkpoint that are about to go, and raises to keep them."""
+"""A function that is shown the topics and the checkpoint about to go, and raises to keep them."""
 
 
 def reset(connection: Connection, confirm: Confirm) -> list[str]:
@@ -93,7 +93,10 @@ def _refuse_if_running(name: str, listener: Listener) -> None:
 
 
 def _delete_groups(admin: AdminClient, name: str) -> None:
-    """Their offsets are for lag monitors only, so a failure is no more than a warning."""
+    """Delete a pipeline's consumer groups.
+
+    Their offsets are for lag monitors only, so a failure is no more than a warning.
+    """
     groups = [f"{name}.workers", f"{name}.agents"]
     for group, answer in admin.delete_consumer_groups(groups, request_timeout=PATIENCE).items():
         try:

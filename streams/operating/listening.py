@@ -34,7 +34,10 @@ class Processes:
 
 
 class Listener:
-    """Hears only what is said from now on, so it trusts no clock but its own."""
+    """A reader of pipelines' control topics, which finds the `processes` that run each.
+
+    It hears only what is said from now on, so it trusts no clock but its own.
+    """
 
     def __init__(self, connection: Connection, pipelines: Collection[str]) -> None:
         self.processes = {name: Processes() for name in pipelines}
@@ -49,7 +52,7 @@ class Listener:
             pass  # some brokers give too low an end
 
     def listen(self, heartbeats: Iterable[float]) -> None:
-        """For three heartbeats, or for one and a half if every pipeline's leader is heard."""
+        """Listen for three heartbeats, or for one and a half if every leader is heard."""
         longest, started = self.longest(heartbeats), time.monotonic()
         while time.monotonic() - started < (longest / 2 if self._all_are_led() else longest):
             self.catch_up(wait=0.1)

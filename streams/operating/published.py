@@ -17,8 +17,9 @@ from streams.kafka.topics import OwnTopics, partition_name
 
 
 class Search:
-    """`summaries` and `acceptances` have each key's last message, if that holds what is sought.
+    """A search of all that a pipeline has published, for the posts and accounts `sought`.
 
+    `summaries` and `acceptances` have each key's last message, if that holds what is sought.
     `found` has the withdrawals that any message has matched, even one that was replaced since.
     """
 

@@ -35,17 +35,21 @@ _COUNTS = (
 
 
 class Coordinator(Struct):
+    """A coordinator that was heard."""
+
     host: str
     role: Role
 
 
 class Worker(Struct):
+    """A worker that was heard."""
+
     host: str
     partitions: list[str]
 
 
 class Status(Struct):
-    """`pipelines status --json` prints this."""
+    """A pipeline's status, as `pipelines status --json` prints it."""
 
     name: str
     state: State
@@ -77,7 +81,7 @@ class Stored:
 
 
 def pipeline_names(admin: AdminClient, wanted: str | None = None) -> list[str]:
-    """All that the cluster has, or just the one wanted. Raises if there is no such one."""
+    """The names of all pipelines, or of just the one wanted. Raises if there is no such one."""
     names = pipelines_among(partition_counts(admin))
     if wanted is not None and wanted not in names:
         raise RunError(no_such_pipeline(wanted, names))
@@ -121,7 +125,10 @@ def statuses(connection: Connection, wanted: str | None = None) -> list[Status]:
 
 
 def outage_of(topics: InputTopics, name: str) -> Stall | None:
-    """In an outage nobody is heard, and that must not pass for a pipeline that has stopped."""
+    """The outage of a pipeline's own topics, if there is one.
+
+    In an outage nobody is heard, and that must not pass for a pipeline that has stopped.
+    """
     with explained("reach the pipeline's topics"):
         unavailable = topics.inspect(OwnTopics.of(name).configs()).unavailable
     if not unavailable:

@@ -20,7 +20,10 @@ _PATIENCE = 60.0
 
 
 def withdraw(connection: Connection, wanted: Sequence[Withdrawal]) -> list[Outcome]:
-    """A pipeline that refuses them does not keep them from the others."""
+    """Withdraw posts and accounts from a pipeline and its agents, and wait for the outcomes.
+
+    A pipeline that refuses them does not keep them from the others.
+    """
     family, outcomes, takedowns = _family(connection), {}, []
     admin = connection.reach()
     existing = partition_counts(admin)
@@ -45,7 +48,7 @@ def withdraw(connection: Connection, wanted: Sequence[Withdrawal]) -> list[Outco
 
 
 def undo(connection: Connection, wanted: Sequence[Withdrawal]) -> dict[str, list[Withdrawal]]:
-    """Return those of them that were in force, by pipeline."""
+    """Take withdrawals back. Return those of them that were in force, by pipeline."""
     undone = {}
     with closing(Writer(connection, BULK_WRITING)) as writer:
         for name, found in in_force(connection).items():
@@ -56,7 +59,7 @@ def undo(connection: Connection, wanted: Sequence[Withdrawal]) -> dict[str, list
 
 
 def in_force(connection: Connection) -> dict[str, list[Withdrawal]]:
-    """By pipeline, oldest first."""
+    """The withdrawals in force, by pipeline and oldest first."""
     existing = partition_counts(connection.reach())
     return {
         member.name: sorted(read_withdrawals(member).values(), key=lambda one: one.at)
@@ -74,7 +77,10 @@ def _family(connection: Connection) -> list[Connection]:
 
 
 def _see_through(takedowns: list[Takedown], listener: Listener) -> dict[str, Outcome]:
-    """Wait for each that has a leader, or a standby that is about to take over."""
+    """The outcome of each takedown.
+
+    Wait for each that has a leader, or a standby that is about to take over.
+    """
     outcomes: dict[str, Outcome] = {}
     started = time.monotonic()
     while waiting := [one for one in takedowns if one.name not in outcomes]:

@@ -43,10 +43,10 @@ class Page:
         )
 
     def _live(self, query: Mapping[str, str]) -> Response:
-        """All but the items, which are fetched only when `picks` changes.
+        """The page's data but for the items, which are fetched only when `picks` changes.
 
-        `picks` and the trends are those of the final `window` that the query names, or else of
-        the latest summary.
+        `picks` and the trends are those of the final `window` that the query names, or else of the
+        latest summary.
         """
         overview = self._overview
         summary, checkpoint, finals = overview.summary, overview.checkpoint, overview.finals
@@ -65,7 +65,10 @@ class Page:
         )
 
     def _checksum(self, summary: Summary) -> int:
-        """Of all that the picks show, since an edit may change only a text. Kept, as trends are."""
+        """A checksum of all that the picks show, since an edit may change only a text.
+
+        The last one is kept, as trends are.
+        """
         known, checksum = self._last_checksum
         if known is not summary:
             shown = msgspec.json.encode([summary.window, summary.revision or 0, summary.items])
@@ -73,7 +76,10 @@ class Page:
         return checksum
 
     def _trends(self, summary: Summary) -> Mapping[str, str]:
-        """Against the latest final window that started earlier. Kept, since every viewer asks."""
+        """A summary's trends, against the latest final window that started earlier.
+
+        The last ones are kept, since every viewer asks.
+        """
         start = summary.window.start if summary.window else ""
         before = next((f for at, f in reversed(self._overview.finals.items()) if at < start), None)
         known, known_before, found = self._last_trends

@@ -16,14 +16,14 @@ Trend = Literal["new", "rising", "fading"]
 _Pick = dict[str, Any]
 
 _MOST_PICKS = 200
-"""Every two are compared, so only the first of each window count."""
+"""How many of each window's first picks count. Every two of them are compared."""
 
 _FACTOR = 1.5
 _STANDARD_ERRORS = 2.0
 
 
 def trends(summary: Summary, before: Summary | None) -> dict[str, Trend]:
-    """By the picks' ids. A story that holds steady has none."""
+    """The trend of each pick, by its id. A story that holds steady has none."""
     if before is None or not (summary.sampled and before.sampled):
         return {}
     picks, earlier = (
@@ -91,7 +91,7 @@ def _unpicked_share(picks: list[_Pick]) -> float:
 
 
 def _change(then: float, sampled_then: int, now: float, sampled_now: int) -> Trend | None:
-    """It must be large, and more than sampling explains."""
+    """The trend between two shares, if the change is large and more than sampling explains."""
     if abs(now - then) <= _STANDARD_ERRORS * math.sqrt(then / sampled_then + now / sampled_now):
         return None
     return "rising" if now >= _FACTOR * then else "fading" if then >= _FACTOR * now else None

@@ -62,7 +62,7 @@ def record_topics(
 
 
 def entries_of_topic(connection: Connection, topic: str, parser: Parser) -> Iterator[Entry]:
-    """What a recording of it, made now, would give."""
+    """A topic's entries, as a recording of it that was made now would give them."""
     partitions = range(_existing(connection, [topic])[topic])
     with closing(Reader(connection, BULK_READING)) as reader:
         reader.start({partition_name(topic, partition): None for partition in partitions})

@@ -123,7 +123,10 @@ def _warn_if_behind(topic: str, earliest: int, latest_held: int | None) -> None:
 def _send(
     connection: Connection, messages: Iterable[Recorded], replay: Replay, resized: dict[str, int]
 ) -> int:
-    """`resized` has the topics with another number of partitions than was recorded."""
+    """Send messages, and return how many.
+
+    `resized` has the topics with another number of partitions than was recorded.
+    """
     sent = 0
     with closing(Writer(connection, BULK_WRITING)) as writer:
         for sent, message in enumerate(messages, start=1):

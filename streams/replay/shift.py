@@ -24,7 +24,7 @@ _WORTH_ANNOUNCING_MS = 30_000
 
 @dataclass(frozen=True)
 class Shift:
-    """The recording begins at `start`, or at the present if that is None.
+    """A move in time: the recording begins at `start`, or at the present if that is None.
 
     The gaps between its times are divided by `speed`.
     """
@@ -55,7 +55,10 @@ class Shift:
             return start + math.ceil(since_first / self.speed / step) * step
 
         def change_moved(time: int) -> int:
-            """Not kept within the recording, or two late edits would lose their order."""
+            """The new time of an edit or an account event.
+
+            It is not kept within the recording, or two late edits would lose their order.
+            """
             new = start + math.ceil((time - timeline.first) / self.speed / step) * step
             return min(max(new, EARLIEST_WRITTEN), LATEST_WRITTEN - 1)
 

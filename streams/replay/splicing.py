@@ -13,7 +13,7 @@ import msgpack
 from streams.records.values import looks_like_msgpack
 
 Edit = Callable[[str, Any], Any]
-"""Takes a key and a value under it, and gives the new value, or None to leave it."""
+"""A function from a key and a value under it to the new value, or to None to leave it."""
 
 _JSON_TOKEN = re.compile(rb'("(?:[^"\\]++|\\.)*+")(\s*:)?|-?\d[\d.eE+-]*', re.DOTALL)
 _MAP_MARKS = {*range(0x80, 0x90), 0xDE, 0xDF}

@@ -43,7 +43,9 @@ Turns = Iterator[tuple[int, Dated]]
 
 
 class Timeline:
-    """`messages` gives each message once, after the time that is its turn.
+    """A recording in the order of event time, and what was learnt of its times.
+
+    `messages` gives each message once, after the time that is its turn.
 
     A message's time is that of its earliest item. One with no item, such as a tombstone, stays
     behind the one before it in its partition. The event times run from `first` to `last`, but for
@@ -64,14 +66,14 @@ class Timeline:
 
     @classmethod
     def sorted_by_time(cls, messages: Iterable[Recorded], fields: TimeFields) -> "Timeline":
-        """Strictly in time order, even where a partition was not."""
+        """A timeline strictly in time order, even where a partition was not."""
         timeline = cls()
         timeline._sort(timeline._timed(messages, fields))
         return timeline
 
     @classmethod
     def merged_by_time(cls, messages: Iterable[Recorded], fields: TimeFields) -> "Timeline":
-        """As near to time order as keeping the order of each partition allows."""
+        """A timeline as near to time order as keeping the order of each partition allows."""
         timeline = cls()
         timeline._sort(_never_going_back(timeline._timed(messages, fields)))
         return timeline
@@ -109,7 +111,10 @@ class Timeline:
             self._find_extent()
 
     def _find_extent(self) -> None:
-        """A stray is among the outer hundredth, and further from the rest than that is long."""
+        """Find the first and the last time, leaving out strays.
+
+        A stray is among the outer hundredth, and further from the rest than that is long.
+        """
         times = np.frombuffer(self._times, np.int64)
         times.sort()
         outer = max(1, len(times) // 100) if len(times) >= _FEWEST_TO_TELL_STRAYS else 0

@@ -10,9 +10,10 @@ _Result = TypeVar("_Result")
 
 
 class Background(Generic[_Task, _Result]):
-    """No task waits for another. Unlike an executor's, these threads never delay an exit.
+    """Threads that do one kind of work, as many as there are tasks, so that none waits.
 
-    They are reused, because the allocator keeps a heap for each, as large as its largest task.
+    Unlike an executor's, they never delay an exit. They are reused, because the allocator keeps a
+    heap for each, as large as its largest task.
     """
 
     def __init__(self, work: Callable[[_Task], _Result]) -> None:

@@ -18,7 +18,10 @@ _MOST_UNCHECKED = 1000
 
 
 class CompactedView:
-    """Every coordinator reads both topics into this, since it may come to lead."""
+    """The last message of each key in the summary topic and the topic of acceptances.
+
+    Every coordinator reads both topics into this, since it may come to lead.
+    """
 
     def __init__(self, store: SummaryStore) -> None:
         self.provisional: Publication | None = None
@@ -29,7 +32,7 @@ class CompactedView:
         self._unchecked: dict[str, Acceptance] = {}
 
     def read_summary(self, message: Message) -> Publication | None:
-        """Return its publication, unless readers pass over it."""
+        """Take in a summary's message, and return its publication unless readers pass over it."""
         if (publication := publication_in(message)) is None:
             return None
         is_in_order = self._order.admits(publication)
@@ -48,7 +51,10 @@ class CompactedView:
                 del self._unchecked[next(iter(self._unchecked))]
 
     def mended_summaries(self, checkpoint: Checkpoint, redactor: Redactor) -> Iterator[Publication]:
-        """Ask only when all of `checkpoint` is published, and has been read back."""
+        """The summaries to publish over those that compaction should not keep.
+
+        Ask only when all of `checkpoint` is published, and has been read back.
+        """
         origin = checkpoint.pipeline, checkpoint.sequence
         if self._order.is_past(*origin):
             return  # we are the one who was deposed
@@ -71,7 +77,7 @@ class CompactedView:
             yield last._replace(summary=struck)
 
     def retractions(self, redactor: Redactor) -> list[Acceptance]:
-        """For the void acceptances that were read since the last call, and still stand."""
+        """Retractions of the void acceptances that still stand, of those read since last time."""
         read, self._unchecked = list(self._unchecked.values()), {}
         pairs = zip(read, redactor.acceptances(read), strict=True)
         return [after for before, after in pairs if after is not before]

@@ -70,7 +70,7 @@ def _probe(fault: str | None, otherwise: str) -> Response:
 
 
 def _leave_if_hung(services: Sequence[Service]) -> None:
-    """A thread that hangs cannot be joined, so a process that is told to stop just ends."""
+    """End the process if it is told to stop while a thread hangs, which cannot be joined."""
     for service in services:
         if service.is_stopping and (hang := service.hang()):
             log.error("stopped by force: %s", hang.text)

@@ -18,13 +18,15 @@ FIRST_PORT = 9470
 
 @dataclass(frozen=True)
 class Response:
+    """The answer to a request."""
+
     body: bytes
     status: int = 200
     content_type: str = "text/plain; charset=utf-8"
 
 
 Routes = Mapping[str, Callable[[Mapping[str, str]], Response]]
-"""By path. A route gets the query."""
+"""The functions that answer requests, by path. Each gets the query."""
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:"
@@ -33,7 +35,10 @@ _POLICY = (
 
 @contextmanager
 def serving(address: tuple[str, int] | None, routes: Routes) -> Iterator[str]:
-    """Yields the URL. With no address, the first free port on loopback from 9470 on is taken."""
+    """Serve the routes in the background, and yield the URL.
+
+    With no address, the first free port on loopback from 9470 on is taken.
+    """
     with _listen(address, routes) as server:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
@@ -91,4 +96,4 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(response.body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Scrapes and probes would drown the log."""
+        """Log nothing, as scrapes and probes would drown the log."""

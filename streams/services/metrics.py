@@ -16,6 +16,8 @@ _BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
 
 @dataclass(frozen=True)
 class Metric:
+    """The definition of one metric."""
+
     name: str
     kind: str
     meaning: str
@@ -35,7 +37,7 @@ class Durations:
 
 
 Readings = dict[Metric, float | Mapping[str, float] | Durations]
-"""A metric with a label has a reading for each of the label's values."""
+"""The present values of metrics. One with a label has a reading for each value of the label."""
 
 ALL: list[Metric] = []
 

@@ -19,13 +19,14 @@ from streams.services.stalls import Diagnosis, listed
 log = logging.getLogger(__name__)
 
 _REPORT_AGAIN_AFTER = 10
-"""Heartbeats. Reports must not pile up in an outage, but one may have been lost."""
+"""Heartbeats until an unconfirmed report is repeated. In an outage they must not pile up."""
 
 
 class Monitor:
-    """`name` is the coordinator's, and `input` the latest state that it has taken in.
+    """A coordinator's watch over its input and its stalls, and the sender of its reports.
 
-    Reading its own reports back also shows whether the brokers store what it writes.
+    `name` is the coordinator's, and `input` the latest state that it has taken in. Reading its own
+    reports back also shows whether the brokers store what it writes.
     """
 
     def __init__(self, service: Service, settings: Settings) -> None:
@@ -52,7 +53,7 @@ class Monitor:
             log.warning("%d items from %s were late: their windows had closed", count, partitions)
 
     def stall(self, now: float) -> Stall | None:
-        """Any thread may ask."""
+        """The present stall, if there is one. Any thread may ask."""
         answered_at = max(self._watcher.latest.probe.answered_at, self._started_at)
         if self._service.is_overdue(answered_at, now):
             return Stall("brokers", "the brokers do not answer")

@@ -27,7 +27,7 @@ _SEGMENT_END = "segment-end"
 
 
 class Publisher:
-    """It publishes for the leader, and fills the `store` that leaders and standbys serve from.
+    """The leader's publisher. It also fills the `store` that leaders and standbys serve from.
 
     `writing_since` is when the write began that the brokers have yet to store.
     """
@@ -56,7 +56,7 @@ class Publisher:
             service.control.start_near_end(partition_name(accepted, 0), summaries.RECENT)
 
     def read(self, message: Message, leader: Leader | None) -> bool:
-        """Show it every message. Return whether it was of a published topic."""
+        """Take in any message, and return whether it was of a published topic. Show it all."""
         topic = message.topic() or ""
         self._segments.note_message(topic, time.monotonic())
         if topic not in self._own:
@@ -114,7 +114,10 @@ class Publisher:
             self.store.redact(partial(Redactor(withdrawn).summary, revises=False), finals_too=True)
 
     def _end_segment(self, topic: str) -> None:
-        """Readers of the published topics expect no tombstone, but they do expect repeats."""
+        """Write one message to a topic, so that the broker closes its segment.
+
+        Readers of the published topics expect no tombstone, but they do expect repeats.
+        """
         compacted = self._compacted
         if topic == self._topics.state:
             self._service.writer.send(topic, None, key=_SEGMENT_END, partition=0)

@@ -17,7 +17,10 @@ from streams.services.metrics import Readings
 
 
 def of_leader(leader: Leader, checkpoint: Checkpoint) -> Readings:
-    """These come from the checkpoint last published, so they agree with the summary."""
+    """The metrics of a leader's sets and counts.
+
+    These come from the checkpoint last published, so they agree with the summary.
+    """
     totals, windows = checkpoint.totals, checkpoint.windows
     sets = [held for window in windows.values() for held in window.sets.ladder.sets.values()]
     kept = [window.pane.kept for window in windows.values()]
@@ -52,7 +55,10 @@ def of_summary(summary: Summary) -> Readings:
 
 
 def of_changes(checkpoint: Checkpoint, withdrawn: Withdrawn, present: float) -> Readings:
-    """`present` is the real time in seconds. An idle checkpoint still holds finals that lapsed."""
+    """The metrics of deletions, corrections and withdrawals.
+
+    `present` is the real time in seconds. An idle checkpoint still holds finals that lapsed.
+    """
     since = 1000 * present - checkpoint.settings.retract_for
     finals = (final for page in checkpoint.archive.pages for final in page.finals)
     closed_at = [final.closed_at for final in finals if final.closed_at >= since]

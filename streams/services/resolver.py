@@ -63,7 +63,7 @@ class SettingsResolver:
         return settings
 
     def note_other_topics(self) -> None:
-        """On taking the lead, say if the checkpoint was made with other topics."""
+        """Warn, on taking the lead, if the checkpoint was made with other topics."""
         if earlier := self._earlier_topics:
             log.warning(
                 "this pipeline has summarised %s so far, and goes on with %s. What it has counted "
@@ -73,7 +73,7 @@ class SettingsResolver:
         self._earlier_topics = ()
 
     def settles_objective(self, partitions: Collection[str], now: float) -> bool:
-        """While the objective is tentative: whether enough posts have come to end that."""
+        """Whether enough posts have come to settle an objective that is tentative."""
         if len(posts := self._first_posts(partitions, now)) < POSTS_TO_CHOOSE_OBJECTIVE:
             return False
         self.close()

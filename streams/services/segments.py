@@ -14,7 +14,10 @@ _MARGIN = 1.0
 
 
 class OpenSegments:
-    """Tell it of every message that is read. `overdue` then names each quiet spell's topic once."""
+    """The age of the open segment of each compacted topic.
+
+    Tell it of every message that is read. `overdue` then names each quiet spell's topic once.
+    """
 
     def __init__(self, admin: AdminClient, topics: Iterable[str], now: float) -> None:
         self._lifetimes = {topic: _lifetime(topic_config(admin, topic)) for topic in topics}
@@ -28,7 +31,7 @@ class OpenSegments:
             self._written_at[topic] = now
 
     def overdue(self, now: float) -> Iterator[str]:
-        """The caller writes one message to each."""
+        """The topics whose segment is due to close. The caller writes one message to each."""
         for topic, written_at in list(self._written_at.items()):
             if now - written_at > self._lifetimes[topic] + _MARGIN:
                 del self._written_at[topic]

@@ -35,9 +35,10 @@ _REMIND_EVERY = 60.0
 
 
 class Service(ABC):
-    """One thread drives the state machine. It holds `lock` except while it waits for Kafka.
+    """A state machine joined to Kafka, with its health and its metrics.
 
-    `obstacle` says what it waits for before it can work at all.
+    One thread drives the machine. It holds `lock` except while it waits for Kafka. `obstacle` says
+    what it waits for before it can work at all.
     """
 
     role: str
@@ -90,7 +91,7 @@ class Service(ABC):
         """Why it gets nowhere although its thread is at work. Any thread may ask."""
 
     def run(self) -> None:
-        """Until `stop`. A flush under way then gets a few seconds to finish."""
+        """Take turns until `stop`. A flush under way then gets a few seconds to finish."""
         with self.lock, suppress(StoppedError):
             while not self.is_stopping or (self.in_flush and not self._out_of_time()):
                 self.pulse()
@@ -134,7 +135,10 @@ class Service(ABC):
             log.warning("%s", text)
 
     def locked_readings(self) -> metrics.Readings:
-        """A thread that hangs keeps the lock, and then only the stall is reported."""
+        """The metrics, for any thread.
+
+        A thread that hangs keeps the lock, and then only the stall is reported.
+        """
         readings: metrics.Readings = {metrics.MALFORMED_MESSAGES: self._malformed}
         if not self.hang() and self.lock.acquire(timeout=_LOCK_PATIENCE):
             try:
@@ -145,7 +149,10 @@ class Service(ABC):
         return readings | {metrics.STALLED: {name: name == found for name in get_args(Reason)}}
 
     def hang(self) -> Stall | None:
-        """Only a restart mends this. Waiting for the brokers is no hang."""
+        """The stall of a thread that has stopped turning, if it has.
+
+        Only a restart mends this. Waiting for the brokers is no hang.
+        """
         silence = time.monotonic() - self._pulse_at
         if silence > _HUNG_TIMEOUTS * self.settings.timeout:
             return Stall("hung", f"the {self.role} has done nothing for {silence:.0f}s")
@@ -174,7 +181,7 @@ class Service(ABC):
         return now - moment > patience_of(self.settings)
 
     def _gives_up(self) -> bool:
-        """Asked again and again while a write waits for the brokers."""
+        """Whether to stop waiting for the brokers. A write that waits asks again and again."""
         self.pulse()
         return self._out_of_time()
 

@@ -31,7 +31,7 @@ def listed(names: Collection[str]) -> str:
 
 
 class Backlogs:
-    """Finds the partitions that have records waiting, of which no checkpoint takes any."""
+    """A watch for partitions that have records waiting, of which no checkpoint takes any."""
 
     def __init__(self) -> None:
         self._unchanged = Unchanged()
@@ -44,7 +44,10 @@ class Backlogs:
         settings: Settings,
         now: float,
     ) -> dict[str, int]:
-        """How many wait in each. One that only waits for slower partitions is not stuck."""
+        """How many records wait in each stuck partition.
+
+        One that only waits for slower partitions is not stuck.
+        """
         offsets = {
             partition: at.offset or 0
             for partition, end in ends.items()
@@ -63,7 +66,7 @@ def waiting_text(stuck: Mapping[str, int]) -> str:
 
 
 class Diagnosis:
-    """A coordinator's finding. Call `examine` with each look at the input."""
+    """A coordinator's finding on whether its pipeline is stalled. `examine` renews it."""
 
     def __init__(self) -> None:
         self.stall: Stall | None = None
@@ -81,7 +84,10 @@ class Diagnosis:
         is_starting: bool = False,
         complaint: str | None = None,
     ) -> None:
-        """While it `is_starting`, a `complaint` says why none of the first records can be used."""
+        """Renew the finding from the input's latest state.
+
+        While it `is_starting`, a `complaint` says why none of the first records can be used.
+        """
         if state.probe.asked_at - self._examined_at > patience_of(settings):
             # The brokers were away, and that is not the workers' or the producers' fault.
             self._backlogs, self._standstill, self.stall = Backlogs(), Standstill(), None
@@ -104,7 +110,10 @@ class Diagnosis:
             self.stall = found
 
     def _awaits_proof(self, leader: Leader | None, found: Stall | None, lasted: float) -> bool:
-        """After a pause of ours, idle partitions must be proven so again. That is no new cause."""
+        """Whether the stall only seems to have a new cause.
+
+        After a pause of ours, idle partitions must be proven so again.
+        """
         straggler = leader.timekeeper.straggler if leader and leader.timekeeper else None
         if not (leader and straggler and self.stall and found and found.reason == "offline"):
             return False

@@ -8,7 +8,7 @@ _CRAWL = 0.1
 
 
 class Stopwatch:
-    """For how long one thing has had the same value."""
+    """A timer of how long one thing has had the same value."""
 
     def __init__(self) -> None:
         self._value: object = object()
@@ -21,7 +21,7 @@ class Stopwatch:
 
 
 class Unchanged:
-    """For how long each of some things has been there with the same value."""
+    """Timers of how long each of some things has been there with the same value."""
 
     def __init__(self) -> None:
         self._watches: dict[str, Stopwatch] = {}
@@ -32,7 +32,7 @@ class Unchanged:
 
 
 class Standstill:
-    """For how long a watermark has as good as stood still.
+    """A timer of how long a watermark has as good as stood still.
 
     Coarse timestamps move it in leaps, so it may rest for as long as both its last two leaps were.
     """

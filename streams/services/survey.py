@@ -13,7 +13,10 @@ _SETTLE = 1.0
 
 
 class Survey:
-    """Takes an equal share from each partition, and keeps none of it."""
+    """A sample of the first posts of the input topics.
+
+    It takes an equal share from each partition, and the pipeline reads them again.
+    """
 
     def __init__(
         self,
@@ -22,7 +25,7 @@ class Survey:
         reading: Mapping[str, str],
         first_offsets: Mapping[str, int],
     ) -> None:
-        """With fewer than `enough` posts, it waits a little longer for more."""
+        """Start a survey. With fewer than `enough` posts, it waits a little longer for more."""
         self._first_offsets = first_offsets
         self._reader = Reader(connection, {**BULK_READING, "queued.min.messages": FIRST_ITEMS})
         self._posts: dict[str, list[Post]] = {}

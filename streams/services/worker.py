@@ -51,7 +51,10 @@ class Group(Protocol):
 
 
 class WorkerService(Service):
-    """It creates no topic, so a mistyped name leaves nothing behind."""
+    """The worker's state machine, joined to Kafka.
+
+    It creates no topic, so a mistyped name leaves nothing behind.
+    """
 
     role = "worker"
 
@@ -121,7 +124,10 @@ class WorkerService(Service):
         return None
 
     def _watched(self) -> set[str]:
-        """With a topic of our own, so that an outage shows also when we have no partition."""
+        """The partitions whose ends are watched.
+
+        One is of our own topics, so that an outage shows also when we have no input partition.
+        """
         return self._membership.partitions | self.control.reading
 
     def _finds_its_pipeline(self) -> bool:

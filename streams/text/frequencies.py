@@ -26,7 +26,7 @@ _UNSPACED = ("ja", "zh")
 
 @dataclass(frozen=True)
 class WordList:
-    """`words` are hashes, in ascending order."""
+    """One language's words and their frequencies. `words` are hashes, in ascending order."""
 
     words: Hashes
     frequencies: Floats
@@ -39,7 +39,7 @@ class WordList:
 
 @cache
 def languages() -> tuple[str, ...]:
-    """English first, so that it wins where nothing tells."""
+    """The languages that have a list. English is first, so that it wins where nothing tells."""
     codes = (path.name.split(".")[0].removeprefix("small_") for path in _folder().glob("small_*"))
     return tuple(sorted(codes, key=lambda code: (code != "en", code)))
 
@@ -57,7 +57,10 @@ def word_list(language: str, depth: int) -> WordList:
 
 
 def _bands(language: str) -> Iterator[list[str]]:
-    """After a header, a list has the words of each frequency, a centibel apart from 1 down."""
+    """A language's words, in bands of equal frequency.
+
+    After a header, a list has the words of each frequency, a centibel apart from 1 down.
+    """
     with gzip.open(_folder() / f"small_{language}.msgpack.gz") as file:
         unpacker = msgpack.Unpacker(file, read_size=8192)
         unpacker.read_array_header()
@@ -75,7 +78,7 @@ def _as_we_spell(words: list[str], language: str) -> list[str]:
 
 @cache
 def _traditional() -> dict[int, int]:
-    """The Chinese list has simplified characters only."""
+    """The traditional form of each simplified character, as the Chinese list has only those."""
     with gzip.open(_folder() / "_chinese_mapping.msgpack.gz") as file:
         simplified = msgpack.load(file, strict_map_key=False)
     common = (code for code in sorted(simplified, reverse=True) if 0x4E00 <= code <= 0x9FFF)

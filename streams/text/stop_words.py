@@ -26,7 +26,10 @@ _ENGLISH_TOO = (
 
 
 def language_index(tag: str | None) -> int:
-    """−1 if the tag names no language, and past the end if we have no list for it."""
+    """The place of a tag's language in `LANGUAGES`.
+
+    It is −1 if the tag names no language, and past the end if we have no list for it.
+    """
     code = (tag or "").lower().replace("_", "-").partition("-")[0]
     if len(code) != 2:  # such as und, and Twitter's own codes for posts without words
         return -1
@@ -35,7 +38,7 @@ def language_index(tag: str | None) -> int:
 
 @cache
 def stop_table() -> tuple[Hashes, Hashes]:
-    """Open-addressed hashes, and their bits. No bits mark a free slot."""
+    """The table of stop words: open-addressed hashes, and their bits. No bits mark a free slot."""
     bits: dict[str, int] = dict.fromkeys(_EVERYWHERE, 1 << ALWAYS)
     for index, language in enumerate(LANGUAGES):
         words = fold("\n".join(stopwords.get_stopwords(language))).split()

@@ -44,7 +44,10 @@ _UNSPACED_PERSONS = {"ja": "私 僕 俺 わたし あなた お前", "zh": "我 
 
 
 def reaction_signs(text: str, language: str | None) -> int:
-    """How many hold: no link, no figure, an exclamation, question or emoji, and I, you or we."""
+    """How many of the four signs of a reaction a text has.
+
+    They are: no link; no figure; an exclamation, question or emoji; and I, you or we.
+    """
     prose, links = _LINK.subn(" ", text)
     prose, persons = _NAME.sub(" ", prose), _persons(language)
     return (

@@ -23,13 +23,16 @@ _CUT_LINK = re.compile(r"h(?<!\wh)tt?p?s?:?/?(?:…| ?\.\.\.)")
 _LARGE_ALPHABET = re.compile("[\u30a0-\u30ff\u3400-\u9fff\uac00-\ud7af]")  # katakana, Han, Hangul
 _HIRAGANA = re.compile("[\u3040-\u309f]")
 _GRAMMAR = 3e-3
-"""Pairs of hiragana mostly span endings and particles, so a list of words undercounts them."""
+"""The least frequency that a pair of hiragana is taken to have.
+
+Pairs of hiragana mostly span endings and particles, so a list of words undercounts them.
+"""
 
 _LAST_LATIN = "\u036f"
 
 
 def read_words(texts: Sequence[str]) -> Wording:
-    """Of each text's start, without links and mentions."""
+    """The wording of each text's start, without links and mentions."""
     texts = [text[:_LONGEST_TEXT] for text in texts]
     starts, hashes, spans, folded = every_word(
         [_CUT_LINK.sub(" ", _MENTION.sub(" ", text)) for text in texts]
@@ -83,13 +86,19 @@ def _languages(
 
 
 def _stem(word: str, is_listed: bool) -> str:
-    """Its first letters, which serves in any language. Codes and long hashtags stay whole."""
+    """A word's stem: its first letters, which serves in any language.
+
+    Codes and long hashtags stay whole.
+    """
     is_plain = is_listed or (len(word) <= _LONGEST_UNLISTED and word.isalpha())
     return word[:_STEM_LETTERS] if is_plain else word
 
 
 def _guessed_frequency(word: str) -> float:
-    """In every language short words are the common ones, unless it has thousands of letters."""
+    """A guess at the frequency of a word that no list has.
+
+    In every language short words are the common ones, unless it has thousands of letters.
+    """
     if len(word) > 4 or _LARGE_ALPHABET.match(word):
         return _RAREST
     return float(10 ** (-1.5 * len(word)))

@@ -26,7 +26,10 @@ _language_index = lru_cache(maxsize=256)(language_index)
 def keyword_rows(
     texts: Sequence[str], languages: Sequence[str | None] | None = None
 ) -> KeywordRows:
-    """A text with no language is taken for English, unless its stop words say otherwise."""
+    """The keywords of each text, as hashes.
+
+    A text with no language is taken for English, unless its stop words say otherwise.
+    """
     indexes = np.full(len(texts), -1, dtype=np.int64)
     if languages and any(languages):
         indexes[:] = list(map(_language_index, languages))
@@ -40,7 +43,7 @@ def keyword_rows(
 
 
 def keywords_of(text: str, language: str | None = None) -> list[str]:
-    """The same words, for people to read."""
+    """The keywords of one text, spelt out for people to read."""
     _, _, spans, folded = _spelt([text], _language_index(language))
     return list(dict.fromkeys(folded[start:stop] for start, stop in spans.tolist()))
 
@@ -64,7 +67,7 @@ def _spelt(texts: Sequence[str], language: int) -> tuple[Ints, Hashes, Ints, str
 
 
 def _rows(texts: Sequence[str], languages: Ints) -> tuple[KeywordRows, Mask]:
-    """Also which of the texts must be normalised and read again."""
+    """The keywords of the texts, and which of them must be normalised and read again."""
     codes, kinds, starts, unsure = _classified(texts)
     starts, hashes, _ = kernels.find_words(codes, kinds, starts, languages, *stop_table())
     return KeywordRows.of_hashes(starts, hashes), unsure

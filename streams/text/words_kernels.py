@@ -77,7 +77,10 @@ def find_words(
 
 @compiled
 def _guess(bits: Hashes, first: int, stop: int) -> int:
-    """English, unless another language has two stop words here and lacks none of the English."""
+    """A text's likeliest language.
+
+    It is English, unless another has two stop words here and lacks none of the English.
+    """
     possible, evidence = np.uint64(2**_GUESSED - 2), 0
     for word in range(first, stop):
         if bits[word] & np.uint64(1):

@@ -26,7 +26,7 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 class Scrape(Counter[tuple[str, str]]):
-    """Values by the metric's name and the value of its own label."""
+    """One reading of /metrics: values by the metric's name and the value of its own label."""
 
     def of(self, metric: metrics.Metric, label: str = "") -> int:
         return self[metric.name, label]
@@ -51,7 +51,7 @@ class Member:
     url: str
 
     def scrape(self) -> Scrape:
-        """Empty while the process is not yet listening."""
+        """Its metrics, which are empty while the process is not yet listening."""
         try:
             with _DIRECT.open(f"{self.url}/metrics", timeout=10) as response:
                 families = list(text_string_to_metric_families(response.read().decode()))

@@ -74,7 +74,7 @@ def run_demo(
 
 
 def _paced(posts: Iterator[Post], pipeline: DemoPipeline) -> Iterator[Post]:
-    """It never ends, even if the posts do."""
+    """The posts at the pace of a live feed. It never ends, even if the posts do."""
     while True:
         yield from islice(posts, _POSTS_A_SECOND // 4)
         pipeline.check()
@@ -82,7 +82,7 @@ def _paced(posts: Iterator[Post], pipeline: DemoPipeline) -> Iterator[Post]:
 
 
 def _last_summaries(connection: Connection, tally: Tally) -> list[Summary]:
-    """Each window's last word, which is final because the input has ended."""
+    """Each window's last summary, which is final because the input has ended."""
     [published] = read_summaries(connection, back=2**62, follow=False)
     latest = {summary.window.start if summary.window else "": summary for summary in published}
     summaries = [replace(latest[start], final=True) for start in sorted(latest)]

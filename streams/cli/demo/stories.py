@@ -46,7 +46,10 @@ _DAY_STARTS_MS = 1_709_618_400_000  # 5 March 2024, 06:00 UTC
 
 
 def generated_posts(seed: int = 0, count: int = 6000, day: int = 0) -> Iterator[Post]:
-    """Each day a few stories give way to others, and the rest rise or fade."""
+    """The posts of one day.
+
+    Each day a few stories give way to others, and the rest rise or fade.
+    """
     rng = random.Random(seed + day)
     stories = [STORIES[(3 * day + n) % len(STORIES)] for n in range(STORIES_A_DAY)]
     interest = [rng.choice([1, 2, 4]) for _ in stories]
@@ -76,5 +79,5 @@ def _chatter(rng: random.Random) -> str:
 
 
 def later_posts(seed: int) -> Iterator[Post]:
-    """The days after the first, without end."""
+    """The posts of the days after the first, without end."""
     return (post for day in itertools.count(1) for post in generated_posts(seed, day=day))

@@ -32,7 +32,10 @@ def msk_tokens(brokers: str) -> Tokens:
 
 
 def _region_of(brokers: str) -> str:
-    """The brokers' names come first, since the cluster may be in another region than we are."""
+    """The cluster's AWS region.
+
+    The brokers' names come first, since the cluster may be in another region than we are.
+    """
     if named := _REGION_IN_NAME.search(brokers):
         return named[1]
     if region := os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"):

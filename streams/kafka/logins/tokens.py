@@ -37,7 +37,10 @@ class Tokens:
         self._lock = threading.Lock()
 
     def current(self) -> Token:
-        """A token is renewed halfway through its life, and used to its end if that fails."""
+        """A token that is valid now.
+
+        A token is renewed halfway through its life, and used to its end if that fails.
+        """
         with self._lock:
             if time.time() >= self._renew_at:
                 try:

@@ -19,7 +19,7 @@ _DEFAULTS = {
 
 
 def unsecured_tokens(config: str) -> Tokens:
-    """`config` is sasl.oauthbearer.config, such as "principal=me lifeSeconds=600"."""
+    """Tokens made as sasl.oauthbearer.config says, such as "principal=me lifeSeconds=600"."""
     given = {name: value for name, _, value in (pair.partition("=") for pair in config.split())}
     extensions = {
         name.removeprefix(_EXTENSION): given.pop(name)
