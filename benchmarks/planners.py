@@ -1,7 +1,17 @@
-"""The planners on generated heavy-tailed data: at the papers' sizes, and against plain Python."""
+"""The planners on generated heavy-tailed data: at the papers' sizes, and against plain Python.
 
+`python -m benchmarks.planners files` runs only `plan offload` from files, against memory.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
 from collections.abc import Callable
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +26,7 @@ from sieves.planners.target import Campaign
 
 Work = Callable[[], float]
 TAU, BUDGET, PER_USER, CHANCE = 27.0, 10_000.0, 0.1, 0.5
+METRICS: tuple[Metric, ...] = ("binary", "fractional")
 
 
 def skewed(rng: np.random.Generator, count: int, among: int, power: float) -> Ints:
@@ -34,9 +45,14 @@ def memberships(topics: int, users: int, pairs: int) -> Links:
     return Links.of(owners, members, topics, users)
 
 
-def offload(scale: float, metric: Metric = "binary") -> tuple[Work, Work]:
+def subscriptions(scale: float) -> tuple[Links, Floats]:
+    """Each topic's subscribers, and its rate."""
     audiences = memberships(*(int(scale * n) for n in (1.1e6, 4.9e6, 12e6)))
-    rates: Floats = np.ceil(np.random.default_rng(1).lognormal(2.5, 1.5, len(audiences)))
+    return audiences, np.ceil(np.random.default_rng(1).lognormal(2.5, 1.5, len(audiences)))
+
+
+def offload(scale: float, metric: Metric = "binary") -> tuple[Work, Work]:
+    audiences, rates = subscriptions(scale)
     capacity = 0.1 * float(rates @ audiences.degrees)
 
     def in_python() -> float:
@@ -101,6 +117,64 @@ def at_scale(name: str, scale: float) -> str:
     )
 
 
+def write_subscriptions(folder: Path, scale: float, user: str, topic: str) -> int:
+    """Write the pairs in random order, which is the slowest to read, and return their number."""
+    audiences, rates = subscriptions(scale)
+    order = np.random.default_rng(2).permutation(len(audiences.targets))
+    pairs = np.column_stack([audiences.targets, audiences.rows])[order]
+    with (folder / "pairs.csv").open("w") as file:
+        file.write("user,topic\n")
+        for part in np.array_split(pairs, 100):
+            file.write(f"{user}%d,{topic}%d\n" * len(part) % tuple(part.ravel().tolist()))
+    rows = (f"{topic}{number},{rate:.0f}\n" for number, rate in enumerate(rates.tolist()))
+    (folder / "rates.csv").write_text("topic,rate\n" + "".join(rows))
+    return len(pairs)
+
+
+def offload_command(folder: Path, metric: Metric) -> tuple[float, float]:
+    """The processor time of the whole command, and its plan's value."""
+    files = "--subscriptions", folder / "pairs.csv", "--rates", folder / "rates.csv"
+    goal = f"--tau={TAU}", "--capacity-fraction=0.1", f"--metric={metric}", "--json"
+    command = sys.executable, "-m", "streams.cli", "plan", "offload"
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    output = subprocess.check_output([*command, *files, *goal])
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return seconds, json.loads(output)["value"]
+
+
+def offload_in_memory(metric: Metric) -> tuple[float, float]:
+    """The processor time of planning alone, on links that are already built, and the value."""
+    offload(0.001, metric)[0]()  # load the compiled code
+    work, _ = offload(1.0, metric)
+    started = time.process_time()
+    value = work()
+    return time.process_time() - started, value
+
+
+def from_files(repeats: int = 2) -> None:
+    """The whole command against planning alone. They take turns, and the quickest runs count."""
+    for user, topic in (("", ""), ("user", "topic")):
+        with tempfile.TemporaryDirectory() as name:
+            write_subscriptions(folder := Path(name), 0.0001, user, topic)
+            for metric in METRICS:
+                offload_command(folder, metric)  # compile, if need be
+            start_up, _ = offload_command(folder, "binary")
+            count = write_subscriptions(folder, 1.0, user, topic)
+            for metric in METRICS:
+                runs = [
+                    (offload_command(folder, metric), in_own_process(offload_in_memory, metric))
+                    for _ in range(repeats)
+                ]
+                (whole, value), (alone, own_value) = map(min, zip(*runs, strict=True))
+                print(
+                    f"offload, {metric}, {count:,} pairs like {user}123,{topic}45: {whole:.1f} s "
+                    f"from files ({start_up:.1f} s of it start-up), {alone:.1f} s from memory, "
+                    f"{whole / alone:.2f} times; values {value:,.0f} and {own_value:,.0f}",
+                    flush=True,
+                )
+
+
 def main() -> None:
     for name, (build, small) in PLANNERS.items():
         for scale in (0.1, 1.0):
@@ -114,4 +188,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] != ["files"]:
+        main()
+    from_files()

@@ -14,7 +14,7 @@ Queue = tuple[Ints, Ints, Floats]
 
 @compiled
 def start(scores: Floats) -> Queue:
-    """Of the candidates whose score is above 0. `scores` becomes the queue's."""
+    """A queue of the candidates whose score is above 0. It keeps `scores`, and changes them."""
     heap, slots = np.zeros(len(scores) + 1, np.int64), np.zeros(len(scores), np.int64)
     for candidate in range(len(scores)):
         if scores[candidate] > 0:
@@ -28,7 +28,7 @@ def start(scores: Floats) -> Queue:
 
 @compiled
 def top(queue: Queue) -> int:
-    """−1 if none is left."""
+    """The candidate with the highest score, or −1 if none is left."""
     return int(queue[0][1]) if queue[0][0] else -1
 
 
@@ -61,7 +61,7 @@ def confirm(queue: Queue, score: float, good_enough: float = 1.0) -> bool:
 
 @compiled
 def lift(queue: Queue, candidate: int, score: float) -> None:
-    """Keep the queue right when a score has risen."""
+    """Move a candidate up the queue if its score has risen."""
     heap, slots, scores = queue
     slot = slots[candidate]
     if slot and score > scores[candidate]:
@@ -75,6 +75,7 @@ def lift(queue: Queue, candidate: int, score: float) -> None:
 
 @compiled
 def ratio(gain: float, cost: float) -> float:
+    """Gain per cost, which is infinite for a gain that is free."""
     return 0.0 if gain <= 0 else gain / cost if cost > 0 else np.inf
 
 

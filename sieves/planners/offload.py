@@ -38,7 +38,9 @@ class Served:
 
 
 class Workload:
-    """`audiences` links each topic to its subscribers. A topic costs its rate times their number,
+    """The topics of a back end, with their subscribers, rates and costs.
+
+    `audiences` links each topic to its subscribers. A topic costs its rate times their number,
     unless there are `custom_costs`.
     """
 
@@ -58,7 +60,11 @@ class Workload:
         self.subscribers = int(self._subscribes.sum())
 
     def plan(self, capacity: float, metric: Metric) -> Served:
-        """GreedyB3M, which has no guarantee, or the modified greedy, which reaches (1 − 1/e)/2."""
+        """The topics to serve within a capacity.
+
+        The binary metric has GreedyB3M, with no guarantee. The fractional one has the modified
+        greedy, which reaches (1 − 1/e)/2.
+        """
         if not capacity >= 0:
             raise SettingError("capacity", f"cannot be {capacity}")
         return max(self._runs(capacity, metric), key=lambda run: run.value)
@@ -78,7 +84,7 @@ class Workload:
         return min(starts, key=lambda start: start.cost)
 
     def upper_bound(self, capacity: float, metric: Metric) -> float | None:
-        """Theorems V.7 and VI.4. They hold only for the usual costs."""
+        """A value that no plan exceeds (theorems V.7 and VI.4), or None with custom costs."""
         if not self._has_bound:
             return None
         fitting = int(self._cheapest_first.searchsorted(capacity * (1 + 1e-12), side="right"))
@@ -86,7 +92,10 @@ class Workload:
 
     @cached_property
     def _cheapest_first(self) -> Floats:
-        """Satisfying a subscriber takes what it wants, and at least its slowest topic."""
+        """The least cost of satisfying one subscriber, two, and so on.
+
+        Each takes what it wants, and at least its slowest topic.
+        """
         return np.sort(np.maximum(self._wanted, self._slowest)[self._subscribes]).cumsum()
 
     @cached_property

@@ -10,7 +10,7 @@ _ROUNDING = 1e-9
 
 @compiled
 def per_subscriber(starts: Ints, members: Ints, rates: Floats, count: int) -> tuple[Floats, Floats]:
-    """The sum of each one's rates, and the lowest."""
+    """The sum of each subscriber's rates, and the lowest."""
     totals, slowest = np.zeros(count), np.full(count, np.inf)
     for topic in range(len(rates)):
         for member in members[starts[topic] : starts[topic + 1]]:
@@ -20,7 +20,7 @@ def per_subscriber(starts: Ints, members: Ints, rates: Floats, count: int) -> tu
 
 
 @compiled
-def _after(missing: float, rate: float, wanted: float) -> float:
+def _still_missing(missing: float, rate: float, wanted: float) -> float:
     return missing - rate if missing - rate > _ROUNDING * wanted else 0.0
 
 
@@ -41,7 +41,7 @@ def greedy_binary(
     interest_starts: Ints,
     interests: Ints,
 ) -> tuple[Ints, Floats]:
-    """Algorithm 2.
+    """The topics that GreedyB3M (algorithm 2) chooses, and the subscribers that each satisfies.
 
     Scores can rise here, so those of topics that share a subscriber are kept exact.
     """
@@ -65,7 +65,7 @@ def greedy_binary(
                 before = missing[member]
                 if before == 0:
                     continue
-                now = missing[member] = _after(before, rates[topic], wanted[member])
+                now = missing[member] = _still_missing(before, rates[topic], wanted[member])
                 gains[count] += now == 0
                 for other in interests[interest_starts[member] : interest_starts[member + 1]]:
                     change = _progress(table[other, 0], now) - _progress(table[other, 0], before)
@@ -79,7 +79,7 @@ def greedy_binary(
 
 @compiled
 def _share(members: Ints, rate: float, missing: Floats, wanted: Floats) -> float:
-    """Algorithm 4."""
+    """The shares that a topic would add for its subscribers (algorithm 4)."""
     gain = 0.0
     for member in members:
         if missing[member] > 0:
@@ -97,7 +97,7 @@ def greedy_fractional(
     capacity: float,
     per_cost: bool,
 ) -> tuple[Ints, Floats]:
-    """Algorithm 5, by gain or by gain per cost."""
+    """The topics that algorithm 5 chooses by gain or by gain per cost, and the gain of each."""
     missing, spent, count, scores = wanted.copy(), 0.0, 0, np.zeros(len(rates))
     for topic in range(len(rates)):
         gain = _share(members[starts[topic] : starts[topic + 1]], rates[topic], missing, wanted)
@@ -113,6 +113,6 @@ def greedy_fractional(
         gain = _share(audience, rates[topic], missing, wanted)
         if lazy.confirm(queue, lazy.ratio(gain, costs[topic] if per_cost else 1.0)):
             for member in audience:
-                missing[member] = _after(missing[member], rates[topic], wanted[member])
+                missing[member] = _still_missing(missing[member], rates[topic], wanted[member])
             chosen[count], gains[count], spent, count = topic, gain, spent + costs[topic], count + 1
     return chosen[:count], gains[:count]

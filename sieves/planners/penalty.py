@@ -14,7 +14,7 @@ _LEAST_CONVEX = {"none": 0, "linear": 0, "polynomial": 1, "exponential": 2}
 
 @dataclass(frozen=True)
 class Penalty:
-    """a·x, x^a or a^x for a user reached x times. One who is never reached costs nothing."""
+    """The price of reaching an unwanted user x times: a·x, x^a or a^x, and nothing for never."""
 
     kind: str = "none"
     a: float = 0.0
@@ -49,7 +49,7 @@ class Penalty:
 
 
 def modelled_costs(model: str, sizes: Ints, seed: int) -> Floats:
-    """For when no prices are known. All but the power law have a mean of 1,000."""
+    """Made-up costs for when no prices are known. All but the power law have a mean of 1,000."""
     rng = np.random.default_rng(seed)
     if model == "uniform":
         return rng.uniform(0, 2000, len(sizes))

@@ -43,6 +43,7 @@ class Core:
         return self.friends.starts, self.friends.targets, self.weights, self.chances
 
     def reach(self, seeds: Ints) -> Ints:
+        """The places of the neighbours that some seeds link to."""
         return np.unique(
             self.friends.targets[ranges(self.friends.starts[seeds], self.friends.starts[seeds + 1])]
         )
@@ -55,7 +56,7 @@ class Core:
         )
 
     def expected_influence(self, seeds: Ints, budget: int) -> float:
-        """Exactly, when the best of those who arrive are rewarded."""
+        """The exact expected influence, when the best of those who arrive are rewarded."""
         reach = self.reach(seeds)
         return kernels.expected(
             self.weights[reach], self.chances[reach], min(budget - len(seeds), len(reach))
@@ -95,7 +96,7 @@ def neighbours_of(graph: Links, members: Ints) -> Ints:
 
 
 def modelled_weights(model: str, graph: Links) -> Floats | None:
-    """By `degree`, or by `voter:T`. None if the text names no model."""
+    """Each node's influence by `degree` or by `voter:T`. None if the text names no model."""
     if model == "degree":
         return graph.degrees.astype(np.float64)
     kind, _, steps = model.partition(":")

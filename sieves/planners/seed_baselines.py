@@ -13,6 +13,7 @@ def top_core(core: Core, budget: int, seed: int) -> tuple[Ints, float]:
 
 
 def random_node(core: Core, budget: int, seed: int) -> tuple[Ints, float]:
+    """The whole budget goes to random members of the core."""
     seeds = np.random.default_rng(seed).permutation(len(core.members))[:budget]
     return seeds, float(core.own_weights[seeds].sum())
 

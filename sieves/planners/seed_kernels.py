@@ -21,7 +21,7 @@ def knapsack(one: Ints, other: Ints, weights: Floats, chances: Floats, budget: f
 
 @compiled
 def merged(one: Ints, other: Ints, chances: Floats, budget: float) -> Ints:
-    """Their union, as far as a budget reaches. The rest can never matter again."""
+    """The union of two lists, as far as a budget reaches. The rest can never matter again."""
     union = np.unique(np.concatenate((one, other)))
     return union[: np.searchsorted(chances[union].cumsum(), budget * (1 + 1e-9)) + 1]
 
@@ -36,6 +36,7 @@ def gains(
     members: Ints,
     budget: float,
 ) -> Floats:
+    """What each of some members would add to the value of the neighbours in `reach`."""
     result = np.empty(len(members))
     value = knapsack(reach, reach[:0], weights, chances, budget)
     for place, member in enumerate(members):
@@ -48,6 +49,7 @@ def gains(
 def greedy(
     starts: Ints, friends: Ints, weights: Floats, chances: Floats, count: int, budget: float
 ) -> Ints:
+    """Up to `count` seeds, chosen by lazy greedy for a second stage with this budget."""
     reach, value = np.empty(0, np.int64), 0.0
     queue = lazy.start(
         gains(starts, friends, weights, chances, reach, np.arange(len(starts) - 1), budget)
@@ -65,7 +67,10 @@ def greedy(
 
 @compiled
 def expected(weights: Floats, chances: Floats, rewards: int) -> float:
-    """Walk by falling weight, carrying the chance of each number of arrivals so far."""
+    """The expected weight of the best arrivals, of whom `rewards` count.
+
+    It walks by falling weight, carrying the chance of each number of arrivals so far.
+    """
     if rewards <= 0:
         return 0.0
     arrived, influence = np.zeros(rewards), 0.0

@@ -12,8 +12,10 @@ _SAMPLE = 32
 def sample_and_prune(
     core: Core, count: int, second_stage: int, *, shards: int, epsilon: float, seed: int
 ) -> Ints:
-    """For each falling threshold, the shards of the core drop their members who gain less, and a
-    sample of the rest is tried in turn. A shard needs only its own members and the seeds' reach.
+    """Up to `count` seeds, chosen under falling thresholds.
+
+    For each threshold, the shards of the core drop their members who gain less, and a sample of
+    the rest is tried in turn. A shard needs only its own members and the seeds' reach.
 
     The first threshold is the best gain of one member. The paper takes the highest weight of a
     neighbour, which is too low, since a member brings many.

@@ -26,6 +26,8 @@ _RANDOM_TRIES = 10
 
 @dataclass(frozen=True, eq=False)
 class Bought:
+    """The topics bought, the wanted users that they reach, and what that takes."""
+
     topics: Ints
     reached: int
     cost: float
@@ -45,7 +47,7 @@ class Campaign:
         self._topics = np.flatnonzero(overlaps)
         self._coverage, self._bids = overlaps[self._topics], costs[self._topics]
         self._outside = audiences.degrees[self._topics] - self._coverage
-        self._alone = self._bids + penalty.steps(0)[0] * self._outside
+        self._price_alone = self._bids + penalty.steps(0)[0] * self._outside
 
     def plan(
         self,
@@ -57,7 +59,10 @@ class Campaign:
         approximate: float = 1.0,
         seed: int = 0,
     ) -> Bought:
-        """A pruning drops topics below that share (θ) of the best. `approximate` is APXCAL's α."""
+        """The topics to buy within a budget.
+
+        A pruning drops topics below that share (θ) of the best. `approximate` is APXCAL's α.
+        """
         for holds, setting, rule in (
             (algorithm in ALGORITHMS, "algorithm", f"must be one of {', '.join(ALGORITHMS)}"),
             (0 <= budget < math.inf, "budget", "cannot be negative"),
@@ -91,8 +96,11 @@ class Campaign:
         return Bought(self._topics[kept[picks]], reached, cost, penalty)
 
     def _pruned(self, budget: float, by_coverage: float, by_ratio: float) -> Mask:
-        """Measured against the best topic that can be afforded, or none might be left."""
-        kept = self._alone <= budget
+        """Which topics the prunings keep.
+
+        They are measured against the best that can be afforded, or none might be left.
+        """
+        kept = self._price_alone <= budget
         priced = kept & (self._bids > 0)
         ratios = self._coverage / np.where(priced, self._bids, 1.0)
         covers = self._coverage >= by_coverage * self._coverage.max(initial=0, where=kept)
@@ -108,7 +116,7 @@ class Campaign:
         if self._penalty.is_linear:  # then a topic's penalty is part of its price
             outside, prices = (
                 (np.zeros(len(kept) + 1, np.int64), np.empty(0, np.int64)),
-                self._alone[kept],
+                self._price_alone[kept],
             )
         else:
             everyone = np.arange(audiences.width)
@@ -125,9 +133,9 @@ class Campaign:
         state = np.zeros(self.audience, np.int64), times
         return kernels.Market(*inside, *outside, prices, self._penalty.steps(len(kept)), *state)
 
-    def _steps(self, kept: Ints, size: int, budget: float) -> float:
-        """Roughly: each affordable start is followed by a greedy run over all the topics."""
-        prices, starts = np.sort(self._alone[kept]), float(math.comb(len(kept), size))
+    def _estimated_steps(self, kept: Ints, size: int, budget: float) -> float:
+        """A rough count of steps: each affordable start is followed by a greedy run."""
+        prices, starts = np.sort(self._price_alone[kept]), float(math.comb(len(kept), size))
         if len(kept) <= 3000:
             first, second = np.triu_indices(len(kept), 1)
             left = budget - prices[first] - prices[second]
@@ -139,12 +147,12 @@ class Campaign:
         return starts * float(10 * len(kept) + users)
 
     def _refuse_if_endless(self, kept: Ints, size: int, budget: float, by_ratio: float) -> None:
-        if self._steps(kept, size, budget) <= MAX_STEPS:
+        if self._estimated_steps(kept, size, budget) <= MAX_STEPS:
             return
 
         def fits(percent: int, ratio_too: bool) -> bool:
             pruned = self._pruned(budget, percent / 100, max(by_ratio, ratio_too * percent / 100))
-            return self._steps(np.flatnonzero(pruned), size, budget) <= MAX_STEPS
+            return self._estimated_steps(np.flatnonzero(pruned), size, budget) <= MAX_STEPS
 
         advice = ["use tg"]
         for ratio_too in (True, False):

@@ -28,6 +28,7 @@ class Market(NamedTuple):
 
 @compiled
 def overlaps(starts: Ints, members: Ints, wanted: Mask) -> Ints:
+    """How many wanted users each topic has."""
     counts = np.zeros(len(starts) - 1, np.int64)
     for topic in range(len(counts)):
         count = 0

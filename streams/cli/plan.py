@@ -2,12 +2,17 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from streams.cli.app import group
+from streams.common.errors import UsageError
+
+if TYPE_CHECKING:
+    from streams.sources.pairs.reader import File
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +27,28 @@ _ROWS_SHOWN = 40
 _POINTS = 10
 
 
+@dataclass(frozen=True)
+class FileOptions:
+    """How to read what a file does not show itself."""
+
+    encoding: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Of files that are not UTF-8.", show_default="detected"),
+    ] = None
+    decimal: Annotated[
+        Literal[".", ","] | None, Option(help="The decimal mark.", show_default="detected")
+    ] = None
+
+    def file(self, path: str) -> "File":
+        from streams.sources.pairs.reader import File
+
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise UsageError(f"--encoding {self.encoding} is not one that Python knows") from None
+        return File(path, self.encoding, self.decimal)
+
+
 def show_plan(
     plan: object,
     headings: Sequence[str],
@@ -29,6 +56,7 @@ def show_plan(
     verdict: str,
     as_json: bool,
 ) -> None:
+    """Print a plan as JSON, or as a table of its first rows with the verdict below."""
     from streams.cli import display
     from streams.common.terminal import json_line, printable
 
@@ -57,7 +85,7 @@ def plot_against_budget(
     axes: tuple[str, str],
     lines: Mapping[str, Callable[[float], float | None]],
 ) -> None:
-    """Plan again at each tenth of the budget. A line whose value is None is left out."""
+    """Draw each line's value at every tenth of the budget, leaving out those that are None."""
     from streams.cli.plots import Panel, draw
 
     budgets = [budget * step / _POINTS for step in range(_POINTS + 1)]

@@ -1,5 +1,6 @@
 """`sievecast plan offload`."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -9,7 +10,15 @@ from typer import Option
 from streams.cli import logs
 from streams.cli.app import command
 from streams.cli.options import Http, Json, Kafka, listen_address, milliseconds, topic_name
-from streams.cli.plan import PLAN, Plot, check_plot, log, plot_against_budget, show_plan
+from streams.cli.plan import (
+    PLAN,
+    FileOptions,
+    Plot,
+    check_plot,
+    log,
+    plot_against_budget,
+    show_plan,
+)
 from streams.cli.selecting import explained
 from streams.common.errors import UsageError
 
@@ -18,11 +27,12 @@ if TYPE_CHECKING:
     from sieves.graph import Links
     from sieves.planners.offload import Workload
     from streams.planning.plans import OffloadPlan
-    from streams.sources.pairs import Names
 
 
 @dataclass(frozen=True)
 class Goal:
+    """What satisfies a subscriber, and the capacity to keep or the share to reach."""
+
     tau: Annotated[float, Option(metavar="T", help="The events that satisfy a subscriber.")]
     capacity: Annotated[float | None, Option(metavar="C", help="What the back end can serve.")] = (
         None
@@ -38,7 +48,11 @@ class Goal:
     ] = "binary"
 
     def plan(
-        self, topics: "Names", audiences: "Links", rates: "Floats", costs: "Floats | None" = None
+        self,
+        topics: Sequence[str],
+        audiences: "Links",
+        rates: "Floats",
+        costs: "Floats | None" = None,
     ) -> "tuple[Workload, OffloadPlan]":
         from sieves.planners.offload import Workload
         from streams.planning.plans import offload_plan
@@ -46,17 +60,16 @@ class Goal:
         with explained():
             workload = Workload(audiences, rates, self.tau, costs)
             limits = self.capacity, self.capacity_fraction, self.share
-            return workload, offload_plan(workload, list(topics.index), self.metric, *limits)
+            return workload, offload_plan(workload, topics, self.metric, *limits)
 
     def check(self) -> None:
         """Refuse impossible values before any data is read."""
         import numpy as np
 
         from sieves.graph import Links
-        from streams.sources.pairs import Names
 
         nothing = np.empty(0, np.int64)
-        self.plan(Names(), Links.of(nothing, nothing, 0, 0), np.empty(0))
+        self.plan([], Links.of(nothing, nothing, 0, 0), np.empty(0))
 
 
 @command(None, PLAN)
@@ -65,6 +78,7 @@ def offload(
         str, Option(metavar="FILE", help="Pairs of subscriber and topic; with --every, a topic.")
     ],
     goal: Goal,
+    file_options: FileOptions,
     kafka: Kafka,
     rates: Annotated[
         str | None, Option(metavar="FILE", help="Each topic's rate of events.")
@@ -82,6 +96,7 @@ def offload(
 ) -> None:
     """Which topics to serve, so that most subscribers get enough events. The rest are offloaded."""
     from streams.planning.inputs import read_audiences, read_numbers
+    from streams.sources.pairs.columns import COST, RATE, TOPIC
 
     goal.check()
     if every is not None:
@@ -96,16 +111,15 @@ def offload(
     if rates is None:
         raise UsageError("--rates is needed, or --every to measure them on Kafka")
     check_plot(plot)
-    topics, audiences = read_audiences(subscriptions)
-    custom = read_numbers(costs, topics, "topic", "cost") if costs else None
+    file = file_options.file
+    topics, audiences = read_audiences(file(subscriptions))
+    custom = read_numbers(file(costs), topics, (TOPIC, COST)) if costs else None
     workload, plan = goal.plan(
-        topics, audiences, read_numbers(rates, topics, "topic", "rate"), custom
+        list(topics), audiences, read_numbers(file(rates), topics, (TOPIC, RATE)), custom
     )
-    degrees, places = audiences.degrees, [topics.index[str(name)] for name in plan.topics]
-    rows = [
-        (name, int(degrees[n]), workload.rates[n], workload.costs[n])
-        for name, n in zip(plan.topics, places, strict=True)
-    ]
+    served = topics.numbers_of(plan.topics)
+    figures = (of[served].tolist() for of in (audiences.degrees, workload.rates, workload.costs))
+    rows = list(zip(plan.topics, *figures, strict=True))
     show_plan(
         plan, ["topic", "subscribers", "rate", "cost"], rows, _verdict(plan, len(topics)), json
     )
@@ -137,6 +151,7 @@ def _serve(
     http: str | None,
     as_json: bool,
 ) -> None:
+    """Run the decision service on a topic of subscriptions, until it is stopped."""
     from streams.common.terminal import json_line
     from streams.planning.decisions import DecisionService
     from streams.services.host import common_routes

@@ -7,17 +7,19 @@ from typer import Option
 
 from streams.cli.app import command
 from streams.cli.options import Json
-from streams.cli.plan import PLAN, Plot, check_plot, plot_against_budget, show_plan
+from streams.cli.plan import PLAN, FileOptions, Plot, check_plot, plot_against_budget, show_plan
 from streams.cli.selecting import explained
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
     from sieves.planners.seed import Core
-    from streams.sources.pairs import Names
+    from streams.sources.pairs.names import Names
 
 
 @dataclass(frozen=True)
 class Network:
+    """The graph, its core, and each node's influence and chance of arriving."""
+
     graph: Annotated[str, Option(metavar="FILE", help="The edges, a pair of nodes a line.")]
     core: Annotated[str, Option(metavar="FILE", help="The nodes that can be seeded, one a line.")]
     probability: Annotated[
@@ -28,12 +30,13 @@ class Network:
     ] = "degree"
     directed: Annotated[bool, Option("--directed", help="Edges lead from first to second.")] = False
 
-    def read(self) -> "tuple[Names, Core]":
+    def read(self, options: FileOptions) -> "tuple[Names, Core]":
         import numpy as np
 
         from sieves.planners.seed import Core, modelled_weights, neighbours_of
         from streams.planning.inputs import read_nodes, read_numbers
-        from streams.sources.pairs import read_graph
+        from streams.sources.pairs.columns import NODE, PROBABILITY, WEIGHT
+        from streams.sources.pairs.reader import read_graph
 
         try:
             chance = float(self.probability)
@@ -41,16 +44,16 @@ class Network:
             chance = None
         if chance is not None and not 0 <= chance <= 1:
             raise UsageError(f"--probability must be from 0 to 1, not {self.probability}")
-        nodes, graph = read_graph(self.graph, self.directed)
-        members = read_nodes(self.core, nodes)
+        nodes, graph = read_graph(options.file(self.graph), self.directed)
+        members = read_nodes(options.file(self.core), nodes)
         needed = neighbours_of(graph, members)
         if (weights := modelled_weights(self.weights, graph)) is None:
             weights = read_numbers(
-                self.weights, nodes, "node", "weight", np.append(needed, members)
+                options.file(self.weights), nodes, (NODE, WEIGHT), np.append(needed, members)
             )
         if chance is None:
             chances = read_numbers(
-                self.probability, nodes, "node", "probability", needed, highest=1
+                options.file(self.probability), nodes, (NODE, PROBABILITY), needed
             )
         else:
             chances = np.full(len(nodes), chance)
@@ -59,6 +62,8 @@ class Network:
 
 @dataclass(frozen=True)
 class Search:
+    """The settings of the algorithms that choose the seeds."""
+
     geometric: Annotated[
         float | None, Option(metavar="ε", help="Try only seed counts that grow by 1 + ε.")
     ] = None
@@ -72,6 +77,7 @@ def seed(
     network: Network,
     budget: Annotated[int, Option(metavar="K", help="Rewards, for both stages together.")],
     search: Search,
+    file_options: FileOptions,
     algorithm: Annotated[
         str,
         Option(
@@ -97,14 +103,16 @@ def seed(
 
     check_plot(plot)
     with explained():
-        nodes, core = network.read()
-        names, places = list(nodes.index), {node: n for n, node in enumerate(core.members.tolist())}
+        nodes, core = network.read(file_options)
+        names, places = list(nodes), {node: n for n, node in enumerate(core.members.tolist())}
         given = None
         if seeded:
-            listed = read_nodes(seeded, nodes, core.members, "in the core")
+            listed = read_nodes(file_options.file(seeded), nodes, core.members, "in the core")
             given = np.array([places[node] for node in listed.tolist()], dtype=np.int64)
         plan = seed_plan(core, names, budget, algorithm, seeded=given, **asdict(search))
-    seeds = np.array([places[nodes.index[str(name)]] for name in plan.seeds], dtype=np.int64)
+    seeds = np.array(
+        [places[node] for node in nodes.numbers_of(plan.seeds).tolist()], dtype=np.int64
+    )
     rows = [
         (name, core.own_weights[n], len(core.friends[n]))
         for name, n in zip(plan.seeds, seeds, strict=True)
@@ -116,7 +124,7 @@ def seed(
     )
     if arrived:
         came = read_nodes(
-            arrived,
+            file_options.file(arrived),
             nodes,
             core.neighbours[core.reach(seeds)],
             "a seed's neighbour outside the core",

@@ -8,18 +8,21 @@ from typer import Option
 
 from streams.cli.app import command
 from streams.cli.options import Json, Kafka, Reading, VideoOptions, topic_name
-from streams.cli.plan import PLAN, Plot, check_plot, plot_against_budget, show_plan
+from streams.cli.plan import PLAN, FileOptions, Plot, check_plot, plot_against_budget, show_plan
 from streams.cli.selecting import explained
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
     from sieves.graph import Links
     from streams.records.record import Entry
-    from streams.sources.pairs import Names
+    from streams.sources.pairs.names import Names
+    from streams.sources.pairs.reader import File
 
 
 @dataclass(frozen=True)
-class Sources(Reading):
+class AudienceOptions(Reading):
+    """Where the topics and their audiences come from."""
+
     audiences: Annotated[str | None, Option(metavar="FILE", help="Pairs of user and topic.")] = None
     posts: Annotated[
         str | None, Option(metavar="FILE", help="Or posts, whose hashtags are the topics.")
@@ -32,6 +35,9 @@ class Sources(Reading):
         Option(metavar="FILE", help="Pairs of follower and author: target those who follow."),
     ] = None
 
+    def file(self, path: str) -> "File":
+        return FileOptions(self.encoding, self.decimal).file(path)
+
     def read(self, kafka: Kafka) -> "tuple[Names, Links]":
         from streams.planning.inputs import audiences_of, read_audiences
         from streams.records.tally import Tally
@@ -43,11 +49,12 @@ class Sources(Reading):
         if self.audiences:
             if self.followers:
                 raise UsageError("--followers is for --posts and --posts-topic")
-            return read_audiences(self.audiences)
+            return read_audiences(self.file(self.audiences))
         entries = (
             self.files([self.posts], VideoOptions()) if self.posts else self._from_kafka(kafka)
         )
-        return audiences_of(Tally().posts(entries), self.followers)
+        followers = self.file(self.followers) if self.followers else None
+        return audiences_of(Tally().posts(entries), followers)
 
     def _from_kafka(self, kafka: Kafka) -> "Iterator[Entry]":
         from streams.records.values import Parser
@@ -59,6 +66,8 @@ class Sources(Reading):
 
 @dataclass(frozen=True)
 class Shortcuts:
+    """The ways to give up the guarantee for speed."""
+
     prune_coverage: Annotated[
         float, Option(metavar="θ", help="Drop topics that cover less than this share of the best.")
     ] = 0.0
@@ -72,7 +81,7 @@ class Shortcuts:
 def target(
     topic: Annotated[str, Option(metavar="T", help="The topic whose audience is wanted.")],
     budget: Annotated[float, Option(metavar="B", help="For the bids and the penalty together.")],
-    sources: Sources,
+    sources: AudienceOptions,
     shortcuts: Shortcuts,
     kafka: Kafka,
     costs: Annotated[str | None, Option(metavar="FILE", help="Each topic's cost.")] = None,
@@ -101,6 +110,7 @@ def target(
     from sieves.planners.target import Campaign
     from streams.planning.inputs import hashtag, read_numbers
     from streams.planning.plans import target_plan
+    from streams.sources.pairs.columns import COST, TOPIC
 
     if (costs is None) == (cost_model is None):
         raise UsageError("--costs or --cost-model is needed, and only one of them")
@@ -108,21 +118,22 @@ def target(
     with explained():
         unwanted = Penalty.parse(penalty)
         topics, audiences = sources.read(kafka)
-        spelling = str if sources.audiences else hashtag
-        if (wanted := topics.index.get(spelling(topic))) is None:
+        spelling = None if sources.audiences else hashtag
+        [wanted] = topics.numbers_of([spelling(topic) if spelling else topic]).tolist()
+        if wanted < 0:
             place = sources.audiences or sources.posts or sources.posts_topic
-            raise UsageError(f"--topic: {place} has no topic {topic!r}")
+            raise UsageError(f"--topic: {place} has no topic {topic!r}{topics.hint(topic)}")
         others, sizes = np.delete(np.arange(len(topics)), wanted), audiences.degrees
         if costs:
-            bids = read_numbers(costs, topics, "topic", "cost", others, spelling=spelling)
+            bids = read_numbers(sources.file(costs), topics, (TOPIC, COST), others, spelling)
         else:
             bids = modelled_costs(cost_model or "", sizes, seed)
         campaign, options = (
             Campaign(audiences, bids, wanted, unwanted),
             asdict(shortcuts) | {"seed": seed},
         )
-        plan = target_plan(campaign, list(topics.index), budget, algorithm, **options)
-    places = [topics.index[str(name)] for name in plan.topics]
+        plan = target_plan(campaign, list(topics), budget, algorithm, **options)
+    places = topics.numbers_of(plan.topics).tolist()
     shared = [
         len(np.intersect1d(audiences[n], audiences[wanted], assume_unique=True)) for n in places
     ]

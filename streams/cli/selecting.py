@@ -184,6 +184,10 @@ class SelectionOptions(Reading):
 
     def _data(self) -> "dict[str, Array]":
         from streams.config import objective_files as files
+        from streams.sources.pairs.reader import File
+
+        def file(path: str) -> File:
+            return File(path, self.encoding, self.decimal)
 
         names = self._terms()
         data: dict[str, Array] = {}
@@ -198,8 +202,8 @@ class SelectionOptions(Reading):
             if self.graph is None:
                 raise UsageError("--objective influence needs --graph")
             spread = self.model, self.probability, self.samples, self.seed
-            data |= files.graph_data(self.graph, self.directed, *spread)
-        data |= files.skills_data(self.skills) if self.skills else {}
+            data |= files.graph_data(file(self.graph), self.directed, *spread)
+        data |= files.skills_data(file(self.skills)) if self.skills else {}
         return data | (files.reference_data(self.reference) if self.reference else {})
 
     def _windows(self, live: Live | None) -> "Windows | None":

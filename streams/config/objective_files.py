@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import logging
 import sys
+from unicodedata import is_normalized
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from sieves.objectives.influence import Influence
 from streams.common.errors import UsageError
 from streams.records.tally import Tally
 from streams.sources.files import Files
-from streams.sources.pairs import read_graph, read_rows
+from streams.sources.pairs.columns import SKILL, SKILL_WEIGHT
+from streams.sources.pairs.names import Names
+from streams.sources.pairs.reader import File, read_columns, read_graph
 
 log = logging.getLogger(__name__)
 
@@ -42,15 +45,26 @@ def plug_in(expression: str) -> None:
         plugged_in[name] = objective
 
 
-def skills_data(path: str) -> dict[str, Array]:
-    rows = list(read_rows(path, 1))
-    weights = {row.cells[0]: row.number(1, "weight") if row.cells[1:] else 1.0 for row in rows}
+def skills_data(file: File) -> dict[str, Array]:
+    """The arrays of a coverage objective, from a file of skills with optional weights."""
+    skills, weights = Names(), dict[str, float]()
+    for block in read_columns(file, (SKILL, SKILL_WEIGHT)):
+        names = skills.named(skills.add(block.columns[0]))
+        weights.update(zip(names, block.numbers(SKILL_WEIGHT).tolist(), strict=True))
+    skills.warn_of_lookalikes(file.path, "skill")
+    if odd := next((skill for skill in weights if not is_normalized("NFC", skill)), None):
+        log.warning(
+            "%s: the skill %a is not in the usual Unicode form, NFC, so keywords may not match it",
+            file.path,
+            odd,
+        )
     if not weights:
-        raise UsageError(f"{path} names no skill")
+        raise UsageError(f"{file.path} names no skill")
     return _arrays(Coverage.of(weights))
 
 
 def reference_data(path: str) -> dict[str, Array]:
+    """The points that a facility objective serves, from a file of vectors."""
     vectors = [post.vector for post in Tally().posts(Files([path])) if post.vector]
     if len(set(map(len, vectors))) != 1:
         raise UsageError(f"{path} must hold vectors, all of one length")
@@ -58,12 +72,13 @@ def reference_data(path: str) -> dict[str, Array]:
 
 
 def graph_data(
-    path: str, directed: bool, model: str, probability: float, samples: int, seed: int
+    file: File, directed: bool, model: str, probability: float, samples: int, seed: int
 ) -> dict[str, Array]:
-    nodes, graph = read_graph(path, directed)
+    """The samples of an influence objective, drawn on a file of edges."""
+    nodes, graph = read_graph(file, directed)
     if not len(nodes):
-        raise UsageError(f"{path} holds no edge")
-    influence = Influence.sampled(list(nodes.index), graph, model, probability, samples, seed)
+        raise UsageError(f"{file.path} holds no edge")
+    influence = Influence.sampled(list(nodes), graph, model, probability, samples, seed)
     if influence.sample_count < samples:
         log.info("influence spreads far, so %s samples are used", f"{influence.sample_count:,}")
     return _arrays(influence)

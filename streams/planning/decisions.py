@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
 
@@ -23,18 +23,17 @@ from streams.kafka.topics import COMPACTED, create_topic, partition_counts, part
 from streams.kafka.writer import PROMPT_WRITING, Writer
 from streams.planning.plans import OffloadPlan
 from streams.services import metrics
-from streams.sources.pairs import Names
 
 log = logging.getLogger(__name__)
 
-Planner = Callable[[Names, Links, Floats], OffloadPlan]
+Planner = Callable[[Sequence[str], Links, Floats], OffloadPlan]
 
 
 class DecisionService:
-    """A subscription's key is the subscriber, and its value a JSON array of Kafka topics.
+    """The service that plans from a topic of subscriptions, and publishes each decision.
 
-    A topic's rate is how far its offsets moved in the last `every` seconds, scaled to `per`
-    seconds.
+    A subscription's key is the subscriber, and its value a JSON array of Kafka topics. A topic's
+    rate is how far its offsets moved in the last `every` seconds, scaled to `per` seconds.
     """
 
     def __init__(
@@ -77,7 +76,7 @@ class DecisionService:
         return None if is_fresh else "there is no recent plan"
 
     def plans(self, planner: Planner) -> Iterator[OffloadPlan]:
-        """Each is published before it is given."""
+        """A plan for each period, which is published before it is given."""
         before = Ends()
         while True:
             self._take(self._reader.poll(0.1))
@@ -89,21 +88,21 @@ class DecisionService:
             before = now
 
     def _plan(self, planner: Planner, before: Ends, now: Ends) -> OffloadPlan:
-        started, topics, moved = time.monotonic(), Names(), Counter[str]()
+        started, moved = time.monotonic(), Counter[str]()
         for partition in now.offsets.keys() & before.offsets.keys():
             moved[topic_of(partition)] += max(0, now.offsets[partition] - before.offsets[partition])
         lists = self._interests.values()
-        owners = np.fromiter(map(topics.add, chain.from_iterable(lists)), np.int64)
+        topics = list(dict.fromkeys(chain.from_iterable(lists)))
+        numbers = {topic: number for number, topic in enumerate(topics)}
+        owners = np.fromiter(map(numbers.__getitem__, chain.from_iterable(lists)), np.int64)
         members = np.repeat(np.arange(len(lists)), [len(topics_of) for topics_of in lists])
         audiences = Links.of(owners, members, len(topics), len(lists))
-        rates = np.array([moved[topic] for topic in topics.index], np.float64)
+        rates = np.array([moved[topic] for topic in topics], np.float64)
         rates *= self._per / (now.asked_at - before.asked_at)
         plan = planner(topics, audiences, rates)
-        silent = {topic for topic in topics.index if not moved[topic]}  # these cost nothing
+        silent = {topic for topic in topics if not moved[topic]}  # these cost nothing
         served = silent.union(map(str, plan.topics))
-        self._publish(
-            {topic: b"serve" if topic in served else b"offload" for topic in topics.index}
-        )
+        self._publish({topic: b"serve" if topic in served else b"offload" for topic in topics})
         self._plans, self._planned_at = self._plans + 1, time.monotonic()
         self.readings = {
             metrics.PLANS: self._plans,
@@ -119,7 +118,7 @@ class DecisionService:
         return plan
 
     def _publish(self, decisions: dict[str, bytes]) -> None:
-        """Only what changed. A topic that nobody wants any more gets a tombstone."""
+        """Send the decisions that changed. A topic that nobody wants any more gets a tombstone."""
         for topic in sorted(decisions.keys() | self._decided.keys()):
             if decisions.get(topic) != self._decided.get(topic):
                 self._writer.send(self._topic, decisions.get(topic), key=topic, partition=0)

@@ -22,7 +22,7 @@ SEEDERS = ("combinatorial", "sample-and-prune", "lp", *BASELINES)
 
 
 class OffloadPlan(Struct, frozen=True):
-    """The `topics` to serve. `upper_bound` is None with custom costs."""
+    """A plan of the `topics` to serve. `upper_bound` is None with custom costs."""
 
     topics: list[Name]
     value: float
@@ -33,7 +33,10 @@ class OffloadPlan(Struct, frozen=True):
 
 
 class TargetPlan(Struct, frozen=True):
-    """The `topics` to buy. They reach `value` of the `audience`, for `cost` plus `penalty`."""
+    """A plan of the `topics` to buy.
+
+    They reach `value` users of the `audience`, for `cost` plus `penalty`.
+    """
 
     topics: list[Name]
     value: int
@@ -43,7 +46,10 @@ class TargetPlan(Struct, frozen=True):
 
 
 class SeedPlan(Struct, frozen=True, omit_defaults=True):
-    """Only the LP gives an `upper_bound`. `rewards` and their `influence` are the second stage."""
+    """A plan of the `seeds` to reward first.
+
+    Only the LP gives an `upper_bound`. `rewards` and their `influence` are the second stage.
+    """
 
     seeds: list[Name]
     value: float
@@ -111,7 +117,7 @@ def seed_plan(
     seed: int = 0,
     seeded: Ints | None = None,
 ) -> SeedPlan:
-    """With `seeded`, the first stage is over, and those seeds are only appraised."""
+    """The first stage's plan. With `seeded`, that stage is over, and those are only appraised."""
     for holds, setting, rule in (
         (algorithm in SEEDERS, "algorithm", f"must be one of {', '.join(SEEDERS)}"),
         (0 <= budget <= 2**40, "budget", "cannot be negative"),
@@ -147,6 +153,7 @@ def seed_plan(
 def with_rewards(
     plan: SeedPlan, core: Core, nodes: Sequence[Name], budget: int, arrived: Ints
 ) -> SeedPlan:
+    """A plan with its second stage: whom to reward of those who `arrived`."""
     places = {nodes[node]: place for place, node in enumerate(core.members.tolist())}
     seeds = np.array([places[name] for name in plan.seeds], dtype=np.int64)
     rewarded = core.rewards(seeds, arrived, budget)

@@ -276,7 +276,9 @@ def test_a_planner_has_its_own_table_in_the_configuration(tmp_path):
     assert "[plan.sede] names no command" in sievecast(*command, code=2).stderr
 
 
-def test_a_header_that_puts_the_topic_first_is_refused(tmp_path):
+def test_columns_are_found_by_their_names(tmp_path):
     (pairs := tmp_path / "pairs.csv").write_text("topic,user\nrock,ann\n")
-    call = "--audiences", pairs, "--cost-model", "uniform", "--topic", "rock", "--budget", 1
-    assert "pairs.csv:1: the user must come" in sievecast("plan", "target", *call, code=2).stderr
+    (rates := tmp_path / "rates.csv").write_text("rate;topic\n1.500;rock\n")
+    call = "--subscriptions", pairs, "--rates", rates, "--decimal", ",", "--tau", 1, "--share", 1
+    plan = summary_of("plan", "offload", *call)
+    assert (plan["topics"], plan["cost"]) == (["rock"], 1500)
