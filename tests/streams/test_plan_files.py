@@ -78,7 +78,6 @@ def rates_of(file, column=RATE, topics=("rock", "hip hop"), **options):
         "topic,user\nrock,ann\njazz,bob\n",
         "Since;Topic Name;user_count;SubscriberID\n2020;rock;1;ann\n2021;jazz;2;bob\n",
         "genre,user\nrock,ann\njazz,bob\n",
-        "user,band,genre\nann,rock,x\nbob,jazz,y\n",
         "follower,user\nann,rock\nbob,jazz\n",
         "user_id,thema\nann,rock\nbob,jazz\n",
         "user,topic,tags\nann,rock,a;b\nbob,jazz,c;d\n",
@@ -115,6 +114,7 @@ def test_pairs_are_found_however_they_are_laid_out(text, caplog):
         ("user,topic\n#bob,jazz\nann,#rock\n", PAIRS, ("ann", "#rock"), ""),
         ("wann,topic,wer\n1,rock,ann\n", PAIRS, ("1", "rock"), "took 'wann' for the user"),
         ("user,topic\nann,rock, paper\n", PAIRS, ("ann", "rock"), "f:2: 'ann,rock, paper' has"),
+        ("user,band,genre\nann,rock,x\n", PAIRS, ("ann", "rock"), "'band' for the topic"),
         ("0 1\n0 2\n", EDGES, ("0", "1"), ""),
         ("root leaf\n1 2\n3 root\n", EDGES, ("root", "leaf"), ""),
         ("start end\nend a\n", EDGES, ("start", "end"), ""),
@@ -254,7 +254,7 @@ def test_names_that_differ_only_in_case_or_form_are_pointed_out(caplog):
     skills_data(saved(f"sql\nSQL\n{apart}\n"))
     assert "the skills 'sql' and 'SQL' differ" in caplog.text
     assert "not in the usual Unicode form" in caplog.text
-    with pytest.raises(UsageError, match="f:1: .* 'Bob' and 'bob' differ only in case"):
+    with pytest.raises(UsageError, match=r"f:1: .* 'Bob' and 'bob' differ only in case"):
         read_nodes(saved("Bob\n"), names_of("bob"))
 
 

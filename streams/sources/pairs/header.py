@@ -9,12 +9,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Literal
 
 from streams.sources.pairs.columns import HEAD, TAIL, Column, is_usual_name
 from streams.sources.pairs.rows import split_rows
 from streams.sources.tables.dialects import DELIMITERS, declared_delimiter
 
 Row = list[str]
+Verdict = Literal["header", "likely a header", "likely a row", "row"]
 CountKnown = Callable[[list[str]], int]
 """Says how many of some names another file of the plan has."""
 
@@ -23,6 +25,7 @@ _HEADER_WITHIN = 20
 _MAX_COLUMNS = 1000
 _ENOUGH_ROWS = 3
 _NUMBER = re.compile(r"[-+]?[$€£¥]?[.,]?\d[\d.,\s'’]*(e[-+]?\d+)?\s?[$€£¥%]?", re.IGNORECASE)
+_QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*(""[^"]*)*"(?![^\s,;|])')
 _MISSING = re.compile(r"|n/?a|nan|null|none|unknown|[-?]+|\\n", re.IGNORECASE)
 _ROW_NUMBERS = re.compile(r"|unnamed: 0|index|row|id|no\.?|nr\.?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(|node|user|id|vertex|column|col|field|var|v|x)[ _]?(\d)", re.IGNORECASE)
@@ -66,7 +69,7 @@ def find_shape(
 
 def _usual_delimiter(text: bytes, columns: Sequence[Column]) -> str:
     """The first that most lines hold. Lines of single names may have spaces or bars in them."""
-    lines = [re.sub(r'"[^"]*"', "x", line) for line in _lines(text)]
+    lines = [_QUOTED.sub("x", line) for line in _lines(text)]
 
     def most_hold(pattern: str) -> bool:
         return 2 * sum(bool(re.search(pattern, line)) for line in lines) > len(lines)
@@ -151,9 +154,12 @@ class _Sample:
             header = ["", *header]
         named = self._by_name(header)
         found = self._positions(header, below, named)
-        if sum(map(bool, header)) > len(self._columns) and any(
-            place not in (None, wanted, named.get(wanted)) for wanted, place in enumerate(found)
-        ):
+        is_guess = any(
+            place not in (None, named.get(wanted)) and (named or place != wanted)
+            for wanted, place in enumerate(found)
+            if wanted or not self._known  # known names show where they are
+        )
+        if is_guess and sum(map(bool, header)) > len(self._columns):
             taken = (
                 f"{_cell(header, place)[:60]!r} for the {column.title}"
                 for column, place in zip(self._columns, found, strict=True)
@@ -214,45 +220,53 @@ class _Sample:
         whole = (n for n, row in enumerate(self._rows[:_HEADER_WITHIN]) if len(row) >= self._needed)
         if (at := next(whole, None)) is None:
             return None, None
-        row, line = self._rows[at], self._lines[at]
+        row = self._rows[at]
         below = [other for other in self._rows[at + 1 :] if len(other) >= self._needed]
         if not below or self._has_known(row[:1]) or self._recurs(row, below):
             return None, None
+        shown = f"line {self._lines[at]}, {', '.join(row)[:60]!r},"
+        match self._judge(row, below):
+            case "header":
+                return at, None
+            case "likely a header":
+                return at, f"{shown} is taken for a header; if it is a row, put a header above it"
+            case "likely a row" if not self._known:
+                return None, f"{shown} is taken for a row; if it is a header, start it with #"
+        return None, None
+
+    def _judge(self, row: Row, below: list[Row]) -> Verdict:
+        """What a first row is, by how its cells differ from those below them."""
+        firsts = [other[0] for other in below]
+        if not row[0] and all(firsts) and (self._known or firsts[:2] in (["0", "1"], ["1", "2"])):
+            return "header"  # pandas leaves the heading of its index empty
         names = [n for n, column in enumerate(self._columns) if not column.is_numeric]
-        words = [
-            n for n, cell in enumerate(row) if not (_is_number(cell) or _MISSING.fullmatch(cell))
-        ]
-        is_words = not any(map(_is_number, row[: len(self._columns)]))
+        is_long = len(below) >= _ENOUGH_ROWS
+        if any(map(_is_number, row[: len(self._columns)])):
+            return "likely a header" if is_long and self._only_counts(row, below, names) else "row"
+
+        words = [n for n, cell in enumerate(row) if _is_word(cell)]
         over_numbers = {n for n in words if all(_is_number(_cell(other, n)) for other in below)}
         over_amounts = any(
             column.is_numeric and n in words and _is_mostly_numbers(below, n)
             for n, column in enumerate(self._columns)
         )
-        has_index = row[0] == "" and len(row) > 1 and all(other[0] for other in below)
-        if is_words and (over_numbers.issuperset(names) or (over_amounts and self._known)):
-            return at, None
-        if has_index and (
-            self._known or [other[0] for other in below[:2]] in (["0", "1"], ["1", "2"])
-        ):
-            return at, None
-        shown = f"line {line}, {', '.join(row)[:60]!r},"
-        over_dates = any(
-            n >= self._needed and all(_cell(other, n)[:1].isdigit() for other in below)
+        if over_numbers.issuperset(names) or (over_amounts and self._known):
+            return "header"
+        if over_amounts or (len(below) > 1 and over_numbers.intersection(names)):
+            return "likely a header"
+        over_further_values = any(
+            all(_cell(other, n)[:1].isdigit() for other in below)  # such as counts and dates
             for n in words
-            if not row[n][0].isdigit()
+            if n >= self._needed and not row[n][0].isdigit()
         )
-        is_unlike = is_words and bool(over_numbers or over_dates)
-        if (is_words and over_amounts) or (
-            len(below) >= _ENOUGH_ROWS and (is_unlike or self._only_counts(row, below, names))
-        ):
-            return at, f"{shown} is taken for a header; if it is a row, put a header above it"
-        lacks_digits = len(below) >= _ENOUGH_ROWS and any(
+        if is_long and (over_further_values or self._only_counts(row, below, names)):
+            return "likely a header"
+        lacks_digits = is_long and any(
             not re.search(r"\d", row[n]) and all(re.search(r"\d", other[n]) for other in below)
             for n in names
         )
-        if not self._known and is_words and (is_unlike or lacks_digits or self._by_name(row)):
-            return None, f"{shown} is taken for a row; if it is a header, start it with #"
-        return None, None
+        is_odd = over_numbers or over_further_values or lacks_digits or self._by_name(row)
+        return "likely a row" if is_odd else "row"
 
     def _only_counts(self, row: Row, below: list[Row], names: list[int]) -> bool:
         """Whether a row is like `0,1` or `node1,node2`, and no name below is of that kind."""
@@ -348,6 +362,10 @@ def _cell(row: Row, place: int) -> str:
 
 def _is_number(cell: str) -> bool:
     return len(cell) < 100 and bool(_NUMBER.fullmatch(cell))
+
+
+def _is_word(cell: str) -> bool:
+    return not (_is_number(cell) or _MISSING.fullmatch(cell))
 
 
 def _is_mostly_numbers(rows: list[Row], place: int) -> bool:
