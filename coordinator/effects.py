@@ -56,9 +56,10 @@ class Publish:
 
 @dataclass(frozen=True, eq=False)
 class Restore:
-    """Call `run` where it holds nothing up, and give its result to the coordinator's `restored`.
+    """A task that restores a checkpoint.
 
-    It builds the sets of a stored checkpoint again, which takes seconds if they are large.
+    Call `run` where it holds nothing up, and give its result to the coordinator's `restored`. It
+    builds the stored sets again, which takes seconds if they are large.
     """
 
     run: Callable[[], Checkpoint]
@@ -66,10 +67,11 @@ class Restore:
 
 @dataclass(frozen=True, eq=False)
 class Revise:
-    """Call `run` where it holds nothing up, and then give this to the coordinator's `revised`.
+    """A task with the part of a flush that may take long.
 
-    It is the part of a flush that may take long: building anew the sets that lose an item,
-    correcting final summaries, and offering items to the chains of `robust`.
+    Call `run` where it holds nothing up, and then give this to the coordinator's `revised`. It
+    builds anew the sets that lose an item, corrects final summaries, and offers items to the chains
+    of `robust`.
     """
 
     run: Callable[[], None]
@@ -77,9 +79,10 @@ class Revise:
 
 @dataclass(frozen=True, eq=False)
 class Choose:
-    """Call `run` where it holds nothing up, and give its result to the coordinator's `chosen`.
+    """A task that chooses the summaries of some windows.
 
-    Later effects need not wait for it. `known` has the windows that need no new choice.
+    Call `run` where it holds nothing up, and give its result to the coordinator's `chosen`. Later
+    effects need not wait for it. `known` has the windows that need no new choice.
     """
 
     settings: Settings

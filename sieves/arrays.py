@@ -25,7 +25,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def vectorised(function: _Function) -> _Function:
-    """Compile with leave to reorder sums, so that vector instructions can do them."""
+    """Compile, allowing sums to be reordered so that vector instructions can do them."""
     return _compile(function, fastmath={"reassoc", "contract"})
 
 

@@ -17,7 +17,7 @@ _Column = TypeVar("_Column")
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Batch:
-    """Some items. A column that the objective does not read is None.
+    """Some items, as columns. A column that the objective does not read is None.
 
     `keys` are the hashes of the items' ids, and `groups` of what a quota counts by. `payloads` may
     be a lazy sequence: it is read only for the rows that are taken.
@@ -74,7 +74,7 @@ class Batch:
         return self.costs
 
     def vectors_of_length(self, length: int | None) -> Floats:
-        """Checked here, because compiled loops do not check their bounds."""
+        """The vectors, with their length checked, because compiled loops do not check bounds."""
         if self.vectors is None:
             raise ValueError("the objective needs items with vectors")
         if length not in (None, found := self.vectors.shape[1]):
@@ -105,6 +105,8 @@ class Batch:
 
 
 class _Picked(Sequence[Payload]):
+    """A lazy view of some rows' payloads."""
+
     def __init__(self, payloads: Sequence[Payload], rows: Ints) -> None:
         self._payloads, self._rows = payloads, rows
 

@@ -8,6 +8,6 @@ _INVISIBLE = regex.compile(r"[\p{Default_Ignorable_Code_Point}--\u200b]", regex.
 
 
 def fold(text: str) -> str:
-    """NFKC and case folding, without soft hyphens, joiners and the like."""
+    """A text after NFKC and case folding, without soft hyphens, joiners and the like."""
     folded = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text)).casefold()
     return unicodedata.normalize("NFKC", folded.replace("i\u0307", "i"))

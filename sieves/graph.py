@@ -10,7 +10,10 @@ from sieves.arrays import Ints, compiled
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Row r is linked to the distinct, ascending `targets[starts[r]:starts[r + 1]]`."""
+    """A graph, or any relation between two sets, in compressed sparse rows.
+
+    Row r is linked to the distinct, ascending `targets[starts[r]:starts[r + 1]]`.
+    """
 
     starts: Ints
     targets: Ints
@@ -18,14 +21,14 @@ class Links:
 
     @staticmethod
     def of(rows: Ints, targets: Ints, height: int, width: int) -> "Links":
-        """From pairs, of which repeats count once."""
+        """Build the links from pairs, of which repeats count once."""
         # Two counting sorts order the pairs by row and then by target, in linear time.
         by_target = _grouped(np.ascontiguousarray(targets), np.ascontiguousarray(rows), width)
         return Links(*_without_repeats(*_transposed(*by_target, height)), width)
 
     @staticmethod
     def of_matrix(matrix: Any) -> "Links":
-        """From a SciPy sparse matrix, whose entries other than 0 are the links."""
+        """Build the links from a SciPy sparse matrix's entries other than 0."""
         rows = matrix.tocsr()
         if not (rows.has_canonical_format and rows.data.all()):
             rows = rows.copy()
@@ -37,7 +40,7 @@ class Links:
 
     @staticmethod
     def graph(tails: Ints, heads: Ints, nodes: int, directed: bool) -> "Links":
-        """Self-loops do not count."""
+        """Build a graph from its edges. Self-loops do not count."""
         tails, heads = tails[tails != heads], heads[tails != heads]
         if not directed:
             tails, heads = np.append(tails, heads), np.append(heads, tails)

@@ -57,7 +57,7 @@ def hash_code_points(codes: NDArray[np.uint32], start: int, stop: int) -> np.uin
 
 @compiled
 def mix(state: _Bits) -> _Bits:
-    """Of one number or of an array. No two numbers give the same result."""
+    """Scramble the bits of one number or of an array. No two numbers give the same result."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))

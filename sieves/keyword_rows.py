@@ -12,9 +12,10 @@ from sieves.hashing import hash_strings
 
 @dataclass(frozen=True, slots=True, eq=False)
 class KeywordRows:
-    """Row r holds the distinct hashes `words[starts[r]:starts[r + 1]]`.
+    """The keyword hashes of some items, in compressed sparse rows.
 
-    Rows that come from a matrix have its entries as `scores`, one for each word.
+    Row r holds the distinct hashes `words[starts[r]:starts[r + 1]]`. Rows that come from a matrix
+    have its entries as `scores`, one for each word.
     """
 
     starts: Ints
@@ -28,7 +29,7 @@ class KeywordRows:
 
     @staticmethod
     def of_hashes(starts: Ints, words: Hashes) -> "KeywordRows":
-        """Rows that may hold repeats. `words` is overwritten."""
+        """Build the rows from hashes that may repeat. `words` is overwritten."""
         return KeywordRows(*_distinct(starts, words))
 
     @staticmethod

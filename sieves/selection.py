@@ -12,9 +12,9 @@ from sieves.objectives.combined import MinusCost
 
 @dataclass(frozen=True)
 class Problem:
-    """Pick at most `k` items, and at most `quota` of one group. Algorithms read what they need.
+    """A task for an algorithm: pick at most `k` items, and at most `quota` of one group.
 
-    `robust` (D) is how many deletions a guarantee must outlast.
+    Algorithms read what they need. `robust` (D) is how many deletions a guarantee must outlast.
     """
 
     objective: Objective
@@ -70,7 +70,7 @@ class Selection:
 
     @staticmethod
     def appraised(objective: Objective, items: Sequence[Item], bound: float | None) -> "Selection":
-        """For items that were chosen by another measure than the objective itself."""
+        """A selection of items that another measure chose, with their gains under an objective."""
         state = objective.empty_set()
         gains = tuple(float(state.add(item.batch, 0)) for item in items)
         return Selection(tuple(items), gains, bound if bound is None else max(bound, sum(gains)))
@@ -101,7 +101,7 @@ class Selector(Protocol):
 
 @runtime_checkable
 class StreamingSelector(Selector, Protocol):
-    """One that holds few items, and so must be told at once when one of them changes."""
+    """A selector that holds few items, and so must be told at once when one of them changes."""
 
     def held(self) -> list[Item]: ...
 

@@ -30,13 +30,13 @@ class Page:
 
     @cached_property
     def names(self) -> Hashes:
-        """In ascending order."""
+        """The names that concern any of its finals, in ascending order."""
         return np.unique(np.concatenate([final.name_hashes for final in self.finals]))
 
 
 @dataclass(frozen=True)
 class Archive:
-    """The pages, oldest first. None is empty."""
+    """The finals that can still be corrected. No page is empty, and the oldest is first."""
 
     pages: tuple[Page, ...] = ()
 
@@ -44,7 +44,10 @@ class Archive:
         return sum(len(page.finals) for page in self.pages)
 
     def with_finals(self, finals: Sequence[Final], revision: tuple[int, int]) -> "Archive":
-        """Beyond `MOST_BYTES`, the oldest pages lapse before their time."""
+        """A copy with some more finals at its end.
+
+        Beyond `MOST_BYTES`, the oldest pages lapse before their time.
+        """
         pages = list(self.pages)
         for final in finals:
             earlier = pages.pop().finals if pages and pages[-1].size < _PAGE_BYTES else ()
@@ -55,7 +58,7 @@ class Archive:
         return Archive(tuple(pages))
 
     def closed_since(self, time: int, revision: tuple[int, int]) -> "Archive":
-        """Without the finals that closed before a time."""
+        """A copy without the finals that closed before a time."""
         pages = list(self.pages)
         while pages and pages[0].finals[0].closed_at < time:
             if left := tuple(final for final in pages.pop(0).finals if final.closed_at >= time):
@@ -73,7 +76,7 @@ class Archive:
         ]
 
     def with_changed(self, finals: Sequence[Final], revision: tuple[int, int]) -> "Archive":
-        """With these in the place of the finals of their windows."""
+        """A copy with these finals in the place of those of the same windows."""
         by_window, pages = {final.window: final for final in finals}, []
         for page in self.pages:
             now = tuple(by_window.get(final.window, final) for final in page.finals)

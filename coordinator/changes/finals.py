@@ -33,7 +33,10 @@ _BODY_VERSION = 4
 
 
 class Final(Struct, frozen=True):
-    """It stays encoded until a notice has one of its `names`. `closed_at` is the real time."""
+    """A closed window's final summary, with the substitutes to correct it from.
+
+    It stays encoded until a notice has one of its `names`. `closed_at` is the real time.
+    """
 
     window: int
     closed_at: int
@@ -44,7 +47,10 @@ class Final(Struct, frozen=True):
     def of(
         window: int, closed_at: int, summary: Summary, chosen: Selection, numbers: Sequence[int]
     ) -> "Final":
-        """`numbers` tell the picks apart for good, as Online-CSG's acceptances do."""
+        """Encode the final summary of a window that has just closed.
+
+        `numbers` tell the picks apart for good, as Online-CSG's acceptances do.
+        """
         shares = chosen.shares or [0.0] * len(chosen.items)
         terms: Sequence[list[str]] = chosen.terms or [[]] * len(chosen.items)
         picks = [
@@ -66,7 +72,10 @@ class Final(Struct, frozen=True):
     def corrected(
         self, settings: Settings, memory: Memory, edit_of: Callable[[int], Batch | None]
     ) -> "Correction":
-        """Without the posts that are void. `edit_of` gives, by key, a copy to take one's place."""
+        """Take out the posts that are void, and fill their places.
+
+        `edit_of` gives, by key, a copy to take a post's place.
+        """
         summary, picks, substitutes = _decoded(self.body, settings)
         lineup = [*picks, *substitutes]
         is_void = memory.voids(copies_of(Batch.join([one.batch for one in lineup])))
@@ -96,7 +105,7 @@ class Final(Struct, frozen=True):
                     substitutes.insert(0, edited)  # it must earn its place again
         bound = summary.upper_bound
         if is_sampled:
-            picks = _with_stand_ins(left, gone, substitutes)
+            picks = _with_substitutes(left, gone, substitutes)
         else:
             picks = _refilled(settings, left, substitutes)
             bound = None if bound is None else bound + more
@@ -112,7 +121,7 @@ class Final(Struct, frozen=True):
 
 
 class Correction(NamedTuple):
-    """What to keep from now on, and what to publish, if the picks changed."""
+    """A corrected final to keep from now on, and what to publish if its picks changed."""
 
     final: Final
     summary: Summary | None = None
@@ -120,7 +129,10 @@ class Correction(NamedTuple):
 
 
 class _Body(Struct):
-    """The first `picked` items are the picks. `figures` has the rest of each one's Substitute."""
+    """The encoded part of a Final.
+
+    The first `picked` items are the picks. `figures` has the rest of each one's Substitute.
+    """
 
     summary: Summary
     picked: int
@@ -158,14 +170,17 @@ def _payload_of(one: Substitute) -> dict[str, object]:
 
 
 def _with_edit(pick: Substitute, edit: Batch) -> Substitute:
-    """Its terms are words of its text, so those that the edit took out must go too."""
+    """A pick with its edit in its place, and without the terms that the edit took out."""
     pick = pick._replace(batch=at_the_time_of(_payload_of(pick), edit))
     text = text_of(_payload_of(pick))
     return pick._replace(terms=tuple(term for term in pick.terms if has_term(text, term)))
 
 
 def _tells_the_same_story(settings: Settings, pick: Substitute, edited: Substitute) -> bool:
-    """With the sample gone, only its terms can tell. A scene has none."""
+    """Whether an edited pick still stands for its story.
+
+    With the sample gone, only its terms can tell. A scene has none.
+    """
     if settings.objective != STORIES:
         return True
     had_terms = bool(_with_edit(pick, pick.batch).terms)
@@ -178,10 +193,10 @@ def _most_added(settings: Settings, edit: Batch, lighter: Batch | None) -> float
     return float(own_value(edit)[0] - (own_value(lighter)[0] if lighter else 0.0))
 
 
-def _with_stand_ins(
+def _with_substitutes(
     left: list[Substitute], gone: list[Substitute], substitutes: list[Substitute]
 ) -> list[Substitute]:
-    """Each pick that is gone gives its place to its own substitute, or else to the next in line."""
+    """Give each lost pick's place to its own substitute, or else to the next in line."""
     picks = list(left)
     texts = {int(text_keys(pick.batch)[0]) for pick in picks}
     for pick in gone:
@@ -199,7 +214,7 @@ def _with_stand_ins(
 def _refilled(
     settings: Settings, left: list[Substitute], substitutes: list[Substitute]
 ) -> list[Substitute]:
-    """Greedy goes on from the picks that are left. All gains are worked out anew."""
+    """Go on by greedy from the picks that are left. All gains are worked out anew."""
     lineup, problem = [*left, *substitutes], settings.build_problem()
     most = min(problem.k, len(lineup))
     items, start = Batch.join([one.batch for one in lineup]), range(len(left))

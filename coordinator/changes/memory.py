@@ -33,7 +33,10 @@ _NEVER_TOLD = np.array((0, -(2**62), REOPENED), NOTICE)
 
 
 class NoticeRunLabel(Struct, frozen=True):
-    """`revision` names the checkpoint that wrote a run. The times are real, in milliseconds."""
+    """The label of one run: which checkpoint wrote it, and when its notices came.
+
+    `revision` names that checkpoint. The times are real, in milliseconds.
+    """
 
     revision: tuple[int, int] = (0, 0)
     first_at: int = 0
@@ -45,7 +48,7 @@ _NO_LABEL = NoticeRunLabel()
 
 @dataclass(frozen=True, eq=False)
 class NoticeRun:
-    """Settled notices, in the order of their names. Most are `deleted` posts, and just a name."""
+    """A sorted run of notices, one for each name. Most are `deleted` posts, and just a name."""
 
     deleted: Hashes
     others: Notices
@@ -75,7 +78,7 @@ class NoticeRun:
 
 @dataclass(frozen=True)
 class Memory:
-    """The runs, oldest first."""
+    """The notices that are remembered, as sorted runs with the oldest first. It never changes."""
 
     runs: tuple[NoticeRun, ...] = ()
 
@@ -99,7 +102,7 @@ class Memory:
         return Memory((*runs, NoticeRun.of(np.concatenate(parts), label)))
 
     def trimmed(self, now: int = 0, keep_for: int = 0) -> "Memory":
-        """Without the runs that are too old, and those that lie beyond the last `MOST_NOTICES`."""
+        """A copy without the runs that are too old, or lie beyond the last `MOST_NOTICES`."""
         runs, size = list(self.runs), len(self)
         while runs and (
             now - runs[0].label.last_at > keep_for or size - len(runs[0]) >= MOST_NOTICES
@@ -121,7 +124,7 @@ class Memory:
         return is_void
 
     def voids_items(self, items: Batch, has_local_ids: bool = False) -> Mask:
-        """The same for a whole batch, of which it builds as few payloads as it can."""
+        """Which items of a batch are void. It builds as few payloads as it can."""
         is_void = np.zeros(len(items), np.bool_)
         if not (self.runs and len(items)):
             return is_void

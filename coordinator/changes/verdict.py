@@ -19,9 +19,10 @@ Fetched = Callable[[int], Batch]
 
 @dataclass(frozen=True)
 class Verdict:
-    """`members` and `kept` give the fate of each item in the sets, and each kept row, that goes.
+    """What some notices and new copies mean for one window: what goes, and what may enter.
 
-    A fate is GOES, or the row of the new copy that takes the place. Of the new copies `inside` the
+    `members` and `kept` give the fate of each item in the sets, and each kept row, that goes. A
+    fate is GOES, or the row of the new copy that takes the place. Of the new copies `inside` the
     window, the `current` ones may enter its sample and reserve, and the `best` ones its sets.
     """
 
@@ -41,7 +42,7 @@ class Verdict:
         new: Copies,
         inside: Ints,
     ) -> "Verdict":
-        """`new` has no copy that `memory` makes void."""
+        """Compare what a window holds with `memory` and the `new` copies, of which none is void."""
         held = np.concatenate([member_copies, copies_in(kept.digests)])
         is_void = memory.voids(held)
         places = np.flatnonzero(is_void | among(held["key"], new["key"][inside]))

@@ -22,7 +22,7 @@ _VERSION = 4
 
 
 class Withdrawal(Struct, frozen=True):
-    """`at` is the real time at which it was made, in milliseconds."""
+    """One post or account that was taken down, `at` a real time in milliseconds."""
 
     kind: Literal["id", "source"]
     name: str
@@ -34,7 +34,7 @@ class Withdrawal(Struct, frozen=True):
 
     @property
     def key(self) -> str:
-        """The same for all spellings that mean the same post or account."""
+        """Its key in the state log, which all spellings of one post or account share."""
         return f"{PREFIX}{int(self.notice['name'][0]):016x}"
 
     def encode(self) -> bytes:
@@ -57,7 +57,7 @@ _WITHDRAWAL = msgspec.msgpack.Decoder(Withdrawal)
 
 
 class Withdrawals:
-    """Those that a reader of the state log has found, `by_key`."""
+    """The withdrawals that a reader of the state log has found, `by_key`."""
 
     def __init__(self) -> None:
         self.by_key: dict[str, Withdrawal] = {}
@@ -72,7 +72,7 @@ class Withdrawals:
         return self._in_force
 
     def read(self, offset: int, key: str, value: bytes | None) -> None:
-        """Raises MalformedError."""
+        """Take a withdrawal's record, or with None its undoing. Raises MalformedError."""
         self._in_force = None
         if value is None:
             self.by_key.pop(key, None)

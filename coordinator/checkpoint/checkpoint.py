@@ -77,18 +77,19 @@ class Window:
         return not (names.isdisjoint(self.sets.names) and names.isdisjoint(self.pane.names))
 
     def past_its_reserve(self) -> "Window":
-        """The same, where its items so far may have been kept out of the reserve."""
+        """A copy which notes that its items so far may have been kept out of the reserve."""
         return replace(self, best_unseen=self.sets.ladder.highest_singleton)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint:
-    """Checkpoints of one `pipeline` form one chain, numbered by `sequence`.
+    """The state of a pipeline after one flush: its settings, offsets, windows and counts.
 
-    `finals` are the summaries of the windows that this checkpoint closed or corrected, and
-    `acceptances` the decisions that it made. They stay until the next one, so that a successor can
-    publish them again, word for word. `unattributed` counts records that belong to no window and
-    came while none was open. `topic_ids` tell an input topic from a later one of the same name.
+    Checkpoints of one `pipeline` form one chain, numbered by `sequence`. `finals` are the summaries
+    of the windows that this checkpoint closed or corrected, and `acceptances` the decisions that it
+    made. They stay until the next one, so that a successor can publish them again, word for word.
+    `unattributed` counts records that belong to no window and came while none was open. `topic_ids`
+    tell an input topic from a later one of the same name.
 
     It holds no post that its `memory` makes void, nor one that was withdrawn up to the offset
     `withdrawn_up_to` of the state log. `made_at` is the real time, in milliseconds.
@@ -155,7 +156,7 @@ class Checkpoint:
         return summarize(self.settings, index, selection, counts, peak, final=final)
 
     def provisional(self, index: int, read_words: WordReader | None = None) -> Summary:
-        """Chosen here and now, however long that takes."""
+        """An open window's summary, chosen here and now, however long that takes."""
         selection = Chooser(self.settings, read_words).from_inputs(self.summary_inputs(index))
         return self.summary(index, selection, final=False)
 
@@ -164,7 +165,7 @@ class Checkpoint:
         return sorted(index for index in self.windows if is_closed(windows, index, watermark))
 
     def closed(self, selections: Mapping[int, Selection]) -> "Checkpoint":
-        """With these windows gone, and their final summaries in their place."""
+        """A copy with these windows gone, and their final summaries in their place."""
         if not selections:
             return self
         finals = {i: self.summary(i, selections[i], final=True) for i in sorted(selections)}
@@ -186,7 +187,7 @@ class Checkpoint:
         )
 
     def continued(self, term: int, settings: Settings) -> "Checkpoint":
-        """The same state, as the first checkpoint of a new leader."""
+        """A copy to be the first checkpoint of a new leader."""
         windows = self.windows
         if not self.settings.reserve_size:
             windows = {index: window.past_its_reserve() for index, window in windows.items()}
@@ -199,7 +200,7 @@ class Checkpoint:
         return [name for name, new in topic_ids.items() if self.topic_ids.get(name, new) != new]
 
     def with_topic_ids(self, topic_ids: Mapping[str, str]) -> "Checkpoint":
-        """The same, but a topic that was made anew is read from its start.
+        """A copy with these topic ids, in which a topic that was made anew is read from its start.
 
         Its clocks stay, or nothing would tell when the open windows are due.
         """

@@ -38,7 +38,7 @@ class SummaryInputs(NamedTuple):
 
 
 class Chooser:
-    """`read_words` is needed for `stories` alone."""
+    """Chooses a window's picks as the settings say. Only `stories` needs `read_words`."""
 
     def __init__(self, settings: Settings, read_words: WordReader | None = None) -> None:
         self._settings = settings
@@ -52,10 +52,10 @@ class Chooser:
         if self._settings.objective in SAMPLED:
             return self._representing(kept, _most_telling_first(ladder))
         choice = ladder.select(self._settings.refine, kept.as_reserve(best_unseen))
-        return replace(choice, gone=ladder.gone, substitutes=self._spares(choice, kept))
+        return replace(choice, gone=ladder.gone, substitutes=self._substitutes(choice, kept))
 
     def from_picks(self, picks: Selection, kept: Kept) -> Selection:
-        """For an algorithm that gives only its picks. The reserve, if any, may improve on them."""
+        """Choose for an algorithm that gives only its picks. The reserve may improve on them."""
         if self._settings.objective in SAMPLED:
             return self._representing(kept, picks.items)
         if not len(kept.reserve):
@@ -75,7 +75,7 @@ class Chooser:
             return replace(choice, substitutes=objective.substitutes(choice))
         return choice
 
-    def _spares(self, choice: Selection, kept: Kept) -> tuple[Substitute, ...]:
+    def _substitutes(self, choice: Selection, kept: Kept) -> tuple[Substitute, ...]:
         """The best of the reserve that are not picked, for a final summary to refill from."""
         if not self._settings.corrects_finals:
             return ()

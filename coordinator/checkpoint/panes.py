@@ -20,7 +20,10 @@ from sieves.streaming.keeping import NOTHING_KEPT, Digests, Keeper, Kept, Limits
 
 
 class Segment(Struct, frozen=True):
-    """`revision` names the checkpoint that wrote it, and `size` is how many items it had then."""
+    """The label of one stored piece of a pane.
+
+    `revision` names the checkpoint that wrote it, and `size` is how many items it had then.
+    """
 
     revision: tuple[int, int]
     size: int
@@ -28,9 +31,10 @@ class Segment(Struct, frozen=True):
 
 @dataclass(frozen=True, eq=False)
 class Pane:
-    """`segment_of` gives, for each row of what is kept, its place in `segments`.
+    """One hop's sample and reserve, and how they are stored. It never changes.
 
-    `written` has the copies in each stored segment, those that were displaced since included.
+    `segment_of` gives, for each row of what is kept, its place in `segments`. `written` has the
+    copies in each stored segment, those that were displaced since included.
     """
 
     kept: Kept

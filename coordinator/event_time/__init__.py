@@ -14,7 +14,7 @@ that item was written, it runs on at the pace of real time. It never passes the 
 So notices and broken records hold nothing open, since they are no items. An open transaction, a
 lost worker and an outage hold everything open, since they allow no proof.
 
-`clock.py` reads one partition's items. `track.py` gathers one partition's proof from each
-`look.py` at the brokers. `stream_time.py` tells strays from progress, `timekeeper.py` applies the
+`clock.py` reads one partition's items. `history.py` gathers one partition's proof from each
+`probe.py` of the brokers. `stream_time.py` tells strays from progress, `timekeeper.py` applies the
 rule, and `watermark.py` is the outcome that a checkpoint keeps.
 """

@@ -17,7 +17,10 @@ _TOLERATED_SKEW = 5 * 60_000
 
 
 class Clock(Struct, frozen=True):
-    """`recent` holds the times of the partition's last items, in the order read."""
+    """A partition's progress in event time.
+
+    `recent` holds the times of the partition's last items, in the order read.
+    """
 
     recent: tuple[int, ...] = ()
 
@@ -28,7 +31,7 @@ class Clock(Struct, frozen=True):
 
     @property
     def middle(self) -> int:
-        """An item from before this time is older than most of the others, and so a stray."""
+        """The median of the recent times. An item from before it is a stray."""
         return median_low(self.recent or [NEVER])
 
     @property

@@ -38,10 +38,11 @@ class Step(NamedTuple):
 
 
 class PartitionHistory:
-    """Every record that was written before the moment `counted_until` is counted.
+    """One partition's recent history, from which a leader proves that it is idle.
 
-    The brokers have answered for the partition without a break since `watched_since`. Steps within
-    `resolution` seconds are joined, which can only make a window close later.
+    Every record that was written before the moment `counted_until` is counted. The brokers have
+    answered for the partition without a break since `watched_since`. Steps within `resolution`
+    seconds are joined, which can only make a window close later.
     """
 
     def __init__(self, offset: int, first: Step, resolution: float) -> None:
@@ -68,16 +69,19 @@ class PartitionHistory:
         self._catch_up()
 
     def lose_sight(self) -> None:
-        """While we could not ask, its producers may have been unable to write."""
+        """Note a break in the brokers' answers, in which producers may have been cut off too."""
         self.watched_since = math.inf
 
     def rewind(self, offset: int) -> None:
-        """The brokers have lost its last records, and so all proof is void."""
+        """Go back to an offset, as the brokers have lost its last records. All proof is void."""
         self.offset, self.counted_until, self._uncounted = offset, -math.inf, []
         self.lose_sight()
 
     def count(self, offset: int, clock: Clock, earliest: int | None, now: float) -> None:
-        """The records up to an offset are counted. `earliest` is None if no item tells a time."""
+        """Note that the records up to an offset are counted.
+
+        `earliest` is None if no item tells a time.
+        """
         if earliest is not None or clock != self.latest.clock:
             written_by = next((end.since for end in self._uncounted if end.offset >= offset), now)
             self._add_step(written_by, NO_ITEM if earliest is None else earliest, clock)
@@ -85,7 +89,7 @@ class PartitionHistory:
         self._catch_up()
 
     def step_at(self, moment: float) -> Step | None:
-        """The last that was written by a moment."""
+        """The last step that was written by a moment."""
         return self._steps[place - 1] if (place := self._steps_by(moment)) else None
 
     def earliest_after(self, moment: float) -> int:

@@ -17,5 +17,5 @@ class Position(Struct, frozen=True, omit_defaults=True):
 
 
 def topic_of(partition: str) -> str:
-    """Partitions are named TOPIC:NUMBER."""
+    """The topic of a partition, whose name is TOPIC:NUMBER."""
     return partition.rpartition(":")[0]

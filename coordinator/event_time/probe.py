@@ -1,4 +1,4 @@
-"""One look at the input, which is all that the leader learns from the brokers."""
+"""One query for the input's end offsets, which is all that the leader learns from the brokers."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class OffsetProbe:
-    """The partitions that exist, and the `ends` of those that answered.
+    """The brokers' answer: the partitions that exist, and the `ends` of those that answered.
 
     An end lies past any open transaction. The two moments are seconds on the leader's own clock,
     and `present` is the real time of the first, in milliseconds since 1970.

@@ -32,7 +32,7 @@ class _Reading(NamedTuple):
 
 
 class StreamTime:
-    """Works the stream's time out from the partitions' tracks. Tell it of every outage."""
+    """Works the stream's time out from the partitions' histories. Tell it of every outage."""
 
     def __init__(self, windows: Windows, histories: Mapping[str, PartitionHistory]) -> None:
         self._histories = histories
@@ -40,13 +40,13 @@ class StreamTime:
         self._outages: deque[tuple[float, float]] = deque(maxlen=_OUTAGES_KEPT)
 
     def stand_still(self, start: float, stop: float) -> None:
-        """Between these moments the brokers did not answer, so time does not run on."""
+        """Note an outage: between these moments the brokers did not answer, so time stood still."""
         if self._outages and self._outages[-1][1] == start:
             start = self._outages.pop()[0]
         self._outages.append((start, stop))
 
     def at(self, moment: float, probe: OffsetProbe) -> int:
-        """What it was at a moment, given all that has been counted since."""
+        """The stream's time at a moment, given all that has been counted since."""
         clocks, pairs, lasts = self._readings(moment)
         # Two are enough, as each leap is held against the latest that is not its own partition's.
         busiest = sorted(clocks, key=lambda reading: reading.moved_at)[-2:]

@@ -29,7 +29,7 @@ class Straggler(NamedTuple):
 
 
 class Timekeeper:
-    """The event time of one term, from its first look on. Tell it of all later looks and counts.
+    """The keeper of one term's watermark. Tell it of every later probe and count.
 
     Its proofs are not stored: a successor waits for proofs of its own.
     """
@@ -75,7 +75,7 @@ class Timekeeper:
     def count(
         self, partition: str, offset: int, clock: Clock, earliest: int | None, now: float
     ) -> Position:
-        """A flush has counted a partition up to an offset. Return what to store of it."""
+        """Note that a flush has counted a partition up to an offset. Return what to store of it."""
         history = self._history(partition)
         if offset < history.offset:
             history.rewind(offset)

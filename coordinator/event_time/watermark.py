@@ -11,7 +11,7 @@ _HOPS_AHEAD = 16
 
 
 class EventTime(Struct, frozen=True):
-    """Windows that end by the `watermark` are closed.
+    """A pipeline's progress in event time. Windows that end by the `watermark` are closed.
 
     A partition whose clock has passed the `horizon` waits for the others, so the number of open
     windows stays bounded however unevenly the partitions are read.
@@ -21,13 +21,16 @@ class EventTime(Struct, frozen=True):
     horizon: int = NEVER
 
     def advanced(self, windows: Windows, watermark: int) -> "EventTime":
-        """The watermark never goes back."""
+        """The event time at a new watermark. The watermark never goes back."""
         if self.watermark is not None:
             watermark = max(watermark, self.watermark)
         return EventTime(watermark, watermark + (windows.lateness or 0) + lead(windows))
 
     def before_first_watermark(self, windows: Windows, clocks: Iterable[Clock]) -> "EventTime":
-        """Some partition has yet to be heard from. The others may start, but not run away."""
+        """The event time while some partition has yet to be heard from.
+
+        The others may start, but not run away.
+        """
         limits = [clock.reached + lead(windows) for clock in clocks if clock.reached != NEVER]
         if self.horizon != NEVER:
             limits.append(self.horizon)

@@ -12,8 +12,9 @@ MAX_OVERLAP = 100
 
 
 class Windows(Struct, frozen=True):
-    """`lateness` is how long a window outlives its end. With None, only the input's end closes it.
+    """The shape of the windows: their `size`, and the `hop` from one's start to the next's.
 
+    `lateness` is how long a window outlives its end. With None, only the input's end closes it.
     `idle_after` is how long a window waits for a partition that gives no item.
     """
 

@@ -26,11 +26,12 @@ from sieves.streaming.ladder import Ladder
 
 
 class Amendment:
-    """`verdicts` has one for each window that gets candidates, or that a notice concerns.
+    """The deletions, edits and rising counts of one flush.
 
-    `memory` and `archive` are those of the next checkpoint. Once it is carried out, `lost` has the
-    items that each window's sets gave up, and `finals` and `retractions` what must be published
-    of closed windows.
+    `verdicts` has one for each window that gets candidates, or that a notice concerns. `memory` and
+    `archive` are those of the next checkpoint. Once it is carried out, `lost` has the items that
+    each window's sets gave up, and `finals` and `retractions` what must be published of closed
+    windows.
     """
 
     def __init__(
@@ -89,7 +90,7 @@ class Amendment:
         return pane
 
     def carry_out(self, ladders: Mapping[int, Ladder], fetched: Fetched, next_serial: int) -> int:
-        """`ladders` are changed. Returns the next serial after those that it used."""
+        """Change `ladders` and correct the finals. Returns the first serial that it left unused."""
         settings = self._base.settings
         for index, verdict in self.verdicts.items():
             if verdict.members:
@@ -108,7 +109,7 @@ class Amendment:
         return next_serial
 
     def _edits_of_finals(self) -> dict[int, int]:
-        """By key, the candidates that are edits of posts in a final summary."""
+        """The candidates that are edits of posts in a final summary, by key."""
         if not self._named_finals:
             return {}
         copies = self.screening.copies

@@ -17,7 +17,10 @@ from sieves.streaming.keeping import Digests, Keeper, Kept
 
 
 class Fetch:
-    """Candidates are named by their number in the screening. `rows` has what each worker sends."""
+    """The list of candidates that a flush wants whole.
+
+    Candidates are named by their number in the screening. `rows` has what each worker sends.
+    """
 
     def __init__(self, screening: Screening) -> None:
         self.rows: dict[str, list[int]] = {}

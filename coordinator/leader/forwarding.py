@@ -14,6 +14,8 @@ from sieves.batch import Batch
 
 
 class Forwarding(Rounds):
+    """The one round in which workers forward all their candidates for the leader to decide on."""
+
     def begin(self, best_singletons: Mapping[str, Mapping[int, float]]) -> None:
         self._senders = {worker for worker, best in best_singletons.items() if best}
         self._undecided = list(self.ladders)

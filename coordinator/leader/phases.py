@@ -39,12 +39,12 @@ class PendingRequest:
 
 @dataclass(frozen=True)
 class Idle:
-    """No flush is under way. Only now are snapshots sent."""
+    """The phase between flushes. Only in it are snapshots sent."""
 
 
 @dataclass(frozen=True)
 class Sealing:
-    """A Seal is out. `spans` gathers the answers, by worker and partition."""
+    """The phase in which a Seal is out. `spans` gathers the answers, by worker and partition."""
 
     request: PendingRequest
     spans: dict[str, dict[str, Span]] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class Sealing:
 
 @dataclass(frozen=True)
 class InRounds:
-    """A Round is out. They are numbered from 1."""
+    """The phase in which a Round is out. Rounds are numbered from 1."""
 
     request: PendingRequest
     flush: Flush
@@ -61,7 +61,7 @@ class InRounds:
 
 @dataclass(frozen=True)
 class Revising:
-    """The `rounds` are over, and the flush waits for its `task` to run."""
+    """The phase after the `rounds`, in which the flush waits for its `task` to run."""
 
     flush: Flush
     rounds: int
@@ -70,7 +70,7 @@ class Revising:
 
 @dataclass(frozen=True)
 class Saving:
-    """The checkpoint is being written. The encoded `commit` must wait until it is durable."""
+    """The phase in which the checkpoint is written. `commit` is sent once it is durable."""
 
     checkpoint: Checkpoint
     commit: bytes

@@ -13,7 +13,10 @@ from sieves.selection import Selection
 
 
 class Publisher:
-    """It remembers each window's last choice, which holds until the window's evidence changes."""
+    """Asks for a leader's summaries to be chosen, and then publishes them.
+
+    It remembers each window's last choice, which holds until the window's inputs change.
+    """
 
     def __init__(self) -> None:
         self._published: Checkpoint | None = None

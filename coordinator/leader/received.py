@@ -23,7 +23,7 @@ class Received:
         return self._places[rows[0]][0].take([self._places[row][1] for row in rows])
 
     def item(self, row: int, serial: int) -> Item:
-        """The same object every time. It takes the serial that it is first asked for with."""
+        """The item in a row: always the same object, with the serial given the first time."""
         if row not in self._items:
             self._items[row] = Item(serial, self.batch([row]))
         return self._items[row]

@@ -14,7 +14,10 @@ from sieves.streaming.ladder import Ladder
 
 
 class Rounds(ABC):
-    """Alternate `orders` and `finish_round` until there are no orders. `ladders` are changed."""
+    """The source of a flush's orders, which also acts on the workers' replies.
+
+    Alternate `orders` and `finish_round` until there are no orders. `ladders` are changed.
+    """
 
     def __init__(
         self,
@@ -38,11 +41,11 @@ class Rounds(ABC):
 
     @abstractmethod
     def begin(self, best_singletons: Mapping[str, Mapping[int, float]]) -> None:
-        """These are, by worker and window, the own values of the best candidates."""
+        """Start, given the own value of each worker's best candidate for each window."""
 
     @abstractmethod
     def workers_with_candidates(self) -> set[str]:
-        """Those whose replies this round needs."""
+        """The workers whose replies this round needs."""
 
     @abstractmethod
     def finish_round(self) -> Counts:

@@ -1,4 +1,4 @@
-"""The start of a flush: the leader holds the workers' digests against all that it knows.
+"""The start of a flush: the leader checks the workers' digests against all that it knows.
 
 Workers remember no deletion. They send a digest for each candidate, and the leader says which may
 go on: not one that is deleted, outdated by an edit, or outweighed by another copy.
@@ -24,7 +24,7 @@ class Screening:
     def __init__(
         self, offers: Sequence[tuple[str, int, Offer]], memory: Memory, overlap: int
     ) -> None:
-        """Each offer comes with its worker and its pane."""
+        """Screen some offers, each of which comes with its worker and its pane."""
         sizes = [len(offer.rows) for *_, offer in offers]
         digests = np.concatenate([NOTHING_KEPT.digests, *(offer.unpack() for *_, offer in offers)])
         self._memory, self._overlap = memory, overlap
@@ -38,11 +38,14 @@ class Screening:
         self.copies = copies_in(self.digests)
 
     def owner(self, candidate: int) -> tuple[str, int]:
-        """Its worker, and its row there."""
+        """A candidate's worker, and its row there."""
         return self._owners[int(self._places[candidate])]
 
     def verdict(self, index: int, window: Window, is_named: bool) -> Verdict:
-        """`is_named` says that a new notice names something that the window holds."""
+        """What the candidates and the notices mean for one window.
+
+        `is_named` says that a new notice names something that the window holds.
+        """
         inside = np.flatnonzero(self._inside(index, self.panes))
         has_copies = among(window.sets.keys, self.copies["key"][inside]).any()
         members, copies = window.sets.members if is_named or has_copies else ([], NO_COPIES)
@@ -50,7 +53,7 @@ class Screening:
         return Verdict.of(members, copies, window.pane.kept, memory, self.copies, inside)
 
     def best_singletons(self, verdict: Verdict) -> dict[str, float]:
-        """By worker, the own value of the best candidate that may enter a window's sets."""
+        """The own value of each worker's best candidate that may enter a window's sets."""
         candidates = verdict.best[self._for_sets[self._places[verdict.best]] > 0]
         best: dict[str, float] = {}
         values = self.digests["own_value"][candidates].tolist()
@@ -60,7 +63,7 @@ class Screening:
         return best
 
     def excluded(self, index: int, verdict: Verdict) -> dict[str, list[int]]:
-        """By worker, the rows that it holds for a window's sets and must leave out."""
+        """The rows that each worker holds for a window's sets and must leave out."""
         is_out = self._inside(index, self._all_panes) & (self._for_sets > 0)
         is_out[self._places[verdict.best]] = False
         rows = defaultdict(list)

@@ -26,7 +26,10 @@ from sieves.selection import StreamingSelector
 
 
 class LocalRun(Protocol):
-    """No window closes before the end, so every item lands in its windows whatever the order."""
+    """One algorithm's run over one input: `feed` it all, and `finish` gives the summaries.
+
+    No window closes before the end, so every item lands in its windows whatever the order.
+    """
 
     settings: Settings
 
@@ -68,9 +71,10 @@ class InMemoryPipeline:
             )
 
     def _amend_if_due(self, arrivals: Arrivals) -> None:
-        """Until a flush takes a deleted post out, it keeps others out, and no clock brings one on.
+        """Start a flush if k deleted posts wait in the sets, or one and the input has doubled.
 
-        So one starts when k such posts wait, or when the input has doubled since the last.
+        Until a flush takes a deleted post out, it keeps others out, and here no clock brings one
+        on.
         """
         if names := names_to_check(arrivals.own_notices()):
             windows = self.leader.checkpoint.windows.values()

@@ -38,9 +38,9 @@ class StreamingWindow:
     _names: frozenset[int] | None = None
 
     def feed(self, items: Batch) -> None:
-        """The batch is cut before each copy that must replace a held one at once.
+        """Take in some items, with the result of feeding them one by one.
 
-        So the result is that of feeding the items one by one.
+        For that, the batch is cut before each copy that must replace a held one at once.
         """
         self._names, held_keys = None, self._held_keys()
         suspects = np.flatnonzero(repeated(items.keys) | among(items.keys, held_keys))
@@ -97,7 +97,7 @@ class StreamingWindow:
         return ladder
 
     def _editions(self, copies: Copies) -> list[object]:
-        """Two copies of a post with the same edition need no cut between them."""
+        """The edition of each copy. Two of one post with the same need no cut between them."""
         names = ["content", "edited"] + ["weight"] * (not isinstance(self.selector, ThresholdPass))
         return list(zip(*(copies[name].tolist() for name in names), strict=True))
 
@@ -132,7 +132,7 @@ class StreamingWindow:
         return Verdict.of(members, copies_of(join_items(members)), self.kept, memory, new, inside)
 
     def _carry_out(self, verdict: Verdict, fetched: Callable[[int], Batch]) -> tuple[Batch, Batch]:
-        """Returns the successors that are yet to be fed to the selector, and to be kept."""
+        """Take out what goes. Return the successors yet to be fed to the selector, and kept."""
         for_keeper = verdict.successors_in(self.kept, fetched, verdict.inside)
         if verdict.kept:
             self.kept = self.keeper.without(self.kept, verdict.going_from(self.kept))
@@ -153,7 +153,7 @@ class StreamingWindow:
         return np.concatenate([members, copies_in(self.kept.digests)])
 
     def _editions_held(self, keys: Hashes) -> dict[int, set[object]]:
-        """Those of some ids."""
+        """The editions that are held of some ids."""
         wanted, found = set(keys.tolist()), defaultdict(set)
         members = copies_of(join_items([i for i in self.selector.held() if i.key in wanted]))
         for copies in (members, self.kept.digests[among(self.kept.items.keys, keys)]):
@@ -175,7 +175,7 @@ class OfflineWindow:
         self._batches.append(items)
 
     def amend(self, names: frozenset[int], memory: Memory, edits: Batch) -> None:
-        """Nothing is done before `select`."""
+        """Do nothing, since `select` takes out what is void."""
 
     def select(self, chooser: Chooser, voids: _Voids) -> tuple[Selection, Effort]:
         items, selector, kept = Batch.join(self._batches), self.new_selector(), NOTHING_KEPT

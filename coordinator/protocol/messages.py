@@ -109,7 +109,10 @@ class Span(Struct, omit_defaults=True):
 
 
 class _Request(Struct, array_like=True, tag=True):
-    """`sequence` is the sender's latest checkpoint, and `flush` its latest flush in this term."""
+    """The header of every request.
+
+    `sequence` is the sender's latest checkpoint, and `flush` its latest flush in this term.
+    """
 
     pipeline: str
     term: Count
@@ -118,7 +121,7 @@ class _Request(Struct, array_like=True, tag=True):
 
 
 class Beacon(_Request):
-    """The coordinator is alive. If it is not `flushing`, a flush without a Commit was given up."""
+    """The leader's heartbeat. If it is not `flushing`, a flush without a Commit was given up."""
 
     flushing: bool
 
@@ -139,11 +142,11 @@ class Snapshot(_Request):
 
 
 class Seal(_Request):
-    """Set your buffers aside for this flush, and account for them."""
+    """The request that starts a flush: workers set their buffers aside, and account for them."""
 
 
 class Round(_Request):
-    """One step for every set.
+    """The request for one round, with one step for every set.
 
     In the first round, `refused` names the spans that the flush goes on without, and `fetch` the
     rows that each worker must send whole. `excluded` has, by worker and window, the rows that may
@@ -160,9 +163,10 @@ class Round(_Request):
 
 
 class Commit(_Request):
-    """The flush is now checkpoint `sequence`. Only positions and cut-offs that moved are given.
+    """The news that a flush is now checkpoint `sequence`.
 
-    `watched` has the keys that each window has come to hold, or has ceased to.
+    Only positions and cut-offs that moved are given. `watched` has the keys that each window has
+    come to hold, or has ceased to.
     """
 
     rounds: Count
@@ -174,7 +178,7 @@ class Commit(_Request):
 
 
 class Status(Struct, array_like=True, tag=True):
-    """The worker is alive. It is `behind` if it needs a Snapshot, and `due` if it wants a flush.
+    """A worker's heartbeat. It is `behind` if it needs a Snapshot, and `due` if it wants a flush.
 
     `read_to` has its partitions, each with the offset up to which it has read.
     """
@@ -189,7 +193,7 @@ class Status(Struct, array_like=True, tag=True):
 
 
 class _Answer(Struct, array_like=True, tag=True):
-    """`queries` counts the oracle queries made since the worker's last answer."""
+    """The header of every answer. `queries` counts the oracle queries since the worker's last."""
 
     worker: str
     pipeline: str
@@ -199,12 +203,14 @@ class _Answer(Struct, array_like=True, tag=True):
 
 
 class Sealed(_Answer):
+    """The answer to a Seal: a span for each partition in which the worker has read something."""
+
     round: ClassVar[int] = 0
     spans: dict[str, Span]
 
 
 class Reply(_Answer):
-    """For each order, how many candidates passed the filter or which rows were drawn.
+    """The answer to a Round: for each order, how many passed the filter or which rows were drawn.
 
     `items` holds the rows that are drawn or fetched for the first time in this flush.
     """

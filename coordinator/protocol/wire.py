@@ -114,7 +114,7 @@ class PackedItems(Struct, omit_defaults=True):
 
 
 class PackedNotices(Struct, array_like=True, frozen=True):
-    """Most are deletions of posts, and take just the 8 bytes of their name."""
+    """Notices as bytes. Most are deletions of posts, and take just the 8 bytes of their name."""
 
     deleted: bytes = b""
     others: bytes = b""

@@ -9,13 +9,13 @@ from sieves.streaming.ladder import Ladder
 
 
 def numbers(retracted: Collection[int], how_many: int) -> list[int]:
-    """Those of the items that stand, in their order."""
+    """The numbers of the acceptances that stand, in their order."""
     unused = set(retracted)
     return list(islice((number for number in count(1) if number not in unused), how_many))
 
 
 def retraction(window: Bounds | None, number: int, shown: Payload) -> Acceptance:
-    """It has the fields that every acceptance has, but of the post only its id."""
+    """The undoing of an acceptance. It has the same fields, but of the post only its id."""
     item = {"id": shown.get("id"), "source": "", "time": None, "cost": 0.0, "gain": 0.0}
     return Acceptance(window, number, item, retracted=True)
 

@@ -5,6 +5,8 @@ from msgspec.structs import astuple
 
 
 class Counts(Struct, kw_only=True, omit_defaults=True):
+    """Counters of records, of work and of traffic. They add up field by field."""
+
     items_seen: int = 0
     items_skipped: int = 0
     items_rejected: int = 0

@@ -40,6 +40,8 @@ class ContradictionError(Exception):
 
 
 class Array(Struct, frozen=True):
+    """A NumPy array in a form that can be hashed, stored and sent."""
+
     dtype: Literal["<f8", "<i8", "<u8"]
     shape: tuple[int, ...]
     data: bytes
@@ -54,11 +56,12 @@ class Array(Struct, frozen=True):
 
 
 class Settings(Struct, frozen=True, kw_only=True):
-    """`max_delay` and `timeout` are seconds. A peer that is silent for `timeout` counts as lost.
+    """All that the leader and the workers must agree on. Bad values raise ValueError.
 
+    `max_delay` and `timeout` are seconds. A peer that is silent for `timeout` counts as lost.
     `worth` is λ, or None if costs play no part, and `cost` replaces each record's own. `reading`
-    tells the workers' parsers where the fields are. `sample_size` is 0 unless the objective
-    stands for a sample, or is `tentative` and may yet become one that does.
+    tells the workers' parsers where the fields are. `sample_size` is 0 unless the objective stands
+    for a sample, or is `tentative` and may yet become one that does.
 
     `robust` is D. Notices are remembered for `remember_for` milliseconds of real time, and a final
     summary can be corrected for `retract_for`.
@@ -203,7 +206,10 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     @property
     def corrects_finals(self) -> bool:
-        """In a file no window closes before the end, so there is nothing to correct."""
+        """Whether final summaries are kept for corrections.
+
+        In a file no window closes before the end, so there is nothing to correct.
+        """
         return bool(self.retract_for and self.windows and self.windows.lateness is not None)
 
     @property

@@ -13,11 +13,15 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class Bounds(Struct, frozen=True):
+    """A window's start and end, in ISO 8601."""
+
     start: str
     end: str
 
 
 class Stats(Struct, frozen=True):
+    """What was read for a summary, and the memory, work and traffic that it took."""
+
     items_seen: int
     items_skipped: int
     items_rejected: int
@@ -33,7 +37,10 @@ class Stats(Struct, frozen=True):
 
 
 class Summary(Struct, frozen=True):
-    """`held_gone` counts the posts that the sets lost. Beyond `robust`, the guarantee lapses."""
+    """One window's picks as they are published, with their value and their statistics.
+
+    `held_gone` counts the posts that the sets lost. Beyond `robust`, the guarantee lapses.
+    """
 
     algorithm: str
     objective: str

@@ -32,7 +32,7 @@ Records = list[tuple[str, bytes | None]]
 
 
 class Head(Struct, frozen=True):
-    """`parts` gives the number of chunks in each part."""
+    """The record that completes a checkpoint. `parts` gives the number of chunks in each part."""
 
     term: int
     sequence: int
@@ -50,7 +50,10 @@ _HEAD = msgspec.msgpack.Decoder(Head)
 
 
 class Journal:
-    """`term` and `claimant` are those of the last claim, and `head` is the last that counts."""
+    """One reader's view of the state log. Give it every record, in order.
+
+    `term` and `claimant` are those of the last claim, and `head` is the last that counts.
+    """
 
     def __init__(self, chunk_bytes: int = CHUNK_BYTES) -> None:
         self.term = -1
@@ -95,7 +98,10 @@ class Journal:
         return self._live.get(key)
 
     def outline(self) -> Outline | None:
-        """Raises MalformedError if there has been a checkpoint, and it is not whole."""
+        """The latest checkpoint's outline, or None if there has been none.
+
+        Raises MalformedError if there has been a checkpoint, and it is not whole.
+        """
         if self.head:
             return outline_of(self.head.term, self.head.sequence, self._joined())
         if self._saw_later_checkpoint:
@@ -103,7 +109,10 @@ class Journal:
         return None
 
     def settings(self) -> Settings | None:
-        """Raises ContradictionError if they name an objective that this process lacks."""
+        """The latest checkpoint's settings, or None if there has been none.
+
+        Raises ContradictionError if they name an objective that this process lacks.
+        """
         if not ((outline := self.outline()) and self.head):
             return None
         try:
@@ -120,7 +129,7 @@ class Journal:
         return self.restorer(earlier)() if self.outline() else None
 
     def restorer(self, earlier: Checkpoint | None = None) -> Callable[[], Checkpoint]:
-        """What gives the present checkpoint, on any thread and whatever is read meanwhile."""
+        """A function that restores the present checkpoint, on any thread, whatever is read next."""
         assert self.head
         return partial(checkpoint_from, self.head.term, self.head.sequence, self._joined(), earlier)
 
@@ -135,7 +144,7 @@ class Journal:
         return sum(len(chunk) for chunks in self._parts.values() for chunk in chunks)
 
     def records_for(self, checkpoint: Checkpoint) -> Records:
-        """What to append so that `checkpoint` follows the present one."""
+        """The records to append so that `checkpoint` follows the present one."""
         records: Records = []
         counts = {}
         for part, encode in parts_of(checkpoint).items():
@@ -150,7 +159,10 @@ class Journal:
         return [*records, (head.key, wire.encode(VERSION, head))]
 
     def deletions(self) -> Records:
-        """Delete all that the head does not need. Ask only on having just read that head."""
+        """The records that delete all that the head does not need.
+
+        Ask only on having just read that head.
+        """
         assert self.head
         needed = {key for part in self.head.parts for key in self.head.chunk_keys(part)}
         needed |= {self.head.key, f"claim/{self.claimant}"}

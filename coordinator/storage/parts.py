@@ -70,7 +70,10 @@ def outline_of(term: int, sequence: int, parts: Mapping[str, bytes]) -> Outline:
 def checkpoint_from(
     term: int, sequence: int, parts: Mapping[str, bytes], earlier: Checkpoint | None = None
 ) -> Checkpoint:
-    """Sets that are the same in an `earlier` checkpoint are taken from it, and not built again."""
+    """Build a checkpoint from its parts.
+
+    Sets that are the same in an `earlier` checkpoint are taken from it, and not built again.
+    """
     progress = _progress(term, sequence, parts)
     known = earlier.windows if earlier else {}
     fields = msgspec.structs.asdict(progress)

@@ -24,6 +24,8 @@ from sieves.streaming.keeping import NO_LIMITS, Limits
 
 
 class StoredWindow(Struct):
+    """An open window's counts, and the labels of the parts that hold its sets and its pane."""
+
     revision: tuple[int, int]
     counts: Counts
     segments: tuple[Segment, ...] = ()
@@ -32,6 +34,8 @@ class StoredWindow(Struct):
 
 
 class _StoredClock(Struct, omit_defaults=True):
+    """A partition's clock, as any version has stored it."""
+
     recent: tuple[int, ...] = ()
     reached: int = NEVER  # these two up to version 2
     last: int = NEVER
@@ -42,12 +46,16 @@ class _StoredClock(Struct, omit_defaults=True):
 
 
 class _StoredPosition(Struct):
+    """A partition's position, as any version has stored it."""
+
     offset: int | None
     clock: _StoredClock
     moved_at: int | None = None
 
 
 class PageLabel(Struct, array_like=True):
+    """What names the part that holds one page of finals."""
+
     revision: tuple[int, int]
     first_window: int
 
@@ -57,6 +65,8 @@ class PageLabel(Struct, array_like=True):
 
 
 class StoredProgress(Struct):
+    """The progress part. Its fields are the checkpoint's, with labels for the large ones."""
+
     pipeline: str
     settings: Settings
     positions: dict[str, _StoredPosition]

@@ -14,7 +14,10 @@ _ITEMS_VERSION = 2
 
 
 class _StoredSets(Struct):
-    """`members` lists each rung's serials. The objective's state is built again from them."""
+    """A window's threshold sets as they are stored.
+
+    `members` lists each rung's serials. The objective's state is built again from them.
+    """
 
     best_singleton: float
     lower_bound: float

@@ -36,7 +36,7 @@ class Arrivals:
 
     @staticmethod
     def gap(partition: str, stop: int, lost: int = 0) -> "Arrivals":
-        """Stands for offsets before `stop` that hold no record, of which `lost` once did."""
+        """A stand-in for offsets before `stop` that hold no record, of which `lost` once did."""
         record = np.zeros((1, COLUMNS), dtype=np.int64)
         record[0, [OFFSET, LOST]] = stop - 1, lost
         return Arrivals([partition], record, NO_ITEMS, np.empty(0, dtype=np.int64))
@@ -76,7 +76,7 @@ class Arrivals:
         return ranges(self.records[:, FIRST_ROW].copy(), self.records[:, STOP_ROW].copy())
 
     def own_notices(self) -> Notices:
-        """Those of these records, which may be fewer than the shared `notices`."""
+        """The notices of these records, which may be fewer than the shared `notices`."""
         starts, stops = self.records[:, FIRST_NOTICE].copy(), self.records[:, STOP_NOTICE].copy()
         return self.notices[ranges(starts, stops)]
 

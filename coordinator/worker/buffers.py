@@ -29,11 +29,12 @@ class BufferLimits(NamedTuple):
 
 
 class Buffers:
-    """Records enter in the order read, and all stop when one buffer is full. None is dropped.
+    """The candidates that a worker holds, and its progress in each of its `partitions`.
 
-    `fill` counts each partition's candidates for the sets. Those that only a sample or a reserve
-    wants share one more buffer, so that they do not hurry the sets into small flushes. Notices
-    wait in their spans, and have a limit of their own.
+    Records enter in the order read, and all stop when one buffer is full. None is dropped. `fill`
+    counts each partition's candidates for the sets. Those that only a sample or a reserve wants
+    share one more buffer, so that they do not hurry the sets into small flushes. Notices wait in
+    their spans, and have a limit of their own.
     """
 
     def __init__(self) -> None:

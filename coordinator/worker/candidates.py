@@ -13,7 +13,7 @@ from sieves.batch import NO_ITEMS, Batch
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Candidates:
-    """For each item, also its own value, its pane and the name of its partition.
+    """Some buffered items, each with its own value, its pane and the name of its partition.
 
     Those that are not `for_sets` are held for a sample or a reserve, or to replace a held copy.
     """

@@ -26,24 +26,27 @@ from coordinator.worker.flush import WorkerFlush
 
 @dataclass(frozen=True)
 class Behind:
-    """The replica is missing or out of date, and the worker asks for a Snapshot."""
+    """The phase in which the replica is missing or out of date, and a Snapshot is asked for."""
 
 
 @dataclass(frozen=True)
 class Current:
-    """The replica is that of the latest checkpoint, and no flush is under way."""
+    """The phase between flushes, with a replica of the latest checkpoint."""
 
 
 @dataclass(frozen=True)
 class Flushing:
-    """The buffers are sealed for a flush, and the worker answers its rounds."""
+    """The phase in which the buffers are sealed for a flush, and the worker answers its rounds."""
 
     flush: WorkerFlush
 
 
 @dataclass(frozen=True)
 class BehindInFlush:
-    """As Behind, but with buffers still sealed. The Snapshot will tell if they were counted."""
+    """The phase of a worker that fell behind with its buffers sealed.
+
+    The Snapshot will tell whether they were counted.
+    """
 
     flush: WorkerFlush
 

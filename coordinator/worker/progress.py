@@ -14,9 +14,10 @@ from sieves.arrays import Ints
 
 
 class PartitionProgress:
-    """The `sealed` span, if a flush is under way, is followed by the `open` one.
+    """What a worker has read of one partition since the checkpoint, as spans.
 
-    `next_offset` follows the last record offered, which may still be waiting for room.
+    The `sealed` span, if a flush is under way, is followed by the `open` one. `next_offset` follows
+    the last record offered, which may still be waiting for room.
     """
 
     def __init__(self, position: Position) -> None:
@@ -73,7 +74,7 @@ class PartitionProgress:
         return self.sealed
 
     def unseal(self) -> None:
-        """The checkpoint did not take the sealed span, so it is open again."""
+        """Join the sealed span to the open one again, since the checkpoint did not take it."""
         if (earlier := self.sealed) is not None:
             later, self.sealed = self.open, None
             self.open = Span(

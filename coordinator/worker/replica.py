@@ -19,11 +19,15 @@ from sieves.streaming.threshold_set import ThresholdSet
 
 @dataclass
 class _OpenSets:
+    """One window's Δ, and its sets that still have room."""
+
     best_singleton: float = 0.0
     by_rung: dict[int, ThresholdSet] = field(default_factory=dict)
 
 
 class Replica:
+    """As much of a checkpoint as a worker needs to filter. A flush changes only a `draft` of it."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._blank = settings.build_ladder()
@@ -53,7 +57,7 @@ class Replica:
     def settle(
         self, event_time: EventTime, cutoffs: Mapping[int, Cutoffs], watched: Mapping[int, bytes]
     ) -> None:
-        """This is now the copy of a checkpoint. `watched` has the keys that came or went."""
+        """Make this the copy of a checkpoint. `watched` has the keys that came or went."""
         if any(len(keys) % 8 for keys in watched.values()):
             raise MalformedError("a key is cut short")
         changed = {

@@ -45,7 +45,7 @@ def copies_of(items: Batch) -> Copies:
 
 
 def copies_shown(payloads: Sequence[Payload]) -> Copies:
-    """As far as their payloads tell, which leaves out the key, the features and the weight."""
+    """Copies as far as payloads tell: without the key, the features and the weight."""
     payloads, copies = list(payloads), np.zeros(len(payloads), COPY)
     for name, hashed in (
         ("local_id", hash_strings),
@@ -85,7 +85,7 @@ def outdated(copies: Copies) -> Mask:
 
 
 def heaviest(copies: Copies, rows: Ints) -> Ints:
-    """Of some rows, each post's first copy of the highest weight, in ascending order."""
+    """Each post's first copy of the highest weight among some rows, in ascending order."""
     order = rows[np.argsort(-copies["weight"][rows], kind="stable")]
     return np.sort(first_of_each(copies["key"], order))
 

@@ -25,27 +25,30 @@ _ACCOUNT = np.uint64(0x6163636F756E7421)
 
 
 def deletions(keys: Hashes) -> Notices:
-    """These posts are gone, with every copy that is still to come."""
+    """Notices that these posts are gone, with every copy that is still to come."""
     return _notices(keys, FOREVER, DELETED)
 
 
 def edits(keys: Hashes, times: Ints) -> Notices:
-    """Copies of these posts are outdated, unless they were edited at these times or later."""
+    """Notices that copies of these posts are outdated, unless edited at these times or later."""
     return _notices(keys, times, EDITED)
 
 
 def closures(accounts: Sequence[str], times: Ints | int = FOREVER) -> Notices:
-    """All the posts of these accounts are gone. Without a time, they cannot be reopened."""
+    """Notices that all posts of these accounts are gone. Without a time, that is for good."""
     return _notices(account_names(accounts), times, CLOSED)
 
 
 def reopenings(accounts: Sequence[str], times: Ints | int) -> Notices:
-    """These accounts' posts count again. Those that were taken out stay out."""
+    """Notices that these accounts' posts count again. Those that were taken out stay out."""
     return _notices(account_names(accounts), times, REOPENED)
 
 
 def account_names(accounts: Sequence[str]) -> Hashes:
-    """Case and a leading @ make no difference. An account is not taken for an id spelt like it."""
+    """The hashes by which notices name some accounts.
+
+    Case and a leading @ make no difference. An account is not taken for an id spelt like it.
+    """
     return mix(hash_strings([name.removeprefix("@").casefold() for name in accounts]) ^ _ACCOUNT)
 
 

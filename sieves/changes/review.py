@@ -25,9 +25,10 @@ class Review(NamedTuple):
 
 
 def review(held: Copies, is_void: Mask, new: Copies, inside: Ints) -> Review:
-    """`new` has no void copy. Its rows `inside` fall in the window.
+    """Compare the `held` copies with the `new` ones, of which none is void.
 
-    One from outside can only take the place of a copy that is void, as after an edit.
+    The new rows `inside` fall in the window. One from outside can only take the place of a copy
+    that is void, as after an edit.
     """
     sound = np.flatnonzero(~is_void)
     # Ties in time go to the last row, and ties in weight to the first: the new copy wins both.

@@ -64,7 +64,7 @@ def parameters_of(expression: str) -> set[str]:
 
 
 def build_objective(expression: str, parameters: Mapping[str, object]) -> Objective:
-    """Each term takes those of the parameters that it knows."""
+    """Build the objective that an expression names. Each term takes the parameters it knows."""
     terms = [(weight, _named(name, parameters)) for weight, name in terms_of(expression)]
     return terms[0][1] if len(terms) == 1 and terms[0][0] == 1 else WeightedSum(terms)
 

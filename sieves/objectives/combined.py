@@ -15,6 +15,8 @@ from sieves.setting_error import SettingError
 
 @dataclass(frozen=True, eq=False)
 class WeightedSum(Objective):
+    """A sum of objectives, each with a positive weight."""
+
     terms: Sequence[tuple[float, Objective]]
 
     def __post_init__(self) -> None:
@@ -30,6 +32,8 @@ class WeightedSum(Objective):
 
 
 class _Terms(SetState):
+    """A set's state under each term of a sum."""
+
     def __init__(self, terms: list[tuple[float, SetState]]) -> None:
         self._terms = terms
 
@@ -66,6 +70,8 @@ class MinusCost(Objective):
 
 
 class _Net(SetState):
+    """A set's state under the utility, from whose gains the costs are taken off."""
+
     def __init__(self, utility: SetState, worth: float, cost_scale: float) -> None:
         self._utility, self._worth, self._cost_scale = utility, worth, cost_scale
 

@@ -44,6 +44,8 @@ class Coverage(Objective):
 
 
 class _Covered(SetState):
+    """The words that a set has, as sorted hashes."""
+
     def __init__(self, objective: Coverage) -> None:
         self._task = objective.skills, objective.skill_weights
         self._covered: Hashes = np.empty(0, np.uint64)

@@ -35,6 +35,8 @@ class FacilityLocation(Objective):
 
 
 class _Nearest(SetState):
+    """Each reference point's similarity to the nearest member of a set."""
+
     def __init__(self, objective: FacilityLocation) -> None:
         self._points = np.ascontiguousarray(objective.reference, dtype=np.float64)
         self._kernel = KERNELS[objective.kernel], float(objective.bandwidth)

@@ -45,8 +45,10 @@ class Influence(Objective):
     def sampled(
         names: Sequence[str], graph: Links, model: str, probability: float, samples: int, seed: int
     ) -> "Influence":
-        """Under `cascade` each edge passes influence on with the probability given. Under
-        `threshold` a node weighs its in-neighbours equally. Large samples end the drawing early.
+        """Build the objective by drawing samples from a graph.
+
+        Under `cascade` each edge passes influence on with the probability given. Under `threshold`
+        a node weighs its in-neighbours equally. Large samples end the drawing early.
         """
         if model not in MODELS:
             raise SettingError("model", f"must be {' or '.join(MODELS)}, not {model!r}")
@@ -74,6 +76,8 @@ class Influence(Objective):
 
 
 class _Reached(SetState):
+    """The samples that hold some member of a set."""
+
     def __init__(self, objective: Influence) -> None:
         self._index = objective.nodes, objective.node_starts, objective.node_samples
         self._worth = len(objective.nodes) / objective.sample_count

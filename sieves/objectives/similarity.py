@@ -23,7 +23,7 @@ def check_kernel(kernel: str, bandwidth: float) -> None:
 
 
 def similarities(vectors: Floats, kernel: str, bandwidth: float) -> Floats:
-    """Of each pair of rows, once."""
+    """The similarity of each pair of rows, once."""
     return _pairwise(vectors, KERNELS[kernel], float(bandwidth))
 
 

@@ -91,6 +91,6 @@ def refresh_best(
 
 
 def sum_of_largest(values: Floats, count: int) -> float:
-    """Of those above 0."""
+    """The sum of the `count` largest values, of those above 0."""
     values = values[values > 0]
     return float((np.partition(values, -count)[-count:] if len(values) > count else values).sum())

@@ -11,7 +11,10 @@ RowChooser = Callable[[Problem, Batch, Effort], list[int]]
 
 
 class Offline:
-    """`choose` gives the rows to take. Without it, this is lazy greedy."""
+    """A selector that keeps every item, and chooses only when it is asked.
+
+    `choose` gives the rows to take. Without it, this is lazy greedy.
+    """
 
     def __init__(self, problem: Problem, choose: RowChooser | None = None) -> None:
         self.effort = Effort()
@@ -47,7 +50,10 @@ class Offline:
 
 
 def _upper_bound(problem: Problem, batch: Batch, rows: list[int]) -> float:
-    """For any S, λ·f(OPT) − c(OPT) ≤ λ·f(S) + the k highest net gains to S. Try ∅ and `rows`."""
+    """A bound on the best value, from the gains over no items and over `rows`.
+
+    For any S, λ·f(OPT) − c(OPT) ≤ λ·f(S) + the k highest net gains to S. Try ∅ and `rows`.
+    """
     objective, k = problem.objective, problem.k
     state = objective.empty_set()
     alone = sum_of_largest(state.gains(batch, batch.rows), k)

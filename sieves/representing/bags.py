@@ -8,10 +8,11 @@ from sieves.representing.wording import Wording
 
 
 class BagsOfStems:
-    """A use is one stem in one post. `posts`, `stems` and `usual` have an entry for each use.
+    """The distinct stems of each of some posts.
 
-    Posts with the same stems are one text. `text_of` numbers each post's, and `originals` has the
-    first post of each. Stems are numbered below `width`.
+    A use is one stem in one post. `posts`, `stems` and `usual` have an entry for each use. Posts
+    with the same stems are one text. `text_of` numbers each post's, and `originals` has the first
+    post of each. Stems are numbered below `width`.
     """
 
     def __init__(self, wording: Wording) -> None:

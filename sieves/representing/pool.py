@@ -22,7 +22,7 @@ _ALONE = 1e-9
 
 @dataclass(frozen=True)
 class Pool:
-    """The candidates. The first `sampled` are the uniform sample, and no id comes twice."""
+    """The items to pick from. The first `sampled` are the uniform sample, and no id comes twice."""
 
     items: Batch
     sampled: int
@@ -38,14 +38,18 @@ class Pool:
 
 
 class Representation(Objective, ABC):
-    """f(S) = Σ voice(p) · max of nearness(c, p) over c in S, where p runs over a pool.
+    """An objective by which picks stand for a pool: facility location with weighted points.
 
-    Voices add up to 1 and nearness is from 0 to 1, so f is too. It knows the pool's items by their
-    rows, and so cannot be asked about any other batch.
+    f(S) = Σ voice(p) · max of nearness(c, p) over c in S, where p runs over a pool. Voices add up
+    to 1 and nearness is from 0 to 1, so f is too. It knows the pool's items by their rows, and so
+    cannot be asked about any other batch.
     """
 
     def __init__(self, pool: Pool, nearness: Matrix, voices: Floats, merits: Floats) -> None:
-        """`merits` ranks the items that stand for nothing. One of merit 0 is never a filler."""
+        """Build the objective from each pair's nearness and each item's voice, or weight.
+
+        `merits` ranks the items that stand for nothing. One of merit 0 is never a filler.
+        """
         self.pool = pool
         self.nearness = nearness
         self.voices = voices / (voices.sum() or 1.0) * (1 - _ALONE * len(voices))
@@ -85,7 +89,7 @@ class Representation(Objective, ABC):
         shares, texts = self._shares(lineup), text_keys(items)
         found: list[tuple[int, int | None, float, float]] = [
             (row, place, max(0.0, choice.gains[place] + change), choice.shares[place])
-            for place, row, change in self._stand_ins(picks, ~np.isin(texts, texts[picks]))
+            for place, row, change in self._best_swaps(picks, ~np.isin(texts, texts[picks]))
         ]
         found += [
             (int(lineup[at]), None, longer.gains[at], shares[at])
@@ -98,7 +102,7 @@ class Representation(Objective, ABC):
             for (row, place, gain, share), words in zip(found, terms, strict=True)
         )
 
-    def _stand_ins(self, picks: Ints, is_free: Mask) -> Iterator[tuple[int, int, float]]:
+    def _best_swaps(self, picks: Ints, is_free: Mask) -> Iterator[tuple[int, int, float]]:
         """A pick's place, the best of the free items nearest to it, and what that swap is worth."""
         nearest, by_pick = self._nearest(picks), self.nearness[picks]
         server, served = by_pick.argmax(axis=0), by_pick.max(axis=0)
@@ -126,6 +130,8 @@ class Representation(Objective, ABC):
 
 
 class _Served(SetState):
+    """Each item's nearness to the nearest member of a set."""
+
     def __init__(self, objective: Representation) -> None:
         self._objective = objective
         self._served = np.zeros(len(objective.voices), np.float32)

@@ -13,11 +13,11 @@ _LONGEST_CUT = 4.0
 
 
 class Scenes(Representation):
-    """Nearness is 1 − d²/r², and at least 0.
+    """The `scenes` objective, by which a vector stands for those near it.
 
-    The radius r is the median distance, or half the greatest if that is more. So where a still
-    camera fills the sample, its noise is all one scene. A vector's voice is 1/√(how many are near
-    it), so a long scene does not drown out a brief one.
+    Nearness is 1 − d²/r², and at least 0. The radius r is the median distance, or half the greatest
+    if that is more. So where a still camera fills the sample, its noise is all one scene. A
+    vector's voice is 1/√(how many are near it), so a long scene does not drown out a brief one.
 
     Between two frames of one source, d² is their distance times the sharpest cut between them.
     A moving shot then holds together, and two shots that look alike part.
@@ -39,23 +39,24 @@ class Scenes(Representation):
         super().__init__(pool, nearness, voices, np.ones(len(voices)))
 
     def _nearest(self, picks: Ints) -> Ints:
-        """By plain distance, since the nearness to all the picks may be 0."""
+        """Each item's nearest pick by plain distance, since its nearness to all may be 0."""
         chosen = self._vectors[picks]
         nearest: Ints = ((chosen**2).sum(axis=1) - 2 * self._vectors @ chosen.T).argmin(axis=1)
         return nearest
 
 
 def _on_the_sphere(frames: Floats) -> Floats:
-    """Frames have unit length, but a blank one has none, and would lie fairly near to them all.
+    """Frames with one more number, which makes up their length to 1.
 
-    One more number makes up the length, unless the encoder's vectors are of another kind.
+    A blank frame has no length, and would otherwise lie fairly near to them all. Vectors of another
+    kind of encoder are left as they are.
     """
     missing = 1 - (frames**2).sum(axis=1, keepdims=True)
     return frames if missing.min() < -0.01 else np.hstack([frames, np.sqrt(missing.clip(0))])
 
 
 def _normalised(vectors: Floats, by_angle: bool) -> Floats:
-    """Around 0 and within ±1, so that single precision can hold their distances."""
+    """Vectors moved around 0 and within ±1, so that single precision can hold their distances."""
     if by_angle:
         vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-150)
     centred: Floats = vectors - np.median(vectors, axis=0)

@@ -20,10 +20,11 @@ _ENOUGH_WORDS = 2
 
 
 class Stems:
-    """A stem's weight is its keyness times the root of its inverse frequency in the sample.
+    """The posts as sparse `rows` of weighted stems.
 
-    Keyness is the logarithm of how much more frequent the stem is here than in its language at
-    large. Each language is counted apart, so that one with few posts is not marked down.
+    A stem's weight is its keyness times the root of its inverse frequency in the sample. Keyness is
+    the logarithm of how much more frequent the stem is here than in its language at large. Each
+    language is counted apart, so that one with few posts is not marked down.
 
     For each post, `density` is its stems' mean keyness, and `substance` how much it says beside
     the median post. Both are from 0 to 1.
@@ -55,7 +56,7 @@ class Stems:
 
 
 def _keyness(bags: BagsOfStems, counts: Floats) -> Floats:
-    """For each use of a stem, given what each use counts for."""
+    """The keyness of each use of a stem, given what each use counts for."""
     _, pairs = np.unique(bags.languages * bags.width + bags.stems, return_inverse=True)
     words = sums(bags.languages, counts)[bags.languages] + _UNSEEN_WORDS
     least = _LEAST_COUNT / (float(counts.sum()) + _UNSEEN_WORDS)

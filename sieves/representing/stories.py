@@ -25,11 +25,12 @@ _SMALL_SAMPLE = 300
 
 
 class Stories(Representation):
-    """A post stands for another as far as they share telling words, and as far as it has merit.
+    """The `stories` objective, by which a post stands for the others of its story.
 
-    Each post first borrows the words of its nearest neighbours, so that two reports of one story
-    meet even if they are worded differently. A post has merit if it reports and does not react,
-    and if its words are telling ones.
+    A post stands for another as far as they share telling words, and as far as it has merit. Each
+    post first borrows the words of its nearest neighbours, so that two reports of one story meet
+    even if they are worded differently. A post has merit if it reports and does not react, and if
+    its words are telling ones.
     """
 
     def __init__(self, pool: Pool, read_words: WordReader) -> None:
@@ -53,7 +54,7 @@ class Stories(Representation):
         return nearest
 
     def _terms(self, picks: Ints) -> tuple[list[str], ...]:
-        """By all the posts that are like a pick, so that two picks of one story are named alike."""
+        """Each pick's terms, by all the posts like it, so that picks of one story share them."""
         return tuple(
             story_terms(self._wording, pick, self._stems.naming(likeness))
             for pick, likeness in zip(picks.tolist(), self._likeness(picks), strict=True)
@@ -66,7 +67,7 @@ class Stories(Representation):
 
 
 def _cosines(bags: BagsOfStems, stems: Stems) -> Matrix:
-    """Of each two posts, once they have borrowed from their neighbours."""
+    """The cosine of each two posts, once they have borrowed from their neighbours."""
     cosines = np.empty((bags.count, bags.count), np.float32)
     kernels.products(stems.rows, bags.width, cosines)
     np.fill_diagonal(cosines, 0)  # a post is not its own neighbour
@@ -78,7 +79,10 @@ def _cosines(bags: BagsOfStems, stems: Stems) -> Matrix:
 
 
 def _stand_for_themselves(nearness: Matrix, merits: Floats, evidence: Floats, sampled: int) -> None:
-    """Never less well than another post of its story would, or that one would be picked too."""
+    """Set how well each post stands for itself.
+
+    It is never less well than another post of its story would, or that one would be picked too.
+    """
     own = nearness.diagonal() * evidence
     np.fill_diagonal(nearness, 0)
     by_others = kernels.column_maxima(nearness, merits, min(1.0, _SMALL_SAMPLE / sampled))

@@ -9,7 +9,7 @@ from sieves.representing.pool import Matrix
 
 
 class Rows(NamedTuple):
-    """Row r has `columns[starts[r]:starts[r + 1]]`, each with its weight."""
+    """A sparse matrix. Row r has `columns[starts[r]:starts[r + 1]]`, each with its weight."""
 
     starts: Ints
     columns: Ints
@@ -112,7 +112,7 @@ def _add(rows: Rows, row: int, factor: float, sums: Floats, touched: Ints, used:
 
 @compiled
 def _highest(values: Floats | Matrix, places: Ints, most: int) -> Ints:
-    """Those of the places with the highest values above 0. The earliest wins a tie."""
+    """The places with the highest values above 0. The earliest wins a tie."""
     best, count, least = np.empty(most, np.int64), 0, 0.0
     for place in places:
         if values[place] > least:

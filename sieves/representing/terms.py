@@ -52,9 +52,10 @@ def has_term(text: str, term: str) -> bool:
 
 
 def _run_around(word: int, wording: Wording, score_of: dict[int, float]) -> range:
-    """Without spaces a word is a pair of characters, and overlaps its neighbours.
+    """The run of words around one that together make a term.
 
-    A short run of them is likely one word. Of a long one, take the part that scores well.
+    Without spaces a word is a pair of characters, and overlaps its neighbours. A short run of them
+    is likely one word. Of a long one, take the part that scores well.
     """
 
     def reach(least: float) -> range:

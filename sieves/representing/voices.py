@@ -12,9 +12,10 @@ _MOST_FOR_REPOSTS = 0.5
 
 
 class PostVoices:
-    """For each post, `posted` is its own voice and `reposted` what its weight adds.
+    """The weight of each post as a point that the picks must stand for.
 
-    A post from outside the sample has only the second, because it was not drawn at random.
+    For each post, `posted` is its own voice and `reposted` what its weight adds. A post from
+    outside the sample has only the second, because it was not drawn at random.
     """
 
     def __init__(self, pool: Pool, bags: BagsOfStems) -> None:
@@ -32,10 +33,11 @@ class PostVoices:
 
 
 def _by_author(pool: Pool, bags: BagsOfStems) -> Floats:
-    """An author's posts are damped beyond as many as the median author has.
+    """What each post counts for, given how many its author has.
 
-    Posts that name no author all have one source. So that it is not taken for a spammer, a source
-    may have more, the more stems it uses repeatedly.
+    An author's posts are damped beyond as many as the median author has. Posts that name no author
+    all have one source. So that it is not taken for a spammer, a source may have more, the more
+    stems it uses repeatedly.
     """
     names = hash_strings([str(shown.get("source")) for shown in pool.payloads])
     _, author_of, posts = np.unique(names, return_inverse=True, return_counts=True)

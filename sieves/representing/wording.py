@@ -8,12 +8,13 @@ from sieves.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Wording:
-    """Text t has the words from `starts[t]` up to `starts[t + 1]`, in order and with repeats.
+    """The words of some texts, as columns.
 
-    For each word, `stems` has a small number that its other forms share, `usual` its frequency in
-    the text's language at large, and `spans` its start and stop in `folded`. Words overlap in
-    scripts that have no spaces. For each text, `languages` has a small number, and
-    `reaction_signs` counts the signs that it is a reaction and not a report.
+    Text t has the words from `starts[t]` up to `starts[t + 1]`, in order and with repeats. For each
+    word, `stems` has a small number that its other forms share, `usual` its frequency in the text's
+    language at large, and `spans` its start and stop in `folded`. Words overlap in scripts that
+    have no spaces. For each text, `languages` has a small number, and `reaction_signs` counts the
+    signs that it is a reaction and not a report.
     """
 
     starts: Ints

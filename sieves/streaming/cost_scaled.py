@@ -35,7 +35,7 @@ class OnlineCsg(Ladder):
         return Selection.appraised(self._net, taken, None)
 
     def _lower_bounds(self, own_values_left: Floats) -> None:
-        """Its one threshold does not depend on them."""
+        """Do nothing, since its one threshold does not depend on the bounds."""
 
     def _rungs(self) -> range:
         return range(1)

@@ -76,7 +76,10 @@ class Kept:
         return Limits(self.cutoffs.sample_draw, self.best_outside)
 
     def as_reserve(self, best_unseen: float = 0.0) -> Reserve:
-        """`best_unseen` is the highest own value among items that were never offered."""
+        """The reserve, in the form that refinement takes.
+
+        `best_unseen` is the highest own value among items that were never offered.
+        """
         return Reserve(self.items.take(self.reserve), max(self.best_outside, best_unseen))
 
 
@@ -146,7 +149,10 @@ class Keeper:
         return self.kept_of(Batch.join([kept.items, items]), every_digest, kept.limits)
 
     def without(self, kept: Kept, is_gone: Mask) -> Kept:
-        """A sample of which next to nothing is left gives up its cut-off, so as to fill again."""
+        """What is kept once some rows are gone.
+
+        A sample of which next to nothing is left gives up its cut-off, so as to fill again.
+        """
         rows, limits = np.flatnonzero(~is_gone), kept.limits
         if np.count_nonzero(~is_gone[kept.sample]) < _LEAST_SHARE * self.sample_size:
             limits = Limits(best_outside=limits.best_outside)

@@ -18,8 +18,9 @@ Fingerprint = tuple[float, dict[int, tuple[int, int]]]
 
 
 class Ladder:
-    """A set for every τ = (1+ε)^i with max(LB, Δ) / (2k(1+ε)) ≤ τ ≤ Δ. The rung i names it.
+    """A geometric series of thresholds, each with its set.
 
+    It has every τ = (1+ε)^i with max(LB, Δ) / (2k(1+ε)) ≤ τ ≤ Δ. The exponent i is that set's rung.
     Δ is `best_singleton`, the highest value of one item so far. LB is `lower_bound`, the highest
     value that any set has reached. While items only come, both only rise. So a dropped rung never
     returns, and a new rung lies above every item that came before it.
@@ -41,12 +42,12 @@ class Ladder:
 
     @property
     def highest_singleton(self) -> float:
-        """No item that ever came is worth more on its own."""
+        """The highest own value of any item that ever came."""
         return max(self.best_singleton, self.former_best)
 
     @property
     def wants_all_above(self) -> float:
-        """An item of a higher own value matters, whatever the open sets say of it."""
+        """The own value above which an item matters, whatever the open sets say of it."""
         return self.best_singleton
 
     def raise_bounds(self, best_singleton: float = 0.0, lower_bound: float = 0.0) -> None:
@@ -114,7 +115,7 @@ class Ladder:
         return sum([len(held.items) for held in self.sets.values()])
 
     def fingerprint(self) -> Fingerprint:
-        """A set only grows within one revision, so a ladder changes only if its outline does."""
+        """A small value that changes whenever the sets do, as each only grows in a revision."""
         sizes = {rung: (held.revision, len(held)) for rung, held in self.sets.items()}
         return self.best_singleton, sizes
 
@@ -127,7 +128,10 @@ class Ladder:
         return max([held.value for held in self.sets.values()], default=0.0)
 
     def upper_bound(self) -> float:
-        """No k items are worth more: an open set refused only gains below τ, so OPT ≤ f(S) + kτ."""
+        """A value that no k items exceed.
+
+        An open set refused only gains below τ, so OPT ≤ f(S) + kτ.
+        """
         bounds = (
             held.value + held.forgone + self.k * held.threshold
             for held in self.open_sets().values()

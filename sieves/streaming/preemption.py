@@ -17,7 +17,7 @@ MAX_K = 200
 
 
 class Preemption:
-    """Fill the set, then make an item's best swap whenever that raises f(S) by f(S)/k."""
+    """One set that fills up, and then makes an item's best swap if that raises f(S) by f(S)/k."""
 
     def __init__(self, problem: Problem) -> None:
         self.effort = Effort()

@@ -90,14 +90,17 @@ class Chains(Ladder):
         self._fit_rungs()
 
     def revise(self, successors: Mapping[Item, Item | None]) -> None:
-        """A first link has not been offered a heavier copy that a later link takes in."""
+        """Change the items as any ladder does, and void the bounds that then fail.
+
+        A first link has not been offered a heavier copy that a later link takes in.
+        """
         for first, *later in self.chains().values():
             if len(first) < self.k and any(successors.get(i) for held in later for i in held.items):
                 first.forgone = math.inf
         super().revise(successors)
 
     def _top_up(self, rungs: set[int], offered: Sequence[Item]) -> None:
-        """The links of a chain must share no item."""
+        """Do nothing, since the links of a chain must share no item."""
 
     def lasting_value(self) -> float:
         """What some set is worth after any D deletions.
@@ -125,9 +128,10 @@ class Chains(Ladder):
         return held
 
     def select(self, refine: bool, reserve: Reserve = NO_RESERVE) -> Selection:
-        """Sets finish their pass by greedy, and only where the guarantee may depend on them.
+        """The best choice, once some sets have finished their pass.
 
-        It needs the value kτ from the threshold just under OPT/2k.
+        They finish it by greedy, and only where the guarantee may depend on them. That needs
+        the value kτ from the threshold just under OPT/2k.
         """
         best = super().select(refine, reserve)
         bound, pool = best.upper_bound or 0.0, self.items()
@@ -182,7 +186,7 @@ class Robust(ThresholdPass):
         self.effort.adaptive_rounds += len(batch)
 
     def _offer(self, batch: Batch, block: Ints, own_values: Floats) -> None:
-        """At each threshold, each link reads what those before it refused."""
+        """Offer a block to every chain. Each link reads what those before it refused."""
         k, items = self.ladder.k, dict[int, Item]()
         for first_rung, chain in self.ladder.chains().items():
             rows = block[own_values[block] >= chain[0].threshold]

@@ -32,7 +32,7 @@ class OfferedItems:
         return len(self.own_values)
 
     def item(self, row: int) -> Item:
-        """The same object for every guess."""
+        """The item that a row offers, which is the same object for every guess."""
         if row not in self._items:
             self._items[row] = Item(self._first_serial + row, self._fed.take([row]))
         return self._items[row]
@@ -50,7 +50,7 @@ class SetAside:
 
     @property
     def entry_value(self) -> float:
-        """An item must be worth more than this to come in."""
+        """The own value that an item must exceed to come in."""
         if len(self._heap) < self._size:
             return 0.0
         return self._heap[0][0] if self._heap else math.inf

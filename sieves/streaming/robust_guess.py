@@ -49,7 +49,7 @@ class Guess:
         return self._capacity - len(self.bin)
 
     def gaining(self, batch: Batch, rows: Ints) -> tuple[Ints, Floats]:
-        """Those of some rows that gain τ over A, and their gains."""
+        """The rows, of some, that gain τ over A, and their gains."""
         gains = self._state.gains(batch, rows, self.threshold) if len(rows) else np.empty(0)
         return rows[gains >= self.threshold], gains[gains >= self.threshold]
 
@@ -98,7 +98,7 @@ class Guess:
         return chosen
 
     def revise(self, changes: Successors) -> int:
-        """Returns how many gains were asked for."""
+        """Replace or take out some of its items. Returns how many gains were asked for."""
         members = [changes.get(item, item) for item in self.members]
         queries = 0
         if has_lost := None in members:

@@ -67,7 +67,7 @@ class RobustStreaming:
         self._last_finish = Effort()
 
     def feed(self, batch: Batch) -> None:
-        """Each bin looks ahead, so the loop stops only where one fills up or Δ_d rises."""
+        """Take in a batch. Bins look ahead, so the loop stops only where one fills or Δ_d rises."""
         offers = self._aside.sift(batch, self._objective.singletons(batch), self._seen)
         self._seen += len(batch)
         self.effort.oracle_queries += len(batch)
@@ -139,7 +139,10 @@ class RobustStreaming:
         return wanted
 
     def revise(self, successors: Mapping[Item, Batch | None]) -> None:
-        """A heavier copy must then be fed too, for the guesses that refused the lighter one."""
+        """Put heavier copies in the place of some items, and take out those that have None.
+
+        A heavier copy must then be fed too, for the guesses that refused the lighter one.
+        """
         changes = in_their_places(successors)
         self._aside.revise(changes, self._objective)
         self.effort.count_round(sum(guess.revise(changes) for guess in self.guesses.values()))
@@ -181,14 +184,17 @@ class RobustStreaming:
         return {item for guess in self.guesses.values() for item in guess.members + guess.bin}
 
     def _count(self, own_values: Floats, open_thresholds: list[float]) -> None:
-        """Item by item, each open guess asks for the gain of each offer whose own value is τ."""
+        """Count the queries and the memory that some offers took.
+
+        Item by item, each open guess asks for the gain of each offer whose own value is τ.
+        """
         asked = np.searchsorted(open_thresholds, own_values, side="right")
         self.effort.oracle_queries += int(asked.sum())
         entries = sum([len(guess.members) + len(guess.bin) for guess in self.guesses.values()])
         self.effort.peak_stored = max(self.effort.peak_stored, entries + len(self._aside))
 
     def _count_as_the_only(self, finish: Effort) -> None:
-        """So the effort does not depend on how often a summary was asked for."""
+        """Count a finish in place of the last, so that asking for more summaries adds no effort."""
         self.effort.oracle_queries += finish.oracle_queries - self._last_finish.oracle_queries
         self.effort.adaptive_rounds += finish.adaptive_rounds - self._last_finish.adaptive_rounds
         self._last_finish = finish

@@ -3,8 +3,8 @@
 In one pass it picks at most k items that are worth at least 1/2 − ε of the best k. It stores
 O(k/ε) entries, and asks for O(log(k)/ε) gains an item.
 
-A set that takes each item whose gain reaches τ = OPT/2k ends up worth OPT/2. OPT is not known, so a
-`Ladder` keeps a set for every power of 1 + ε that could be that τ. They lie between two bounds:
+A set that takes each item whose gain reaches τ = OPT/2k ends up worth at least OPT/2. OPT is not
+known, so a `Ladder` keeps a set for every power of 1 + ε that could be that τ. It has two bounds:
 
 - `best_singleton` (Δ) is the highest value of one item. No gain is higher.
 - `lower_bound` (LB) is the value of the best set. OPT is no lower, so the sets below LB/2k can go.

@@ -18,10 +18,11 @@ from sieves.streaming.threshold_set import ThresholdSet, first_passing
 
 
 class ThreeSieves:
-    """With the guess v, take a gain of at least (v/2 − f(S)) / (k − |S|).
+    """One set whose threshold falls as refusals mount.
 
-    The guess starts at k·Δ and falls by 1 + ε after `patience` (T) refusals in a row. Δ is not
-    known beforehand, so the set starts anew whenever it rises, as the paper proposes.
+    With the guess v, take a gain of at least (v/2 − f(S)) / (k − |S|). The guess starts at k·Δ and
+    falls by 1 + ε after `patience` (T) refusals in a row. Δ is not known beforehand, so the set
+    starts anew whenever it rises, as the paper proposes.
     """
 
     def __init__(self, problem: Problem) -> None:

@@ -40,7 +40,7 @@ class ThresholdSet:
         return item.key in self._keys
 
     def filter(self, batch: Batch, rows: Ints) -> Ints:
-        """Those of the rows that this set would take now."""
+        """The rows, of some, that this set would take now."""
         if len(rows):
             rows = rows[self._state.gains(batch, rows, self.threshold) >= self.threshold]
         return self.not_held(batch, rows)
