@@ -9,7 +9,7 @@ COPY streams /source/streams
 COPY deploy/entrypoint.sh /usr/local/bin/entrypoint
 
 # Numba trusts its cache only if the source's time is unchanged, and layers keep whole seconds.
-RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[excel,msk,parquet,video]" \
+RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[excel,msk,parquet,registry,video]" \
     && rm -r /source \
     && find /usr/local/lib -path "*/site-packages/s[it]*" -name "*.py" -exec touch -d @1700000000 {} + \
     && python -m compileall -q /usr/local/lib/python3.12/site-packages/s[it]* \

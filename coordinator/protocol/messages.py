@@ -180,7 +180,8 @@ class Commit(_Request):
 class Status(Struct, array_like=True, tag=True):
     """A worker's heartbeat. It is `behind` if it needs a Snapshot, and `due` if it wants a flush.
 
-    `read_to` has its partitions, each with the offset up to which it has read.
+    `read_to` has its partitions, each with the offset up to which it has read. It
+    `awaits_registry` while it reads nothing because its schema registry is away.
     """
 
     worker: str
@@ -190,6 +191,7 @@ class Status(Struct, array_like=True, tag=True):
     leaving: bool
     read_to: dict[str, Count]
     host: str = ""
+    awaits_registry: bool = False
 
 
 class _Answer(Struct, array_like=True, tag=True):

@@ -50,6 +50,7 @@ class Worker:
         self.sequence = 0
         self.buffers = Buffers()
         self.effort = Counts()
+        self.awaits_registry = False
         self._host = host
         self._topic_ids: dict[str, str] = {}
         self._effects: list[Send | Seek] = []
@@ -279,7 +280,16 @@ class Worker:
             partition: progress.next_offset
             for partition, progress in self.buffers.partitions.items()
         }
-        return Status(self.name, self.sequence, self.is_behind, due, False, read_to, self._host)
+        return Status(
+            self.name,
+            self.sequence,
+            self.is_behind,
+            due,
+            False,
+            read_to,
+            self._host,
+            self.awaits_registry,
+        )
 
     def _count_queries(self) -> None:
         self.effort.oracle_queries += self.buffers.oracle_queries

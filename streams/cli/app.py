@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, get_args
 import typer
 
 from streams.cli import logs
-from streams.cli.configuration import kafka_environment, read_config, secrets_in
+from streams.cli.configuration import properties_in_environment, read_config, secrets_in
 
 app = typer.Typer(
     help="A live summary of many Kafka streams: the k items that together say the most.",
@@ -22,15 +22,19 @@ _commands: list[str] = []
 option_names: dict[str, str] = {}
 kafka_properties: dict[str, Any] = {}
 """The user's librdkafka properties, from the file and then the environment."""
+registry_properties: dict[str, str] = {}
+"""Likewise, those of the schema registry's client."""
 
 
 def _configure(context: typer.Context, path: Path | None) -> None:
     if path:
         running = next(n for n in _commands if n.rpartition(".")[2] == context.info_name)
         context.default_map, from_file = read_config(path, option_names, _commands, running)
-        kafka_properties.update(from_file)
-    kafka_properties.update(kafka_environment())
-    logs.hide(secrets_in(kafka_properties))
+        kafka_properties.update(from_file["kafka"])
+        registry_properties.update(from_file["registry"])
+    kafka_properties.update(properties_in_environment("kafka"))
+    registry_properties.update(properties_in_environment("registry"))
+    logs.hide(secrets_in(kafka_properties) + secrets_in(registry_properties))
 
 
 _CONFIG = inspect.Parameter(

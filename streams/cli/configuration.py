@@ -1,4 +1,4 @@
-"""The configuration file, and the Kafka properties of the environment."""
+"""The configuration file, and the clients' properties in the environment."""
 
 import difflib
 import os
@@ -10,21 +10,24 @@ from typing import Any
 
 from streams.common.errors import UsageError
 
-_KAFKA_PREFIX = "SIEVECAST_KAFKA_"
+_PROPERTY_TABLES = ("kafka", "registry")
 # At the top of the file these are the summaries', and mean something else to a planner.
 _NOT_THE_PLANNERS = {"algorithm", "directed", "epsilon", "every", "graph", "probability", "topic"}
 _REPEATED = {"source"}  # as flags, these are given once for each value
-_SECRET = re.compile(r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private")
+_SECRET = re.compile(
+    r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private|user\.info|auth\.token$"
+)
 _PASSWORD_IN_URL = re.compile(r"://[^/:@]*:([^/]+)@")
 _AWS_SECRETS = ("AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
 
 
 def read_config(
     path: Path, options: Mapping[str, str], commands: Collection[str], running: str
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Values by parameter, as the command line would give them, and the [kafka] table.
+) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
+    """Values by parameter, as the command line would give them, and the clients' properties.
 
-    A command's own table, such as [plan.seed], overrides the keys at the top.
+    Those are by table: [kafka] and [registry]. A command's own table, such as [plan.seed],
+    overrides the keys at the top.
     """
     try:
         table = tomllib.loads(path.read_text("utf-8-sig"))
@@ -34,9 +37,11 @@ def read_config(
         raise UsageError(f"{path} is not UTF-8, which TOML must be") from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}") from None
-    kafka, shared, own = table.pop("kafka", {}), {}, {}
-    if not isinstance(kafka, dict):
-        raise UsageError(f"{path}: kafka must be a table, [kafka]")
+    properties, shared, own = {}, {}, {}
+    for client in _PROPERTY_TABLES:
+        if not isinstance(given := table.pop(client, {}), dict):
+            raise UsageError(f"{path}: {client} must be a table, [{client}]")
+        properties[client] = dict(_flattened(given))
     value: str | list[str]
     for name, value in _flattened(table):
         command, _, key = name.rpartition(".")
@@ -52,18 +57,19 @@ def read_config(
             own[options[option]] = value
         elif not (command or (running.startswith("plan.") and option in _NOT_THE_PLANNERS)):
             shared[options[option]] = value
-    return shared | own, dict(_flattened(kafka))
+    return shared | own, properties
 
 
-def kafka_environment() -> dict[str, str]:
-    """The librdkafka properties that the environment sets.
+def properties_in_environment(client: str) -> dict[str, str]:
+    """The properties that the environment sets for the client "kafka" or "registry".
 
     SIEVECAST_KAFKA_SASL_PASSWORD sets sasl.password, and so on.
     """
+    prefix = f"SIEVECAST_{client.upper()}_"
     return {
-        name.removeprefix(_KAFKA_PREFIX).lower().replace("_", "."): value
+        name.removeprefix(prefix).lower().replace("_", "."): value
         for name, value in os.environ.items()
-        if name.startswith(_KAFKA_PREFIX)
+        if name.startswith(prefix)
     }
 
 

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from typer import Argument, Option
 
-from streams.cli.app import kafka_properties
+from streams.cli.app import kafka_properties, registry_properties
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
     from streams.kafka.connection import Connection
     from streams.kafka.starting import Start
+    from streams.records.values import Parser
     from streams.sources.files import Files
+    from streams.sources.registry.access import RegistryAccess
     from streams.sources.video.feeds import VideoReader
 
 
@@ -46,7 +48,7 @@ Http = Annotated[
 _UNITS_MS = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000, "d": 86_400_000}
 _DURATION = r"(\d{1,15}(?:\.\d+)?)(ms|s|m|h|d)"
 _LONGEST_MS = 3650 * _UNITS_MS["d"]
-_OF_THE_LAYOUT = ("key_is_id", "encoding", "decimal", "date_order")
+_OF_THE_LAYOUT = ("key_is_id", "schema_registry", "encoding", "decimal", "date_order")
 
 
 def panel(title: str) -> Any:
@@ -59,6 +61,11 @@ def panel(title: str) -> Any:
 
 
 _windows, _kafka, _input, _video = map(panel, ("Windows", "Kafka", "Input", "Video"))
+
+
+SchemaRegistry = Annotated[
+    str | None, _input("Where the schemas of Avro, Protobuf or JSON values are.", metavar="URL")
+]
 
 
 def _field(what: str) -> Any:
@@ -81,6 +88,7 @@ class Reading:
     key_is_id: Annotated[
         bool, _input("A message's key is its post's id, which a tombstone deletes.", "--key-is-id")
     ] = False
+    schema_registry: SchemaRegistry = None
     language: Annotated[
         str | None,
         _input("Whose stop words to drop, such as de.", metavar="CODE", show_default="each post's"),
@@ -108,6 +116,7 @@ class Reading:
         except (LookupError, ValueError):
             raise UsageError(f"--encoding {self.encoding} is not one that Python knows") from None
         given = {field.name: getattr(self, field.name) for field in fields(Reading)}
+        given["schema_registry"] = bool(self.schema_registry)  # each process has its own URL
         return {name.removesuffix("_field"): str(value) for name, value in given.items() if value}
 
     def for_plain_records(self) -> Self:
@@ -122,11 +131,16 @@ class Reading:
         }
         return replace(self, **defaults)  # type: ignore[arg-type]
 
-    def files(self, paths: list[str], video_options: "VideoOptions") -> "Files":
+    def parser(self) -> "Parser":
         from streams.records.values import Parser
+
+        registry = registry_access(self.schema_registry)
+        return Parser(self.reading(), registry.open() if registry else None)
+
+    def files(self, paths: list[str], video_options: "VideoOptions") -> "Files":
         from streams.sources.files import Files
 
-        return Files(paths, Parser(self.reading()), video_options.videos(paths))
+        return Files(paths, self.parser(), video_options.videos(paths))
 
 
 @dataclass(frozen=True)
@@ -233,12 +247,23 @@ class Kafka:
         ),
     ] = None
 
-    def connection(self, suffix: str = "") -> "Connection":
+    def connection(self, suffix: str = "", schema_registry: str | None = None) -> "Connection":
         from streams.kafka.connection import Connection
 
         brokers = self.brokers or kafka_properties.get("bootstrap.servers", "127.0.0.1:9092")
         name = topic_name("--name", self.name + suffix)
-        return Connection(brokers, name, kafka_properties, replicas=self.replicas)
+        registry = registry_access(schema_registry)
+        if registry:
+            registry.open()  # refuse wrong settings now, not when the first record comes
+        return Connection(brokers, name, kafka_properties, self.replicas, registry)
+
+
+def registry_access(url: str | None) -> "RegistryAccess | None":
+    if not url:
+        return None
+    from streams.sources.registry.access import RegistryAccess
+
+    return RegistryAccess.of(url, registry_properties)
 
 
 def milliseconds(flag: str, text: str) -> int:

@@ -18,6 +18,7 @@ from streams.cli.options import (
     Partitions,
     Paths,
     Reading,
+    SchemaRegistry,
     Topic,
     VideoOptions,
     listen_address,
@@ -77,7 +78,8 @@ def coordinator(
     )
     logs.start(timestamps=True)
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        service = CoordinatorService(kafka.connection(), resources, requested, live.start())
+        connection = kafka.connection(schema_registry=options.schema_registry)
+        service = CoordinatorService(connection, resources, requested, live.start())
         host([service], address, Page(service.overview).routes())
 
 
@@ -88,6 +90,7 @@ def worker(
         str | None,
         Option(metavar="MODULE:NAME", help="An objective of your own, if the coordinator has one."),
     ] = None,
+    schema_registry: SchemaRegistry = None,
     http: Http = None,
 ) -> None:
     """Buffer and filter a share of the partitions, with the coordinator's settings."""
@@ -102,7 +105,7 @@ def worker(
     logs.start(timestamps=True)
     announce_compiling()
     with suppress(KeyboardInterrupt), ExitStack() as resources:
-        host([WorkerService(kafka.connection(), resources)], address)
+        host([WorkerService(kafka.connection(schema_registry=schema_registry), resources)], address)
 
 
 @command(_PANEL)
@@ -122,7 +125,8 @@ def agent(
     )
     logs.start(timestamps=True)
     with suppress(KeyboardInterrupt):
-        run_agent(kafka.connection(f".{algorithm}"), requested, live.start(), address)
+        connection = kafka.connection(f".{algorithm}", options.schema_registry)
+        run_agent(connection, requested, live.start(), address)
 
 
 @command(_PANEL)

@@ -57,11 +57,10 @@ class AudienceOptions(Reading):
         return audiences_of(Tally().posts(entries), followers)
 
     def _from_kafka(self, kafka: Kafka) -> "Iterator[Entry]":
-        from streams.records.values import Parser
         from streams.replay.recorder import entries_of_topic
 
         topic = topic_name("--posts-topic", self.posts_topic or "")
-        return entries_of_topic(kafka.connection(), topic, Parser(self.reading()))
+        return entries_of_topic(kafka.connection(), topic, self.parser())
 
 
 @dataclass(frozen=True)

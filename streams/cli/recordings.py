@@ -74,7 +74,6 @@ def replay(
 ) -> None:
     """Play a recording back, as it was or moved to the present."""
     from streams.cli import display
-    from streams.records.values import Parser
     from streams.replay.replayer import Replay, replay_recording
     from streams.replay.shift import Shift
     from streams.sources.opening import opened
@@ -82,12 +81,17 @@ def replay(
 
     if speed is not None and not 1e-6 <= speed < math.inf:
         raise UsageError("--speed must be a positive number, such as 1 for the original pace")
+    if shift and reading.schema_registry and not topic:
+        raise UsageError(
+            "--shift sends framed values as plain JSON, which other readers of their topic may "
+            "not take: say with --topic where they go"
+        )
     asked = Replay(
         topic=topic and topic_name("--topic", topic),
         partitions=partitions,
         speed=speed,
         shift=None if shift is None else Shift(_start_of(shift), speed or 1.0),
-        parser=Parser(reading.reading()),
+        parser=reading.parser(),
     )
     with opened(path) as (_, content), display.progress("replaying"):
         count = replay_recording(kafka.connection(), Recording(content, path), asked)

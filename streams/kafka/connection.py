@@ -15,6 +15,7 @@ from confluent_kafka.admin import AdminClient
 from streams.common.errors import RunError, UsageError
 from streams.common.throttle import Throttle
 from streams.kafka.logins.login import Login
+from streams.sources.registry.access import RegistryAccess
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +55,7 @@ class Connection:
     replicas: int | None = (
         None  # of the topics that we create; None leaves it to the cluster's size
     )
+    registry: RegistryAccess | None = None
     _last_error: KafkaError | None = None
     _throttle: Throttle = field(default_factory=Throttle, repr=False, compare=False)
     _reached: bool = False

@@ -25,6 +25,7 @@ Reason = Literal[
     "offline",
     "transaction",
     "no_worker",
+    "registry",
     "slow",
     "old_times",
 ]

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 import msgspec
 
@@ -59,10 +59,21 @@ _JSON = _Syntax("JSON", msgspec.json, _any_json)
 _MSGPACK = _Syntax("msgpack", msgspec.msgpack, msgspec.msgpack.decode)
 
 
+class Unframing(Protocol):
+    """Puts JSON or a `Broken` in the place of each value that is framed for a schema registry."""
+
+    def plain(
+        self, values: Sequence[bytes | None], are_keys: bool = False
+    ) -> list[bytes | Broken | None]: ...
+
+
 class Parser:
     """`reading` holds the user's field options."""
 
-    def __init__(self, reading: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, reading: Mapping[str, str] | None = None, unframer: Unframing | None = None
+    ) -> None:
+        self.unframer = unframer
         self.reading = reading or {}
         self.fields = Fields(self.reading)
         self.key_is_id = "key_is_id" in self.reading
@@ -76,6 +87,14 @@ class Parser:
 
     def message(self, value: bytes | None, key: bytes | None = None) -> list[Parsed]:
         """The value of a Kafka message, and its key."""
+        if self.unframer:
+            [plain_value] = self.unframer.plain([value])
+            [plain_key] = self.unframer.plain([key if self.key_is_id else None], are_keys=True)
+            if isinstance(plain_value, Broken):
+                return [plain_value]
+            if isinstance(plain_key, Broken):
+                return [plain_key]
+            value, key = plain_value, plain_key
         if not value and key and self.key_is_id:
             value = _JSON.deletion
         return self._keyed(self._message_value(value), key)
@@ -90,13 +109,12 @@ class Parser:
         if not value:
             return [Skipped()]
         if registry := _registry_of(value):
-            advice = "write the topic as plain JSON or msgpack"
-            return [
-                Broken(
-                    "schema_registry",
-                    f"the value is framed for {registry}, which is not read: {advice}",
-                )
-            ]
+            advice = (
+                ": give its URL as --schema-registry"
+                if value[0] == 0
+                else ", which is not read: write the topic as plain JSON or msgpack"
+            )
+            return [Broken("schema_registry", f"the value is framed for {registry}{advice}")]
         if looks_like_msgpack(value):
             return self.msgpack(value)
         return self.json(value.removeprefix(b"\xef\xbb\xbf"))

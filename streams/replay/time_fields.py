@@ -60,6 +60,7 @@ class TimeFields:
         self._is_wanted = lru_cache(maxsize=4096)(self._may_hold_a_time)
 
     def find(self, value: bytes | None, key: bytes | None = None) -> Dating:
+        value = self._unframed(value)
         outcomes = self._read(value, key)
         times = _post_times(outcomes)
         dating = Dating(
@@ -83,13 +84,19 @@ class TimeFields:
         return dating
 
     def rewrite(self, value: bytes | None, times: Mapping[int, int]) -> bytes | None:
-        """`value` with new `times`, at places that `find` gave."""
+        """`value` with new `times`, at places that `find` gave. A framed one becomes JSON."""
         if not (value and times):
             return value
-        places = count()
+        places, value = count(), self._unframed(value) or value
         return self._edited(
             value, lambda old: written_like(old, times[p]) if (p := next(places)) in times else None
         )
+
+    def _unframed(self, value: bytes | None) -> bytes | None:
+        if self._parser.unframer is None:
+            return value
+        [plain] = self._parser.unframer.plain([value])
+        return value if isinstance(plain, Broken) else plain
 
     def _marked(self, value: bytes, key: bytes | None) -> tuple[list[object], list[Outcome]]:
         """The values that may be times, and what the message holds with markers in their places."""

@@ -157,7 +157,7 @@ class CoordinatorService(Service):
 
     def _observe(self, state: InputState) -> None:
         if complaint := self._resolver.complaint:
-            self.warn_sparingly("survey", complaint, every=60)
+            self.warn_sparingly(f"survey {complaint.reason}", complaint.text, every=60)
         if machine := self._machine:
             machine.observe(state.probe, state.topic_ids, time.monotonic())
         self._monitor.examine(machine.leader if machine else None, machine is None, complaint)

@@ -18,7 +18,7 @@ from streams.kafka.reader import Reader, offset_of, outcomes_of, partition_of, t
 from streams.records.batching import Batcher
 from streams.records.blocks import Block
 from streams.records.record import MAX_AHEAD_MS, Broken
-from streams.records.values import Parser
+from streams.records.values import Parser, Unframing
 
 log = logging.getLogger(__name__)
 
@@ -27,8 +27,13 @@ class Intake:
     """Reads the partitions that have room, and deals with offsets that no longer exist."""
 
     def __init__(
-        self, worker: Worker, reader: Reader, on_broken: Callable[[Message, list[Broken]], None]
+        self,
+        worker: Worker,
+        reader: Reader,
+        on_broken: Callable[[Message, list[Broken]], None],
+        unframer: Unframing | None = None,
     ) -> None:
+        self._unframer = unframer
         self.records_read: Counter[str] = Counter()
         self._worker = worker
         self._reader = reader
@@ -68,9 +73,10 @@ class Intake:
 
     def _decoded(self, messages: list[Message], present: int) -> Arrivals:
         settings, latest_time = self._worker.settings, present + MAX_AHEAD_MS
-        batcher, parser = Batcher(settings, latest_time), Parser(settings.reading)
+        batcher, parser = Batcher(settings, latest_time), Parser(settings.reading, self._unframer)
         keys = list(map(Message.key, messages)) if parser.key_is_id else []
-        if records := parser.plain([message.value() for message in messages], keys):
+        values = [] if self._unframer and keys else [message.value() for message in messages]
+        if values and (records := parser.plain(values, keys)):
             block = Block(records, lambda row: _found_at(messages[row]))
             if checked := block.items(settings, latest_time):
                 return block.arrivals(*_places(messages), *checked)

@@ -44,7 +44,7 @@ class Monitor:
         before, self.input = self.input, self._watcher.latest
         return self.input is not before
 
-    def examine(self, leader: Leader | None, is_starting: bool, complaint: str | None) -> None:
+    def examine(self, leader: Leader | None, is_starting: bool, complaint: Stall | None) -> None:
         """Look for a stall in the new state, and say if items have been late."""
         self.diagnosis.examine(self.input, self._settings, leader, is_starting, complaint)
         if leader and leader.late and self._service.throttle.allows("late", every=10):

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from coordinator.state.settings import Settings
 from streams.config.requested import POSTS_TO_CHOOSE_OBJECTIVE, RequestedSettings
 from streams.kafka.connection import Connection
+from streams.kafka.reports import Stall
 from streams.records.record import Post
 from streams.services.survey import Survey
 
@@ -35,8 +36,8 @@ class SettingsResolver:
         self._deciding_posts: list[Post] = []
 
     @property
-    def complaint(self) -> str | None:
-        """Why the records found so far are of no use."""
+    def complaint(self) -> Stall | None:
+        """Why the records found so far are of no use, or cannot be read."""
         return self._survey.complaint if self._survey else None
 
     def is_ready(self, has_checkpoint: bool, partitions: Collection[str], now: float) -> bool:

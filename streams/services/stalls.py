@@ -82,7 +82,7 @@ class Diagnosis:
         settings: Settings,
         leader: Leader | None,
         is_starting: bool = False,
-        complaint: str | None = None,
+        complaint: Stall | None = None,
     ) -> None:
         """Renew the finding from the input's latest state.
 
@@ -124,7 +124,7 @@ class Diagnosis:
         )
 
     def _of_the_input(
-        self, state: InputState, settings: Settings, complaint: str | None
+        self, state: InputState, settings: Settings, complaint: Stall | None
     ) -> Stall | None:
         troubles = [*state.absent, *state.unavailable, *([_SURVEY] if complaint else [])]
         lasted = self._troubles.seconds(dict.fromkeys(troubles), state.probe.asked_at)
@@ -135,9 +135,7 @@ class Diagnosis:
         if away := lasting & state.unavailable.keys():
             cause = state.unavailable[min(away)]
             return Stall("offline", f"the brokers do not serve {listed(away)} ({cause})")
-        if _SURVEY in lasting:
-            return Stall("no_usable_item", f"no record so far is an item: {complaint}")
-        return None
+        return complaint if _SURVEY in lasting else None
 
     def _of_the_first_items(self, state: InputState, settings: Settings) -> Stall | None:
         ends, readable = state.probe.ends, state.readable
@@ -196,6 +194,7 @@ _SURVEY = "the survey"  # no topic has a space in its name
 
 _OBSTACLES: Mapping[Reason, str] = {
     "no_worker": "no worker reads there",
+    "registry": "the worker waits for its schema registry, and its log says why",
     "slow": "a worker reads there, but no flush takes anything",
     "transaction": "a producer's transaction is still open",
 }
@@ -206,8 +205,10 @@ def _obstacle(partition: str, state: InputState, leader: Leader) -> Reason:
     counted_to = leader.checkpoint.position(partition).offset or 0
     if state.readable.get(partition, math.inf) <= counted_to < state.probe.ends.get(partition, 0):
         return "transaction"
-    is_read = any(partition in peer.status.read_to for peer in leader.workers.values())
-    return "slow" if is_read else "no_worker"
+    readers = [peer.status for peer in leader.workers.values() if partition in peer.status.read_to]
+    if any(status.awaits_registry for status in readers):
+        return "registry"
+    return "slow" if readers else "no_worker"
 
 
 def _why_it_holds(straggler: Straggler, state: InputState, leader: Leader) -> tuple[Reason, str]:

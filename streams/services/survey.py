@@ -6,6 +6,8 @@ from collections.abc import Collection, Mapping
 from streams.config.requested import FIRST_ITEMS, POSTS_TO_CHOOSE_OBJECTIVE
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK_READING, Reader, outcomes_of, partition_of
+from streams.kafka.registry_gate import RegistryGate
+from streams.kafka.reports import Stall
 from streams.records.record import Broken, Post
 from streams.records.values import Parser
 
@@ -29,10 +31,24 @@ class Survey:
         self._first_offsets = first_offsets
         self._reader = Reader(connection, {**BULK_READING, "queued.min.messages": FIRST_ITEMS})
         self._posts: dict[str, list[Post]] = {}
-        self._parser = Parser(reading)
-        self.complaint: str | None = None
+        self._unframer = connection.registry.open() if connection.registry else None
+        self._parser = Parser(reading, self._unframer)
+        if self._unframer:
+            self._reader = RegistryGate(
+                self._reader, self._unframer, lambda: "key_is_id" in reading
+            )
+        self._rejection: str | None = None
         self._enough = enough
         self._first_at = math.inf
+
+    @property
+    def complaint(self) -> Stall | None:
+        """Why it finds no item, as the stall that this becomes if it lasts."""
+        if self._unframer and (trouble := self._unframer.trouble):
+            return Stall("registry", trouble)
+        if self._rejection:
+            return Stall("no_usable_item", f"no record so far is an item: {self._rejection}")
+        return None
 
     def sample(self, partitions: Collection[str], now: float) -> list[Post] | None:
         """The sample, once it is complete."""
@@ -43,13 +59,13 @@ class Survey:
             outcomes = outcomes_of(message, partition := partition_of(message), self._parser)
             self._posts[partition] += [outcome for outcome in outcomes if isinstance(outcome, Post)]
             if broken := [outcome for outcome in outcomes if isinstance(outcome, Broken)]:
-                self.complaint = (
+                self._rejection = (
                     f"{partition}:{message.offset()} cannot be used: {broken[0].detail}"
                 )
         share = max(math.ceil(FIRST_ITEMS / max(1, len(self._posts))), POSTS_TO_CHOOSE_OBJECTIVE)
         self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])
         sample = [post for posts in self._posts.values() for post in posts[:share]]
-        self.complaint = None if sample else self.complaint
+        self._rejection = None if sample else self._rejection
         self._first_at = min(self._first_at, now if sample else math.inf)
         patience = _SETTLE if len(sample) >= self._enough else 30 * _SETTLE
         return sample if len(sample) >= FIRST_ITEMS or now - self._first_at > patience else None

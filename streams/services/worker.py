@@ -13,13 +13,14 @@ from confluent_kafka import Message
 from coordinator.effects import Seek
 from coordinator.state.settings import Settings
 from coordinator.worker.worker import Worker
-from streams.common.errors import RunError
+from streams.common.errors import RunError, UsageError
 from streams.kafka import frames
 from streams.kafka.connection import Connection
 from streams.kafka.dead_letters import DeadLetters
 from streams.kafka.ends import Ends, watch_ends
 from streams.kafka.membership import Membership
 from streams.kafka.reader import BULK_READING, Reader, partition_of
+from streams.kafka.registry_gate import RegistryGate
 from streams.kafka.reports import Stall
 from streams.kafka.topics import (
     no_such_pipeline,
@@ -63,7 +64,14 @@ class WorkerService(Service):
         self._worker = worker = Worker(secrets.token_hex(6), self.host)
         membership, reader = self._join(resources)
         self._membership = membership
-        self._intake = Intake(worker, reader, self._reject)
+        self._unframer = connection.registry.open() if connection.registry else None
+        if self._unframer:
+            reader = RegistryGate(
+                reader, self._unframer, lambda: "key_is_id" in worker.settings.reading
+            )
+            resources.callback(self._unframer.close)
+        self._registry_away_since = math.inf
+        self._intake = Intake(worker, reader, self._reject, self._unframer)
         self._ends = watch_ends(connection, self._watched, lambda: worker.settings.heartbeat)
         resources.callback(self._ends.close)
         self._dead_letters = DeadLetters(self.writer, self.topics.dead_letters)
@@ -90,6 +98,7 @@ class WorkerService(Service):
             requests = self.control.poll(0 if self._busy else IDLE_WAIT)
         for request in requests:
             self.deliver(request, worker.receive)
+        self._check_registry()
         self._membership.poll()
         self._carry_out()
         self._busy = self._intake.read()
@@ -119,6 +128,9 @@ class WorkerService(Service):
             return Stall("no_coordinator", self._no_pipeline)
         if self._worker.replica and self.is_overdue(self._led_at, self._checked_at):
             return Stall("no_coordinator", f"no leader was heard for {now - self._led_at:.0f}s")
+        trouble = self._unframer and self._unframer.trouble
+        if trouble and (self._stuck or self.is_overdue(self._registry_away_since, now)):
+            return Stall("registry", trouble)
         if self._stuck:
             return Stall("slow", f"{waiting_text(self._stuck)}, and no flush takes any")
         return None
@@ -192,6 +204,24 @@ class WorkerService(Service):
             self._stuck = self._backlogs.stuck(
                 inputs, worker.positions, event_time, worker.settings, ends.asked_at
             )
+
+    def _check_registry(self) -> None:
+        """A pipeline's settings say that it has a schema registry, but not where that is."""
+        worker = self._worker
+        if self._unframer is None:
+            if "schema_registry" in worker.settings.reading:
+                raise UsageError(
+                    f"{self.connection.name} reads through a schema registry: give this "
+                    f"{self.role} --schema-registry too"
+                )
+        elif trouble := self._unframer.trouble:
+            if not worker.awaits_registry:
+                log.warning("reading pauses, as %s", trouble)
+                worker.awaits_registry, self._registry_away_since = True, time.monotonic()
+        elif worker.awaits_registry:
+            log.info("the schema registry answers again, and reading goes on")
+            worker.awaits_registry, self._registry_away_since = False, math.inf
+            self._backlogs, self._stuck = Backlogs(), {}  # the wait was no slowness
 
     def _reject(self, message: Message, broken: list[Broken]) -> None:
         self._dead_letters.send(message, broken)

@@ -134,7 +134,7 @@ def test_the_example_configuration_has_every_setting():
     text = re.sub(r"^# ", "", (DEPLOY / "sievecast.example.toml").read_text(), flags=re.MULTILINE)
     assert {
         key.replace("-", "_") for key in tomllib.loads(text)
-    } == registry.option_names.keys() - {"config"} | {"kafka"}
+    } == registry.option_names.keys() - {"config"} | {"kafka", "registry"}
 
 
 def test_every_command_in_the_docs_parses():
