@@ -323,3 +323,10 @@ def test_damaged_tables_give_sound_rows_in_order_or_a_refusal(seed):
             assert set(map(len, table.rows)) == {len(set(table.first.header))}, data
             assert not UNDECODED.search("".join(map("".join, table.rows))), data
     assert outcomes == {Rows, Broken, Skipped, UsageError}
+
+
+@pytest.mark.parametrize(("above", "below"), [("Report,,\n,,\n", ""), ("```csv\n", "```\n")])
+def test_a_table_with_no_header_is_told_between_other_lines(above, below):
+    table = Table(f"{above}11,ann,{STORM}\n12,bob,{BRIDGE}\n13,cy,{LIBRARY}\n{below}", "t.txt")
+    assert (table.column("id"), table.column("source")[0]) == (["11", "12", "13"], "ann")
+    assert len(table.omitted) == 1 + bool(below)

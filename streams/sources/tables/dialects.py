@@ -85,11 +85,11 @@ class _Cut:
 
     def is_table(self, is_csv: bool) -> bool:
         is_regular = self.regular >= 0.8
-        is_separated = sum(map(self._separates, self._lines)) >= 0.9 * len(self._body)
+        separated = sum(map(self._separates, self._lines)) / len(self._body)
         if self.with_values or all(map(is_usual_name, self._body[0])):
-            return is_regular or is_separated
+            return is_regular or separated > 2 / 3
         # A line or two may be cut alike by chance.
-        return is_regular and is_separated and (is_csv or len(self._body) > 2)
+        return is_regular and separated >= 0.9 and (is_csv or len(self._body) > 2)
 
     def _separates(self, line: str) -> bool:
         """In a sentence, a space follows the mark, or it groups the digits of a number."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 
 from streams.sources.tables.kinds import is_date, is_missing, is_number, mostly, word_count
@@ -11,9 +12,10 @@ Columns = Mapping[int, Sequence[str]]
 """The first cells of some columns, by their places."""
 
 _WORDS_OF_PROSE = 3
+_DATES_TRIED = 20
 _NEVER_TEXT = ("id", "source", "time", "weight", "cost", "group")
 _TIME_SINCE_1970 = re.compile(r"1\d{9}(\d{3})?(\.\d+)?")
-_LONG_ID = re.compile(r"'?\d{6,}'?|(?=.*\d)[0-9a-f-]{16,}")
+_LONG_ID = re.compile(r"'?\d{6,}('|\.0)?|(?=.*\d)[0-9a-f-]{16,}")
 _HANDLE = re.compile(r"@?(?=.*[^\W\d_])[\w.@-]{2,60}")
 _LABELS = frozenset({"positive", "negative", "neutral", "pos", "neg", "true", "false", "spam"})
 
@@ -23,7 +25,7 @@ def guess_content(names: list[str] | None, columns: Columns) -> dict[str, list[i
     words = {
         place: _word_counts(cells)
         for place, cells in columns.items()
-        if not (names and field_of(names[place]) in _NEVER_TEXT)
+        if not (names and field_of(names[place]) in _NEVER_TEXT) and not _are_dates(cells)
     }
     prose = {
         place: sum(counts.values())
@@ -72,12 +74,15 @@ def _is_numeric(cells: Sequence[str]) -> bool:
     return not are_ids and (is_number(cells[0]) or mostly(is_number, cells))
 
 
+def _are_dates(cells: Sequence[str]) -> bool:
+    present = [cell for cell in cells[:_DATES_TRIED] if cell]
+    return 2 * sum(map(is_date, present)) > len(present)
+
+
 def _time(columns: Columns) -> int | None:
     """Dates before numbers since 1970, which may as well be ids."""
-    tests = (is_date, _TIME_SINCE_1970.fullmatch)
-    return next(
-        (at for test in tests for at, cells in columns.items() if mostly(test, cells)), None
-    )
+    tests = (_are_dates, partial(mostly, _TIME_SINCE_1970.fullmatch))
+    return next((at for test in tests for at, cells in columns.items() if test(cells)), None)
 
 
 def _id(columns: Columns) -> int | None:

@@ -49,5 +49,5 @@ def _first_lines(batches: Iterator[list[str]]) -> list[str]:
 def _check_is_text(lines: list[str], name: str) -> None:
     """Any bytes would pass for plain lines, so a stray one is allowed, but not many."""
     start = "".join(line[:1000] for line in lines[:50])
-    if "\0" in lines[0] or len(_NOT_TEXT.findall(start)) > 2 + len(start) / 20:
+    if len(_NOT_TEXT.findall(start)) > 2 + len(start) / 20:
         raise UsageError(f"{name} is not a kind of file that can be read")

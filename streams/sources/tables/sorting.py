@@ -7,6 +7,7 @@ from streams.sources.tables.kinds import word_count
 from streams.sources.tables.rows import Cells, Omitted
 
 _TOTALS = ("total", "totals", "grand total")
+_TITLE_LINES = 5
 
 
 class RowSorter:
@@ -56,15 +57,17 @@ class RowSorter:
             return row
         if self._repeats_header(row):
             return None
-        is_total = row[0].lower() in _TOTALS
-        if is_total and not any(word_count(row[place]) for place in self._text_columns):
+        is_title = not self._header_line and line <= _TITLE_LINES and width > 2 and not any(row[1:])
+        if (is_title or row[0].lower() in _TOTALS) and not any(
+            word_count(row[place]) for place in self._text_columns
+        ):
             return Skipped()
         return row
 
     def _odd_places(self, cells: Cells) -> list[int]:
         """The few rows that need judging."""
         width, odd_starts = len(self._names), self._odd_starts
-        if cells.lines and cells.lines[0] <= self._header_line:
+        if cells.lines and cells.lines[0] <= max(self._header_line, _TITLE_LINES):
             return list(range(len(cells.rows)))
         return [
             place
