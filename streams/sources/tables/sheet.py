@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from streams.records.record import Broken
 from streams.sources.content import DamageError
-from streams.sources.tables.rows import Cells, Omitted, Rows
-from streams.sources.tables.shaping import ROWS_AHEAD, shape_table
+from streams.sources.tables.rows import ROWS_AHEAD, Cells, Omitted, Rows
+from streams.sources.tables.shaping import shape_table
 
 
 def read_sheet(
