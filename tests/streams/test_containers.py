@@ -288,7 +288,7 @@ def test_sheets_are_tables_with_their_row_numbers_dates_and_ids(read, caplog):
     march |= {"B5": "two\nlines", "C5": (45356.375,), "D5": 123456789012345}
     march |= {"B6": "rounded", "D6": 1800000000000000101}
     april = {"A1": "text", "A2": "rain"}
-    sheets = {"March": march, "Spare": {}, "Old": april, "April": april}
+    sheets = {"March": march, "Spare": {}, "Old": april, "April": april, "Read me": april}
     posts, rejected = read(workbook(sheets, hidden=["Old"]), "a.xlsx")
     assert [(post.id, post.text, post.time) for post in posts] == [
         ("123456789012345", "two\nlines", NINE),
@@ -296,7 +296,7 @@ def test_sheets_are_tables_with_their_row_numbers_dates_and_ids(read, caplog):
         ("a.xlsx/April:2", "rain", None),
     ]
     assert not rejected
-    assert "left out Old (a hidden sheet)" in caplog.text
+    assert "left out Old (a hidden sheet); Read me (notes)" in caplog.text
 
 
 def test_a_sheet_too_large_for_memory_is_an_error_and_no_crash(read):

@@ -198,10 +198,13 @@ class Members(Generic[_Part]):
         with opened_workbook(file, member.name) as workbook:
             for sheet in workbook.hidden:
                 self._left_out.add(f"{member.name}/{sheet}", "a hidden sheet")
+            has_others = not all(map(side_files.is_notes, workbook.shown))
             for sheet, rows in workbook:
                 whole = replace(member, rows=rows)
                 if len(workbook.shown) == 1:
                     yield from self._leaf(whole, Kind.SHEET)
+                elif side_files.is_notes(sheet) and has_others:
+                    self._left_out.add(f"{member.name}/{sheet}", "notes")
                 else:
                     one = replace(whole, name=f"{member.name}/{sheet}", is_inner=True)
                     yield from self._or_left_out(one.name, self._leaf(one, Kind.SHEET))

@@ -7,8 +7,9 @@ _LITTER = re.compile(
     r"(^|/)(__MACOSX/|\.(?!\.?/)|_SUCCESS$|_(common_)?metadata$)|Thumbs\.db$|\.ini$"
 )
 _NOTES = re.compile(
-    r"(read_?me|licen[cs]e|copying|notice|changelog|citation|(md5|sha\d+)sums?)(\.txt)?"
-    r"|.*\.(md|rst|cff|bib|md5|sha\d+)",
+    r"(read[_ ]?me|notes?|about|info|instructions|codebook|legend|licen[cs]e|copying|notice"
+    r"|changelog|citation|requirements|(md5|sha\d+)sums?)(\.txt)?"
+    r"|.*\.(md|rst|cff|bib|mf|md5|sha\d+)",
     re.IGNORECASE,
 )
 _CODE = re.compile(r"\.(js|mjs|map|css|py|ipynb|r|sh|bat|sql|ya?ml|toml|cfg|html?)", re.IGNORECASE)
@@ -27,6 +28,11 @@ def is_litter(path: str) -> bool:
     return bool(_LITTER.search(path))
 
 
+def is_notes(name: str) -> bool:
+    """Whether a file or a sheet is named as one that describes the others."""
+    return bool(_NOTES.fullmatch(name))
+
+
 def why_no_data(path: str, head: bytes) -> str | None:
     """Such files have text that would pass for posts: private messages, likes, biographies."""
     file = PurePosixPath(path)
@@ -36,6 +42,6 @@ def why_no_data(path: str, head: bytes) -> str | None:
         return "not the account's posts"
     if _SLACK_LISTS.fullmatch(file.name) and not re.search(rb'"(full_)?text"', head):
         return "a list of users or channels"
-    if _NOTES.fullmatch(file.name) or _CODE.fullmatch(file.suffix):
+    if is_notes(file.name) or _CODE.fullmatch(file.suffix):
         return "notes or code"
     return None
