@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, compress
 
 from streams.common.errors import UsageError
 from streams.records.record import Broken
@@ -68,8 +68,11 @@ def _sound_rows(sample: Sample, sorter: RowSorter, name: str) -> list[list[str]]
 def _first_parts(parts: Iterator[Cells | Omitted]) -> list[Cells | Omitted]:
     ahead, count, has_rows = [], 0, False
     for part in parts:
+        if isinstance(part, Cells):  # any number of empty rows may come, so they are not held
+            kept = list(map(any, part.rows))
+            part = Cells([*compress(part.rows, kept)], [*compress(part.lines, kept)])
         ahead.append(part)
-        filled = sum(map(any, part.rows)) if isinstance(part, Cells) else 0
+        filled = len(part.rows) if isinstance(part, Cells) else 0
         count += filled if isinstance(part, Cells) else 1
         has_rows |= filled > 0
         if count > ROWS_AHEAD and has_rows:
