@@ -23,7 +23,7 @@ PLAN = group(
 )
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it as PNG, SVG or PDF.")]
 
-_ROWS_SHOWN = 40
+ROWS_SHOWN = 40
 _POINTS = 10
 
 
@@ -55,8 +55,12 @@ def show_plan(
     rows: Sequence[Sequence[object]],
     verdict: str,
     as_json: bool,
+    count: int | None = None,
 ) -> None:
-    """Print a plan as JSON, or as a table of its first rows with the verdict below."""
+    """Print a plan as JSON, or as a table of its first rows with the verdict below.
+
+    `count` is the number of rows, if only those to be shown are given.
+    """
     from streams.cli import display
     from streams.common.terminal import json_line, printable
 
@@ -66,9 +70,9 @@ def show_plan(
         print(json_line(plan), flush=True)
         return
     if rows:
-        display.show_table(headings, rows[:_ROWS_SHOWN])
-    if len(rows) > _ROWS_SHOWN:
-        print(f"… and {len(rows) - _ROWS_SHOWN:,} more, which --json lists")
+        display.show_table(headings, rows[:ROWS_SHOWN])
+    if (hidden := (count or len(rows)) - ROWS_SHOWN) > 0:
+        print(f"… and {hidden:,} more, which --json lists")
     print(printable(verdict), flush=True)
 
 

@@ -12,6 +12,7 @@ from streams.cli.app import command
 from streams.cli.options import Http, Json, Kafka, listen_address, milliseconds, topic_name
 from streams.cli.plan import (
     PLAN,
+    ROWS_SHOWN,
     FileOptions,
     Plot,
     check_plot,
@@ -115,14 +116,13 @@ def offload(
     topics, audiences = read_audiences(file(subscriptions))
     custom = read_numbers(file(costs), topics, (TOPIC, COST)) if costs else None
     workload, plan = goal.plan(
-        list(topics), audiences, read_numbers(file(rates), topics, (TOPIC, RATE)), custom
+        topics, audiences, read_numbers(file(rates), topics, (TOPIC, RATE)), custom
     )
-    served = topics.numbers_of(plan.topics)
+    served = topics.numbers_of(shown := plan.topics[:ROWS_SHOWN])
     figures = (of[served].tolist() for of in (audiences.degrees, workload.rates, workload.costs))
-    rows = list(zip(plan.topics, *figures, strict=True))
-    show_plan(
-        plan, ["topic", "subscribers", "rate", "cost"], rows, _verdict(plan, len(topics)), json
-    )
+    rows = list(zip(shown, *figures, strict=True))
+    headings = ["topic", "subscribers", "rate", "cost"]
+    show_plan(plan, headings, rows, _verdict(plan, len(topics)), json, len(plan.topics))
     if plot:
         lines = {
             "greedy": lambda capacity: workload.plan(capacity, goal.metric).value,

@@ -131,7 +131,7 @@ def target(
             Campaign(audiences, bids, wanted, unwanted),
             asdict(shortcuts) | {"seed": seed},
         )
-        plan = target_plan(campaign, list(topics), budget, algorithm, **options)
+        plan = target_plan(campaign, topics, budget, algorithm, **options)
     places = topics.numbers_of(plan.topics).tolist()
     shared = [
         len(np.intersect1d(audiences[n], audiences[wanted], assume_unique=True)) for n in places

@@ -16,6 +16,7 @@ from sieves.planners.seed_baselines import BASELINES
 from sieves.planners.seed_sampling import sample_and_prune
 from sieves.planners.target import Campaign
 from sieves.setting_error import Setting, SettingError
+from streams.sources.pairs.names import Names
 
 Name = str | int
 SEEDERS = ("combinatorial", "sample-and-prune", "lp", *BASELINES)
@@ -165,4 +166,6 @@ def with_rewards(
 
 
 def _named(numbers: Ints, names: Sequence[Name]) -> list[Name]:
+    if isinstance(names, Names):
+        return list(names.named(numbers))
     return [names[number] for number in numbers.tolist()]
