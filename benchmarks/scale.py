@@ -16,8 +16,10 @@ from coordinator.storage.parts import parts_of
 from coordinator.worker.arrivals import Arrivals
 from coordinator.worker.worker import Worker
 from sieves.hashing import mix
-from streams.records.batching import Batcher
-from streams.records.values import Parser
+from streams.records.batching import Items
+from streams.records.outcomes import Place
+from streams.records.parser import Parser
+from streams.records.syntax import JSON
 
 WAVES, POSTS_A_WAVE = 6, 200
 
@@ -72,10 +74,9 @@ class Cluster:
 def run(size: int, growth: float) -> str:
     """Each worker gets random news posts in waves, whose weights are `growth` times the last's."""
     settings, lines = Settings(objective_options={"smoothing": 1.0}), list(repeated("news", 15_031))
-    batcher, parser, rng = Batcher(settings), Parser(), np.random.default_rng(0)
-    for offset, line in enumerate(lines):
-        batcher.add("news", offset, parser.message_outcomes(line, "news", offset, None))
-    news, cluster = batcher.arrivals().items, Cluster(settings, size)
+    block = Parser().encoded(JSON, [lines], lambda line: Place(f"news:{line}", "news"))
+    news, cluster = Items(block, settings).batch, Cluster(settings, size)
+    rng = np.random.default_rng(0)
     news, everything = replace(news, payloads=list(news.payloads or ())), 0
     for wave in range(WAVES):
         for number, worker in enumerate(cluster.workers):

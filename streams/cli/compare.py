@@ -63,7 +63,7 @@ def compare(
     results: list[Result] = []
     with display.progress("reading") as bar:
         files = options.files(paths, video_options)
-        settings, entries = fit(requested, bar.following(files, files))
+        settings, entries = fit(requested, bar.following(files, files.parts()))
         batches = list(batches_of(entries, settings))
         all_trials = comparing.trials(settings, names, name, values, lookahead, options.robust)
         bar.describe("comparing")

@@ -15,7 +15,7 @@ from streams.common.errors import UsageError
 if TYPE_CHECKING:
     from streams.kafka.connection import Connection
     from streams.kafka.starting import Start
-    from streams.records.values import Parser
+    from streams.records.parser import Parser
     from streams.sources.files import Files
     from streams.sources.registry.access import RegistryAccess
     from streams.sources.video.feeds import VideoReader
@@ -84,6 +84,9 @@ class Reading:
     vector_field: Annotated[str | None, _field("its vector, or its columns: x,y,z or f*")] = None
     cost_field: Annotated[str | None, _field("its cost")] = None
     group_field: Annotated[str | None, _field("the group that a quota counts by")] = None
+    records_field: Annotated[
+        str | None, _input("Where a document has its list of records.", metavar="PATH")
+    ] = None
     bare: Annotated[bool, _input("Records need only an id, as for influence.", "--bare")] = False
     key_is_id: Annotated[
         bool, _input("A message's key is its post's id, which a tombstone deletes.", "--key-is-id")
@@ -132,7 +135,7 @@ class Reading:
         return replace(self, **defaults)  # type: ignore[arg-type]
 
     def parser(self) -> "Parser":
-        from streams.records.values import Parser
+        from streams.records.parser import Parser
 
         registry = registry_access(self.schema_registry)
         return Parser(self.reading(), registry.open() if registry else None)

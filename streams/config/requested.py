@@ -18,7 +18,7 @@ from sieves.selection import Effort
 from sieves.setting_error import Setting
 from streams.common.errors import UsageError
 from streams.common.notes import note_no_weights, warn_once
-from streams.records.batching import Batcher
+from streams.records.batching import batch_of
 from streams.records.record import Post
 
 log = logging.getLogger(__name__)
@@ -129,9 +129,7 @@ class RequestedSettings:
                 post.weight is None for post in posts
             ):
                 note_no_weights()
-        batcher = Batcher(settings)
-        batcher.add("", 0, posts)
-        return self.tuned(settings, batcher.arrivals().items)
+        return self.tuned(settings, batch_of(posts, settings))
 
     def for_new_pipeline(self, posts: Sequence[Post]) -> Settings:
         """The settings of a pipeline that has no checkpoint, fitted to its first posts.

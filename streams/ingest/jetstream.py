@@ -11,9 +11,11 @@ from yarl import URL
 from streams.ingest.following import LostError
 from streams.ingest.jetstream_cursor import Cursor, stamp_of
 from streams.ingest.sink import Sink
-from streams.records.record import Entry, complete
-from streams.records.shapes import BLUESKY_POST, JETSTREAM_LEXICON
-from streams.records.values import Parser
+from streams.records.layouts.bluesky import BLUESKY_POST, JETSTREAM_LEXICON
+from streams.records.outcomes import Place
+from streams.records.parser import Parser
+from streams.records.record import Entry
+from streams.records.syntax import JSON
 
 log = logging.getLogger(__name__)
 
@@ -82,8 +84,7 @@ class Jetstream:
         return LostError(f"cannot resume at its event {start.seq}, so it will be asked by time")
 
     def _entry(self, data: str | bytes, time_us: int | None) -> Entry:
-        place = f"{self._host}:{time_us}"
-        return Entry(place, complete(self._parser.json(data), place, self._host, None))
+        return self._parser.entry(JSON.value(data), Place(f"{self._host}:{time_us}", self._host))
 
 
 def _asking_for_posts(url: URL, is_version_2: bool) -> URL:

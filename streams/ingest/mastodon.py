@@ -11,8 +11,9 @@ from yarl import URL
 from streams.ingest.following import LostError
 from streams.ingest.pace import Pace
 from streams.ingest.sink import Sink
-from streams.records.record import Entry, Parsed, Skipped, complete
-from streams.records.values import Parser
+from streams.records.outcomes import Place
+from streams.records.parser import Parser
+from streams.records.record import SKIPPED, Entry
 
 log = logging.getLogger(__name__)
 
@@ -56,9 +57,7 @@ class Timeline:
 def entry_of(status: Mapping[str, Any], host: str, parser: Parser) -> Entry:
     """What a status holds, which is nothing unless all may see it."""
     is_open = status.get("visibility") not in ("private", "direct")
-    place = f"{host}:{status.get('id')}"
-    parsed: list[Parsed] = parser.value(status) if is_open else [Skipped()]
-    return Entry(place, complete(parsed, place, host, None))
+    return parser.entry(status if is_open else SKIPPED, Place(f"{host}:{status.get('id')}", host))
 
 
 def _age(status: Mapping[str, Any]) -> tuple[int, str]:

@@ -14,8 +14,9 @@ from streams.ingest.backoff import Backoff, asked_pause
 from streams.ingest.mastodon import entry_of
 from streams.ingest.sink import Sink
 from streams.records.cells import is_true
-from streams.records.record import MAX_RECORD_BYTES, Entry, complete
-from streams.records.values import Parser
+from streams.records.outcomes import Place
+from streams.records.parser import Parser
+from streams.records.record import MAX_RECORD_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -74,9 +75,8 @@ class Changes:
 
     def _pass_on(self, event: str, data: str) -> None:
         if event == "delete":
-            place = f"{self._host}:{data:.40}"
-            parsed = self._parser.value({"event": event, "payload": data})
-            self._sink.send(Entry(place, complete(parsed, place, self._host, None)))
+            place = Place(f"{self._host}:{data:.40}", self._host)
+            self._sink.send(self._parser.entry({"event": event, "payload": data}, place))
         elif event == "status.update":
             with suppress(msgspec.DecodeError, RecursionError):
                 status = msgspec.json.decode(data, type=dict[str, Any])

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import cast
 
@@ -12,8 +12,10 @@ from streams.common.errors import RunError
 from streams.kafka.connection import PATIENCE, Connection, Properties, explained
 from streams.kafka.failover import through_failover
 from streams.kafka.topics import named_partition, partition_name
+from streams.records.blocks import Block
+from streams.records.outcomes import Place
+from streams.records.parser import Parser
 from streams.records.record import Outcome
-from streams.records.values import Parser
 
 # The embedded broker answers a fetch only when the wait is over, and stalls if it is very short.
 CONTROL_READING: Properties = {"fetch.wait.max.ms": 25, "fetch.error.backoff.ms": 100}
@@ -126,6 +128,17 @@ def headers_of(message: Message) -> list[tuple[str, bytes | None]]:
 def timestamp_of(message: Message) -> int | None:
     kind, stamp = message.timestamp()
     return stamp if kind and stamp >= 0 else None
+
+
+def block_of(messages: Sequence[Message], parser: Parser) -> Block:
+    """What some messages hold."""
+
+    def place_of(index: int) -> Place:
+        partition = partition_of(message := messages[index])
+        return Place(f"{partition}:{offset_of(message)}", partition, timestamp_of(message))
+
+    keys = list(map(Message.key, messages)) if parser.key_is_id else []
+    return parser.messages(list(map(Message.value, messages)), keys, place_of)
 
 
 def outcomes_of(message: Message, partition: str, parser: Parser) -> list[Outcome]:

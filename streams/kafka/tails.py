@@ -9,8 +9,8 @@ from streams.common.errors import RunError
 from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK_READING, Reader, outcomes_of, partition_of
 from streams.kafka.topics import partition_name
+from streams.records.parser import Parser
 from streams.records.record import Post
-from streams.records.values import Parser
 
 _TAIL_LENGTH = 50
 _PATIENCE = 3.0

@@ -5,8 +5,8 @@ import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, islice
-from typing import TypeVar
+from itertools import chain, compress, filterfalse, groupby, islice, repeat
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -15,11 +15,10 @@ from coordinator.state.settings import Settings
 from coordinator.state.summary import Summary
 from coordinator.worker.arrivals import Arrivals
 from sieves.arrays import Ints
-from sieves.batch import Batch
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
-from streams.records.batching import Batcher
+from streams.records.batching import Items
 from streams.records.blocks import Block, one_by_one
-from streams.records.record import Entry, Outcome, Post
+from streams.records.record import Entry, Post
 from streams.records.tally import Tally
 from streams.text.wording import read_words
 
@@ -37,59 +36,48 @@ def fit(requested: RequestedSettings, entries: Iterable[_Part]) -> tuple[Setting
     """Settle the settings on the first posts, or offline on all. Give back all the entries."""
     whole = requested.settings.traits.offline and requested.items_wanted > 1
     size = sys.maxsize if whole else FIRST_ITEMS
-    rest, first, sample = iter(entries), [], list[Post]()
-    for part in rest if whole else islice(rest, _LOOK_AHEAD):
+    rest, first, sample, seen = iter(entries), [], list[Post](), 0
+    for part in rest:
         first.append(part)
+        seen += part.count if isinstance(part, Block) else 1
         outcomes = (outcome for entry in one_by_one([part]) for outcome in entry.outcomes)
         sample += islice((one for one in outcomes if isinstance(one, Post)), size)
-        if len(sample) >= size:
+        if len(sample) >= size or (seen >= _LOOK_AHEAD and not whole):
             break
     return requested.fitted_to(sample[:size]), chain(first, rest)
 
 
-def batches_of(entries: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:
-    tally, buffers, batcher, offset = Tally(), _BufferNumbers(), Batcher(settings), 0
-    for part, checked in _checked_ahead(entries, settings):
-        if checked and isinstance(part, Block):
-            if len(batcher):
-                yield batcher.arrivals()
-                batcher = Batcher(settings)
-            numbers = buffers.of_block(part)
-            offsets = np.arange(offset, offset := offset + len(numbers))
-            yield part.arrivals(_BUFFERS, numbers, offsets, *checked)
-            continue
-        for position, outcomes in one_by_one([part]):
-            for outcome in outcomes:  # the records of an array may come from different sources
-                for broken in batcher.add(_BUFFERS[buffers.of(outcome)], offset, [outcome]):
-                    tally.reject(position, broken)
-                offset += 1
-                if len(batcher) == _BATCH_RECORDS:
-                    yield batcher.arrivals()
-                    batcher = Batcher(settings)
-    if len(batcher):
-        yield batcher.arrivals()
+def batches_of(parts: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:
+    """Each row is a record of its own, since those of an array may come from different sources."""
+    tally, buffers, offset = Tally(), _BufferNumbers(), 0
+    for items in _items_ahead(_in_blocks(parts), settings):
+        for row, broken in items.rejected.items():
+            tally.reject(items.block.position(row), broken)
+        tally.items += len(items.rows)
+        rows = np.arange(len(items.block.rows))
+        yield items.arrivals(_BUFFERS, buffers.of_rows(items), rows + offset, rows)
+        offset += len(rows)
+    tally.check_not_all_rejected()
 
 
-def _checked_ahead(
-    parts: Iterable[Entry | Block], settings: Settings
-) -> Iterator[tuple[Entry | Block, tuple[Batch, Ints] | None]]:
+def _in_blocks(parts: Iterable[Entry | Block]) -> Iterator[Block]:
+    for kind, run in groupby(parts, type):
+        if kind is Block:
+            yield from cast(Iterator[Block], run)
+        else:
+            while entries := list(islice(run, _BATCH_RECORDS)):
+                yield Block.of_entries(cast(list[Entry], entries))
+
+
+def _items_ahead(blocks: Iterable[Block], settings: Settings) -> Iterator[Items]:
     """A second thread tokenises a block, which needs no interpreter, while the next is parsed."""
     with ThreadPoolExecutor(1) as thread:
-        ahead: deque[tuple[Block, Future[tuple[Batch, Ints] | None]]] = deque()
-
-        def oldest_until(left: int) -> Iterator[tuple[Block, tuple[Batch, Ints] | None]]:
-            while len(ahead) > left:
-                block, checking = ahead.popleft()
-                yield block, checking.result()
-
-        for part in parts:
-            if isinstance(part, Block):
-                ahead.append((part, thread.submit(part.items, settings)))
-                yield from oldest_until(_BLOCKS_AHEAD)
-            else:
-                yield from oldest_until(0)
-                yield part, None
-        yield from oldest_until(0)
+        ahead: deque[Future[Items]] = deque()
+        for block in blocks:
+            ahead.append(thread.submit(Items, block, settings))
+            if len(ahead) > _BLOCKS_AHEAD:
+                yield ahead.popleft().result()
+        yield from map(Future.result, ahead)
 
 
 def summarize_entries(
@@ -108,15 +96,15 @@ class _BufferNumbers(dict[str, int]):
     Records that are no posts go to the first buffer, since the order of notices does not matter.
     """
 
-    def of(self, outcome: Outcome) -> int:
-        return self[outcome.source] if isinstance(outcome, Post) else 0
-
-    def of_block(self, block: Block) -> Ints:
-        numbers = np.zeros(len(block.records), np.int64)
-        numbers[block.is_post] = np.fromiter(map(self.__getitem__, block.posts.sources), np.int64)
-        return numbers
-
-    def __missing__(self, source: str) -> int:
+    def of_rows(self, items: Items) -> Ints:
+        numbers, sources = np.zeros(len(items.block.rows), np.int64), items.sources
         if len(self) < MAX_BUFFERS:
-            return self.setdefault(source, len(self))
-        return zlib.crc32(source.encode(errors="replace")) % MAX_BUFFERS
+            for source in islice(
+                filterfalse(self.__contains__, dict.fromkeys(sources)), MAX_BUFFERS - len(self)
+            ):
+                self[source] = len(self)
+        own = np.fromiter(map(self.get, sources, repeat(-1)), np.int64, len(sources))
+        later = compress(sources, (own < 0).tolist())
+        own[own < 0] = np.fromiter(map(zlib.crc32, map(str.encode, later)), np.int64) % MAX_BUFFERS
+        numbers[np.array(items.rows, np.int64)] = own
+        return numbers

@@ -1,143 +1,224 @@
-"""From posts to the columns that a pipeline's objective reads."""
+"""From a block to what a worker is offered: the columns that the pipeline's objective reads."""
 
 from collections.abc import Callable, Sequence
-from itertools import chain
+from itertools import chain, compress
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from coordinator.protocol.wire import MAX_NUMBER
 from coordinator.state.settings import Settings
 from coordinator.state.summary import iso_time
-from coordinator.worker.arrivals import COLUMNS, Arrivals
+from coordinator.worker.arrivals import (
+    COLUMNS,
+    FIRST_ROW,
+    OFFSET,
+    PARTITION,
+    REJECTED,
+    SKIPPED,
+    STOP_ROW,
+    Arrivals,
+)
+from sieves.arrays import Floats, Ints
 from sieves.batch import Batch, Payload
 from sieves.hashing import hash_strings
 from sieves.keyword_rows import KeywordRows
-from streams.records.noticing import NoticeCollector
-from streams.records.record import Broken, Notice, Outcome, Post, Record
+from streams.records.blocks import Block
+from streams.records.columns import Columns
+from streams.records.noticing import notices_in
+from streams.records.outcomes import EARLIEST_LIKELY_MS, Place, time_of
+from streams.records.record import Broken, Post
+from streams.records.rows import is_full, picked, unless_empty
+from streams.records.times import times_at_once
+from streams.records.validation import as_floats
 from streams.text.words import keyword_rows
 
+_FIELDS_OF_A_SAMPLE = (
+    "id",
+    "source",
+    "text",
+    "weight",
+    "keywords",
+    "vector",
+    "cost",
+    "group",
+    "lang",
+)
 
-class Batcher:
-    """Collects records, and rejects the posts that do not fit the pipeline's settings."""
 
-    def __init__(self, settings: Settings, latest_time: int | None = None) -> None:
-        """With windows, a post dated after `latest_time` is rejected."""
+class Items:
+    """The posts of a block that fit a pipeline's settings, as a batch.
+
+    `rows` are theirs in the block, and `rejected` has every row that is broken or does not fit.
+    With windows, a post dated after `latest_time` does not.
+    """
+
+    def __init__(self, block: Block, settings: Settings, latest_time: int | None = None) -> None:
+        self.block = block
         self._settings = settings
-        self._latest_time = latest_time
-        features = self._features = settings.features
-        self._needs_words, self._needs_vector = "keywords" in features, "vectors" in features
-        self._partitions: dict[str, int] = {}
-        self._records: list[tuple[int, ...]] = []
-        self._posts: list[Post] = []
-        self._notices = NoticeCollector()
+        self._misfits: dict[int, Broken] = {}
+        self._check_content()
+        self._check_costs()
+        self._times = self._checked_times(latest_time)
+        self._fitting: Sequence[int] = range(len(block.posts))
+        if self._misfits:
+            self._fitting = [number for number in self._fitting if number not in self._misfits]
+            self._times = self._times[self._fitting]
+        posts = block.posts.take(self._fitting)
+        self.rows = posts.owners
+        self.batch = self._batch(posts)
+        rejected = {row: one for row, one in block.others.items() if isinstance(one, Broken)}
+        rejected |= {block.posts.owners[number]: one for number, one in self._misfits.items()}
+        self.rejected = dict(sorted(rejected.items()))
 
-    def __len__(self) -> int:
-        return len(self._records)
+    @property
+    def sources(self) -> list[str]:
+        return self._of_fitting(self.block.sources)
 
-    def add(self, partition: str, offset: int, outcomes: Sequence[Outcome]) -> list[Broken]:
-        """Add one record, and return what is wrong with it."""
-        first, broken = len(self._posts), []
-        for outcome in outcomes:
-            if isinstance(outcome, Broken):
-                broken.append(outcome)
-            elif isinstance(outcome, Post):
-                if misfit := self._misfit(outcome):
-                    broken.append(misfit)
-                else:
-                    self._posts.append(outcome)
-                self._notices.add(len(self._records), outcome)  # an unfit edit outdates too
-            elif isinstance(outcome, Notice):
-                self._notices.add(len(self._records), outcome)
-        stop, index = (
-            len(self._posts),
-            self._partitions.setdefault(partition, len(self._partitions)),
-        )
-        skipped = len(outcomes) - (stop - first) - len(broken)
-        self._records.append((index, offset, first, stop, skipped, len(broken), 0, 0, 0, 0))
-        return broken
+    def arrivals(
+        self, partitions: Sequence[str], indexes: Ints, offsets: Ints, record_of_row: Ints
+    ) -> Arrivals:
+        """The block as records with these partitions and offsets, given which holds each row."""
 
-    def arrivals(self) -> Arrivals:
-        posts = self._posts
-        ids, sources = [post.id for post in posts], [post.source for post in posts]
-        records = np.array(self._records, dtype=np.int64).reshape(-1, COLUMNS)
+        def each(rows: Sequence[int]) -> Ints:
+            return np.bincount(record_of_row[np.array(rows, np.int64)], minlength=len(offsets))
+
+        records, items = np.zeros((len(offsets), COLUMNS), np.int64), each(self.rows)
+        records[:, PARTITION], records[:, OFFSET] = indexes, offsets
+        records[:, STOP_ROW] = items.cumsum()
+        records[:, FIRST_ROW] = records[:, STOP_ROW] - items
+        records[:, REJECTED] = each(list(self.rejected))
+        rows = np.bincount(record_of_row, minlength=len(offsets))
+        records[:, SKIPPED] = rows - items - records[:, REJECTED]
         return Arrivals(
-            list(self._partitions),
+            partitions,
             records,
-            columns(self._settings, posts, ids, sources, lambda row: posts[row].payload()),
-            np.array([post.time or 0 for post in posts], dtype=np.int64),
-            notices=self._notices.fill_in(records),
-            has_local_ids=any(post.local_id for post in posts),
+            self.batch,
+            self._times,
+            notices=notices_in(self.block).fill_in(records, record_of_row),
+            has_local_ids=any(self.block.posts.fields.get("local_id", ())),
         )
 
-    def _misfit(self, post: Post) -> Broken | None:
-        settings = self._settings
-        if self._needs_words and not post.has_words:
-            return Broken("no_content", f"{settings.objective} needs text, and the record has none")
-        if self._needs_vector:
-            if post.vector is None:
-                return Broken(
-                    "no_content", f"{settings.objective} needs a vector, and there is none"
-                )
-            if len(post.vector) != settings.dimensions:
-                found = f"the vector has {len(post.vector)} numbers"
-                return Broken("vector", f"{found}, and the others have {settings.dimensions}")
-        if "costs" in self._features and settings.cost is None:
-            if post.cost is None:
-                return Broken("cost", "the record has no cost")
-            if not 0 <= post.cost <= MAX_NUMBER:
-                return Broken(
-                    "cost", f"the cost is {post.cost:g}, not a number from 0 to {MAX_NUMBER:g}"
-                )
-        if settings.windows:
-            if post.time is None:
-                return Broken("time", "--window needs a time, and the record has none")
-            if self._latest_time is not None and post.time > self._latest_time:
-                return Broken("time", f"the time {iso_time(post.time)} is in the future")
-        return None
+    def _check_content(self) -> None:
+        posts, settings = self.block.posts, self._settings
+        if "keywords" in settings.features and not is_full(texts := posts.column("text")):
+            wordless = Broken(
+                "no_content", f"{settings.objective} needs text, and the record has none"
+            )
+            for number, words in enumerate(zip(texts, posts.column("keywords"), strict=True)):
+                if words == (None, None):
+                    self._misfits[number] = wordless
+        matrix = self.block.matrix
+        if "vectors" in settings.features and (
+            matrix is None or matrix.shape[1] != settings.dimensions
+        ):
+            for number, vector in enumerate(posts.column("vector")):
+                if vector is None:
+                    detail = f"{settings.objective} needs a vector, and there is none"
+                    self._misfits.setdefault(number, Broken("no_content", detail))
+                elif len(vector) != settings.dimensions:
+                    found = f"the vector has {len(vector)} numbers"
+                    detail = f"{found}, and the others have {settings.dimensions}"
+                    self._misfits.setdefault(number, Broken("vector", detail))
+
+    def _check_costs(self) -> None:
+        if "costs" not in self._settings.features or self._settings.cost is not None:
+            return
+        costs = as_floats(given := self.block.posts.column("cost"), missing=np.nan)
+        for number in np.flatnonzero(~((costs >= 0) & (costs <= MAX_NUMBER))).tolist():
+            detail = f"the cost is {costs[number]:g}, not a number from 0 to {MAX_NUMBER:g}"
+            misfit = Broken("cost", "the record has no cost" if given[number] is None else detail)
+            self._misfits.setdefault(number, misfit)
+
+    def _checked_times(self, latest_time: int | None) -> Ints:
+        """Only windows need times. Without them, none is read until its post is shown."""
+        if not self._settings.windows:
+            return np.zeros(len(self.block.posts), np.int64)
+        times = self._times_at_once()
+        if times is None:
+            times = np.array(list(map(self._time, range(len(self.block.posts)))), np.int64)
+        for number in np.flatnonzero(times > latest_time).tolist() if latest_time else ():
+            detail = f"the time {iso_time(int(times[number]))} is in the future"
+            self._misfits.setdefault(number, Broken("time", detail))
+        return times
+
+    def _times_at_once(self) -> Ints | None:
+        fields, notation = self.block.posts.fields, self.block.notation
+        own, likely = fields.get("time"), fields.get("likely_time")
+        if not (column := own or likely) or "zone" in fields or notation.serial_dates:
+            return None
+        times = times_at_once(column, notation.date_order)
+        return times if times is None or own or times.min() >= EARLIEST_LIKELY_MS else None
+
+    def _time(self, number: int) -> int:
+        block, detail = self.block, "--window needs a time, and the record has none"
+        try:
+            place = block.place(block.posts.owners[number])
+            if (time := time_of(block.posts.row(number), place, block.notation)) is not None:
+                return time
+        except ValueError as error:
+            detail = str(error)
+        self._misfits.setdefault(number, Broken("time", detail))
+        return 0
+
+    def _batch(self, posts: Columns) -> Batch:
+        settings, block, fitting = self._settings, self.block, self._fitting
+        weights = keywords = vectors = costs = groups = None
+        if "keywords" in (features := settings.features):
+            weights = as_floats(posts.column("weight"), missing=0.0)
+            keywords = _keywords(posts, settings.reading.get("language"))
+        if "vectors" in features:
+            vectors = self._vectors(posts)
+        if "costs" in features:
+            fixed = settings.cost
+            given = posts.column("cost") if fixed is None else [fixed] * len(posts)
+            costs = as_floats(given, missing=np.nan)
+        if "groups" in features:
+            pairs = zip(posts.column("group"), self.sources, strict=True)
+            groups = hash_strings([source if one is None else str(one) for one, source in pairs])
+        payloads = LazyPayloads(len(posts), lambda row: block.post(fitting[row]).payload())
+        keys = hash_strings(self._of_fitting(block.ids()))
+        return Batch(keys, weights, keywords, vectors, payloads, costs, groups)
+
+    def _vectors(self, posts: Columns) -> Floats:
+        if self.block.matrix is not None and not self._misfits and posts:
+            return self.block.matrix
+        shape = len(posts), self._settings.dimensions or 1
+        numbers = chain.from_iterable(posts.column("vector"))
+        return np.fromiter(numbers, np.float64, shape[0] * shape[1]).reshape(shape)
+
+    def _of_fitting(self, column: list[str]) -> list[str]:
+        return picked(column, self._fitting) if self._misfits else column
 
 
-def columns(
-    settings: Settings,
-    posts: Sequence[Post | Record],
-    ids: Sequence[str],
-    sources: Sequence[str],
-    payload: Callable[[int], Payload],
-) -> Batch:
-    """Of posts that fit the settings."""
-    weights = keywords = vectors = costs = groups = None
-    if "keywords" in (features := settings.features):
-        weights = np.array([post.weight or 0.0 for post in posts], dtype=np.float64)
-        keywords = _keywords(posts, settings.reading.get("language"))
-    if "vectors" in features:
-        shape = len(posts), settings.dimensions or 1
-        numbers = chain.from_iterable([post.vector or () for post in posts])
-        vectors = np.fromiter(numbers, np.float64, shape[0] * shape[1]).reshape(shape)
-    if "costs" in features:
-        fixed = settings.cost
-        costs = np.array([post.cost if fixed is None else fixed for post in posts], np.float64)
-    if "groups" in features:
-        pairs = zip(posts, sources, strict=True)
-        groups = hash_strings([source if p.group is None else str(p.group) for p, source in pairs])
-    payloads = LazyPayloads(len(posts), payload)
-    return Batch(hash_strings(ids), weights, keywords, vectors, payloads, costs, groups)
+def batch_of(posts: Sequence[Post], settings: Settings) -> Batch:
+    """Those of some posts that have what the objective reads, without their times."""
+    fields = {name: list(map(attrgetter(name), posts)) for name in _FIELDS_OF_A_SAMPLE}
+    found = {name: column for name, column in fields.items() if unless_empty(column)}
+    block = Block(len(posts), Columns(range(len(posts)), found), lambda _: Place("", ""))
+    return Items(block, replace(settings, windows=None)).batch
 
 
-def _keywords(posts: Sequence[Post | Record], language: str | None) -> KeywordRows:
-    lists = [post.keywords for post in posts if post.keywords is not None]
-    texts = [post for post in posts if post.keywords is None] if lists else posts
-    found = keyword_rows(
-        [post.text or "" for post in texts], [language or post.lang for post in texts]
-    )
+def _keywords(posts: Columns, language: str | None) -> KeywordRows:
+    texts, lists = posts.column("text"), posts.fields.get("keywords")
+    languages = [language] * len(posts) if language else posts.fields.get("lang")
+    if languages and not {str, type(None)}.issuperset(map(type, languages)):
+        languages = [one if isinstance(one, str) else None for one in languages]
     if not lists:
-        return found
-    given = np.array([post.keywords is not None for post in posts], dtype=np.bool_)
-    order = given.argsort(kind="stable").argsort()
-    return KeywordRows.join([found, KeywordRows.of(lists)]).take(order)
+        return keyword_rows(texts, languages)
+    given = np.array([words is not None for words in lists], np.bool_)
+    others = (~given).tolist()
+    found = keyword_rows(
+        list(compress(texts, others)), languages and list(compress(languages, others))
+    )
+    listed = KeywordRows.of([words for words in lists if words is not None])
+    return KeywordRows.join([found, listed]).take(given.argsort(kind="stable").argsort())
 
 
 class LazyPayloads(Sequence[Payload]):
-    """Made on demand, since few items get past the filter."""
+    """Payloads that are made on demand, since few items get past the filter."""
 
     def __init__(self, count: int, make: Callable[[int], Payload]) -> None:
         self._rows, self._make = range(count), make

@@ -1,231 +1,169 @@
-"""The quick way for runs of plain records: they are checked by column, not one by one.
+"""A block: some values of a file or a topic, decoded and validated, and held as columns."""
 
-It only ever accepts. If a check fails, the records take the usual way, which finds and names the
-fault.
-"""
-
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from operator import attrgetter
-from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
-from coordinator.protocol.wire import MAX_NUMBER
-from coordinator.state.settings import Settings
-from coordinator.worker.arrivals import (
-    COLUMNS,
-    FIRST_ROW,
-    OFFSET,
-    PARTITION,
-    SKIPPED,
-    STOP_ROW,
-    Arrivals,
-)
-from sieves.arrays import Ints, Mask
-from sieves.batch import Batch, Payload
-from streams.records.batching import Batcher, columns
+from sieves.arrays import Ints
 from streams.records.cells import is_true
-from streams.records.noticing import NoticeCollector
-from streams.records.record import (
-    Broken,
-    Entry,
-    Notice,
-    Outcome,
-    Post,
-    Record,
-    complete,
-    edit_time,
-)
-from streams.records.times import LATEST_MS, check_times, parse_times
+from streams.records.columns import OUTCOME, Columns
+from streams.records.leftovers import without_content
+from streams.records.message_keys import named_by_keys
+from streams.records.outcomes import Place, notice_of, post_of
+from streams.records.record import SKIPPED, Broken, Entry, Notice, Outcome, Post
+from streams.records.rows import Column, Notation
+from streams.records.validation import PostChecks
 
-_POSITION, _SOURCE, _TIME = range(3)
+POST, DELETION, OTHER, NOTHING = range(4)
+"""The kinds of row. A DELETION is of one post. OTHER notices and broken rows are rare."""
 
 
-class _Marks(NamedTuple):
-    """The rows of a block's deletions of posts, its other notices, and its edited posts."""
-
-    deletions: list[int]
-    others: list[int]
-    edits: list[int]
-
-
-@dataclass(frozen=True)
 class Block:
-    """A run of plain records, each a post or a notice.
+    """The rows that `count` values hold, at least one each. `place_of` tells where a value lies.
 
-    `found_at` gives a record's position, and the source and time to fall back on.
+    `rows` has them all as they were found, and `kinds` what each is. `posts` has the sound posts,
+    with their rows as owners. `others` has the outcomes of the rows of the kind OTHER.
     """
 
-    records: list[Record]
-    found_at: Callable[[int], tuple[str, str, int | None]]
+    def __init__(
+        self,
+        count: int,
+        rows: Columns,
+        place_of: Callable[[int], Place],
+        notation: Notation = Notation(),  # noqa: B008 (it is frozen)
+    ) -> None:
+        self.count = count
+        self.notation = notation
+        self.rows = named_by_keys(_with_a_row_for_each(count, rows))
+        self.others: dict[int, Notice | Broken] = {}
+        self._place_of = place_of
+        self.kinds: Ints = np.full(len(self.rows), POST, np.int64)
+        self._sort_out_all_but_posts()
+        post_rows = self.rows_of(POST)
+        checks = PostChecks(self.rows.take(post_rows), notation)
+        self.posts, self.matrix = Columns(post_rows, checks.fields), checks.matrix
+        if checks.faults:
+            for number, fault in checks.faults.items():
+                self._set(post_rows[number], fault)
+            sound = [number for number in range(len(post_rows)) if number not in checks.faults]
+            self.posts = self.posts.take(sound)
+            self.matrix = None if self.matrix is None else self.matrix[sound]
 
-    def entry(self, row: int) -> Entry:
-        position, source, time = self.found_at(row)
-        return Entry(position, complete([self.records[row]], position, source, time))
+    @staticmethod
+    def of_entries(entries: Sequence[Entry]) -> "Block":
+        """Posts and notices that were made one by one, such as frames."""
+        owners = [number for number, entry in enumerate(entries) for _ in entry.outcomes]
+        rows = [
+            msgspec.structs.asdict(one.plain())
+            if isinstance(one, Post | Notice)
+            else {OUTCOME: one}
+            for entry in entries
+            for one in entry.outcomes
+        ]
+        names = {name for row in rows for name, value in row.items() if value is not None}
+        fields = {name: [row.get(name) for row in rows] for name in names}
+        return Block(
+            len(entries), Columns(owners, fields), lambda n: Place(entries[n].position, "")
+        )
+
+    def rows_of(self, kind: int) -> list[int]:
+        rows: list[int] = np.flatnonzero(self.kinds == kind).tolist()
+        return rows
+
+    def place(self, row: int) -> Place:
+        """Where a row was found. The rows of one value are numbered."""
+        owners = self.rows.owners
+        place = self._place_of(owner := owners[row])
+        if len(owners) == self.count:
+            return place
+        first, stop = bisect_left(owners, owner), bisect_right(owners, owner)
+        if stop - first == 1:
+            return place
+        return place._replace(position=f"{place.position}#{row - first + 1}")
+
+    def position(self, row: int) -> str:
+        """Where the value lies that holds a row."""
+        return self._place_of(self.rows.owners[row]).position
+
+    def post(self, number: int) -> Post:
+        """One of the `posts`."""
+        return post_of(self.posts.row(number), self.place(self.posts.owners[number]), self.notation)
+
+    def ids(self) -> list[str]:
+        return self._names("id", "position", lambda place: place.position)
 
     @cached_property
     def sources(self) -> list[str]:
-        return self._named([record.source for record in self.records], _SOURCE)
+        return self._names("source", "partition", lambda place: place.source)
 
-    @cached_property
-    def is_post(self) -> Mask:
-        is_post = np.ones(len(self.records), np.bool_)
-        is_post[self._marks.deletions] = is_post[list(self.rare_notices)] = False
-        return is_post
+    def entries(self) -> Iterator[Entry]:
+        """What each value holds."""
+        outcomes: list[Outcome] = []
+        owners, posts = self.rows.owners, map(self.post, range(len(self.posts)))
+        for row, kind in enumerate(self.kinds.tolist()):
+            outcomes.append(next(posts) if kind == POST else self._outcome(row, kind))
+            if row + 1 == len(owners) or owners[row + 1] != owners[row]:
+                yield Entry(self.position(row), outcomes)
+                outcomes = []
 
-    @property
-    def posts(self) -> "Block":
-        """The block without its notices."""
-        return self._only_posts or self
+    def _outcome(self, row: int, kind: int) -> Outcome:
+        if kind == DELETION:
+            return notice_of(self.rows.row(row), self.place(row), self.notation)
+        return self.others.get(row, SKIPPED)
 
-    @cached_property
-    def rare_notices(self) -> dict[int, Outcome]:
-        """All notices but the deletions of posts, by row. They are few, so each is read alone."""
-        return {row: self.entry(row).outcomes[0] for row in self._marks.others}
-
-    def items(
-        self, settings: Settings, latest_time: int | None = None
-    ) -> tuple[Batch, Ints] | None:
-        """The items and their times, or None if any record may be one to reject."""
-        if any(isinstance(outcome, Broken) for outcome in self.rare_notices.values()):
-            return None
-        if not self.posts.records:
-            nothing = Batcher(settings).arrivals()
-            return nothing.items, nothing.times
-        return self.posts._checked(settings, latest_time)
-
-    def arrivals(
-        self, partitions: Sequence[str], indexes: Ints, offsets: Ints, items: Batch, times: Ints
-    ) -> Arrivals:
-        """The records in these places, with their notices and what `items` gave."""
-        records = np.zeros((len(self.records), COLUMNS), np.int64)
-        records[:, PARTITION], records[:, OFFSET] = indexes, offsets
-        records[:, STOP_ROW] = self.is_post.cumsum()
-        records[:, FIRST_ROW] = records[:, STOP_ROW] - self.is_post
-        records[:, SKIPPED] = ~self.is_post
-        return Arrivals(
-            partitions,
-            records,
-            items,
-            times,
-            notices=self._notices().fill_in(records),
-            has_local_ids=any(map(attrgetter("local_id"), self.records)),
+    def _sort_out_all_but_posts(self) -> None:
+        rows, every = self.rows, range(len(self.rows))
+        if outcomes := rows.fields.get(OUTCOME):
+            self.kinds[list(compress(every, outcomes))] = NOTHING
+            if Broken in set(map(type, outcomes)):
+                for row in [row for row in every if isinstance(outcomes[row], Broken)]:
+                    self._set(row, outcomes[row])
+        flags, ids = rows.column("deleted"), rows.column("id")
+        deleted = [
+            row for row in compress(every, flags) if flags[row] is True or is_true(flags[row])
+        ]
+        exact = (int,) if self.notation.is_table else (int, str)
+        self.kinds[[row for row in deleted if type(ids[row]) in exact and ids[row] != ""]] = (
+            DELETION
         )
-
-    @cached_property
-    def _marks(self) -> _Marks:
-        records, marks = self.records, _Marks([], [], [])
-        for row in [
-            n for n, r in enumerate(records) if r.deleted or r.edited or r.replaces or r.reopened
-        ]:
-            if (record := records[row]).deleted and record.id:
-                marks.deletions.append(row)
-            else:
-                (marks.others if record.is_notice else marks.edits).append(row)
-        return marks
-
-    @cached_property
-    def _only_posts(self) -> "Block | None":
-        """None if there is no notice. A block that held itself would wait for the collector."""
-        if self.is_post.all():
-            return None
-        rows, found_at = np.flatnonzero(self.is_post), self.found_at
-        records = list(compress(self.records, self.is_post.tolist()))
-        return Block(records, lambda row: found_at(int(rows[row])))
-
-    def _notices(self) -> NoticeCollector:
-        notices, records = NoticeCollector(), self.records
-        if rows := self._marks.deletions:
-            notices.extend("deleted", rows, [str(records[row].id) for row in rows])
-        for row, outcome in self.rare_notices.items():
-            if isinstance(outcome, Notice):
-                notices.add(row, outcome)
-        for row in self._marks.edits:
-            record = records[row]
-            if record.replaces or not record.id or is_true(record.edited):
-                notices.add(row, self._post(row))
-            elif (time := edit_time(record.edited, None)) is not None:
-                notices.extend("edited", [row], [str(record.id)], [time])
-        return notices
-
-    def _checked(self, settings: Settings, latest_time: int | None) -> tuple[Batch, Ints] | None:
-        """As `items`, in a block of posts alone."""
-        if not self._fits(settings) or (times := self._times(settings, latest_time)) is None:
-            return None
-        ids = self._named([record.id for record in self.records], _POSITION)
-        batch = columns(settings, self.records, ids, self.sources, self._payload)
-        if batch.vectors is not None and not _within(
-            batch.vectors, MAX_NUMBER / 2**20, signed=True
-        ):
-            return None
-        if batch.costs is not None and not _within(batch.costs, MAX_NUMBER):
-            return None
-        return (
-            (batch, times) if batch.weights is None or _within(batch.weights, MAX_NUMBER) else None
+        is_open = (self.kinds == POST).tolist()
+        empty = (
+            without_content(rows) if "replaces" in rows.fields or "reopened" in rows.fields else []
         )
+        for row in [row for row in (*deleted, *empty) if is_open[row]]:
+            self._set(row, notice_of(rows.row(row), self.place(row), self.notation))
 
-    def _fits(self, settings: Settings) -> bool:
-        """Whether each record has what the objective reads, and nothing else that needs a check."""
-        records, features = self.records, settings.features
-        if "vectors" in features:
-            fits = {len(record.vector or ()) for record in records} == {settings.dimensions}
-        else:
-            fits = not [record for record in records if record.vector is not None]
-        if "keywords" in features:
-            fits &= not [r for r in records if r.text is None and r.keywords is None]
-        else:
-            fits &= not [r for r in records if r.weight and not 0 <= r.weight <= MAX_NUMBER]
-        return fits and not [r for r in records if r.frame and not 0 <= r.frame < 2**63]
+    def _set(self, row: int, outcome: Outcome) -> None:
+        self.kinds[row] = NOTHING
+        if isinstance(outcome, Notice | Broken):
+            self.kinds[row], self.others[row] = OTHER, outcome
 
-    def _times(self, settings: Settings, latest_time: int | None) -> Ints | None:
-        given = [record.time for record in self.records]
-        timed = given if None not in given else [time for time in given if time is not None]
-        try:
-            if not settings.windows:
-                check_times(timed)
-                return np.zeros(len(given), np.int64)
-            parsed = parse_times(timed)
-        except ValueError:
-            return None
-        if timed is not given:
-            rest = iter(parsed.tolist())
-            filled = [
-                self.found_at(row)[_TIME] if time is None else next(rest)
-                for row, time in enumerate(given)
-            ]
-            if None in filled:
-                return None
-            parsed = np.array(filled, np.int64)
-        return parsed if parsed.max() <= (latest_time or LATEST_MS) else None
-
-    def _named(self, names: list[Any], otherwise: int) -> list[str]:
+    def _names(self, field: str, otherwise: str, of_place: Callable[[Place], str]) -> list[str]:
+        names: Column = self.posts.column(field)
         if set(map(type, names)) == {str} and all(names):
             return names
+        others, rows = self.posts.column(otherwise), self.posts.owners
         return [
-            str(self.found_at(row)[otherwise] if name is None or name == "" else name)
-            for row, name in enumerate(names)
+            others[n] or of_place(self.place(rows[n])) if name is None or name == "" else str(name)
+            for n, name in enumerate(names)
         ]
-
-    def _payload(self, row: int) -> Payload:
-        return self._post(row).payload()
-
-    def _post(self, row: int) -> Post:
-        [post] = self.entry(row).outcomes
-        assert isinstance(post, Post)
-        return post
 
 
 def one_by_one(parts: Iterable[Entry | Block]) -> Iterator[Entry]:
     for part in parts:
         if isinstance(part, Block):
-            yield from map(part.entry, range(len(part.records)))
+            yield from part.entries()
         else:
             yield part
 
 
-def _within(numbers: Any, highest: float, signed: bool = False) -> bool:
-    """NaN, which a missing cost becomes, is not."""
-    return bool((-highest if signed else 0) <= numbers.min() and numbers.max() <= highest)
+def _with_a_row_for_each(count: int, rows: Columns) -> Columns:
+    """A value that holds nothing, such as an empty list, counts as one skipped record."""
+    has_a_row = np.zeros(count, np.bool_)
+    has_a_row[np.array(rows.owners, np.int64)] = True
+    empty = np.flatnonzero(~has_a_row).tolist()
+    return Columns.merged([rows, Columns.of_outcomes(empty, [SKIPPED] * len(empty))])

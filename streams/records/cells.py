@@ -43,8 +43,15 @@ def at_path(value: Any, path: str) -> Any:
     return unwrapped(value)
 
 
-def unescaped(text: str) -> str:
-    """Without Python's b'...', R's <U+XXXX>, and the three entities that Twitter writes."""
+def objects_in(value: object) -> list[dict[Any, Any]]:
+    """The objects in an array, or the one that a value is."""
+    return [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, dict)]
+
+
+def unescaped(text: Any) -> Any:
+    """A text without Python's b'...', R's <U+XXXX>, and the three entities that Twitter writes."""
+    if type(text) is not str or not ("&" in text or "<" in text or text[:1] == "b"):
+        return text
     if _BYTES.fullmatch(text):
         with (
             suppress(SyntaxError, ValueError, MemoryError, RecursionError),
@@ -73,30 +80,34 @@ def clean_id(value: Any) -> Any:
     """None if a float has rounded its last digits away."""
     if isinstance(value, float):
         return int(value) if value.is_integer() and abs(value) < 2**53 else None
-    if not isinstance(value, str):
+    if not isinstance(value, str) or value.isdecimal():
         return value
-    if guarded := re.fullmatch(r"""(?:="|')(\d+)"?|x(\d{15,})|(\d+)\.0""", value):  # against that
+    if guarded := re.fullmatch(
+        r"""(?:="|')(\d+)["']?|x(\d{15,})|(\d+)\.0""", value
+    ):  # against that
         return guarded[guarded.lastindex or 0]
     return None if _ROUNDED.fullmatch(value) else value
 
 
 def name_of(value: Any) -> str | None:
     """An id as text, or None if the value cannot be one."""
-    name = value if isinstance(value, str) and value.isdecimal() else clean_id(value)
+    name = clean_id(unwrapped(value))
     return str(name) or None if type(name) in (str, int) else None
 
 
 def names_in(value: Any) -> list[str]:
     """The ids in an array or in a table's cell."""
     entries = listed(value) if isinstance(value, str) else value
-    names = map(name_of, map(unwrapped, entries)) if isinstance(entries, list) else ()
+    names = map(name_of, entries) if isinstance(entries, list) else ()
     return [name for name in names if name]
 
 
-def earlier_ids(history: Any, own_id: Any) -> list[str]:
+def earlier_ids(history: Any, own_id: Any) -> list[str] | None:
     """The ids before a tweet's own in its edit history, which runs from oldest to newest."""
+    if isinstance(history, list) and len(history) < 2:
+        return None
     names, own = names_in(history), name_of(own_id)
-    return names[: names.index(own)] if own and own in names else []
+    return names[: names.index(own)] or None if own and own in names else None
 
 
 def is_true(value: Any) -> bool:

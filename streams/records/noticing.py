@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from sieves.arrays import Ints
 from sieves.changes import notices
 from sieves.changes.notices import FOREVER, NO_NOTICES, Notices
 from sieves.hashing import hash_strings
+from streams.records.blocks import DELETION, Block
 from streams.records.record import Notice, Post
+from streams.records.rows import picked
 
 
 class _Column:
-    """The notices of one kind: the record that each is in, what it names, and its time."""
+    """The notices of one kind: the row that each is in, what it names, and its time."""
 
     def __init__(self) -> None:
         self.places: list[int] = []
@@ -22,8 +25,22 @@ class _Column:
         self.times: list[int] = []
 
 
+def notices_in(block: Block) -> "NoticeCollector":
+    """The notices of a block's rows. An edit that does not fit the settings outdates too."""
+    collector, posts = NoticeCollector(), block.posts
+    if rows := block.rows_of(DELETION):
+        collector.extend("deleted", rows, list(map(str, picked(block.rows.fields["id"], rows))))
+    for row, outcome in block.others.items():
+        if isinstance(outcome, Notice):
+            collector.add(row, outcome)
+    marks = (posts.fields.get(name, ()) for name in ("edited", "replaces"))
+    for number in sorted({n for column in marks for n in compress(range(len(posts)), column)}):
+        collector.add(posts.owners[number], block.post(number))
+    return collector
+
+
 class NoticeCollector:
-    """Collects notices by the place of their record, and hashes them all at once."""
+    """Collects notices by their row, and hashes them all at once."""
 
     def __init__(self) -> None:
         self._kinds: dict[str, _Column] = defaultdict(_Column)
@@ -48,14 +65,14 @@ class NoticeCollector:
         column.names += names
         column.times += times
 
-    def fill_in(self, records: Ints) -> Notices:
+    def fill_in(self, records: Ints, record_of_row: Ints) -> Notices:
         """Give the notices in the order of the records, and write their columns in `records`."""
         if not self._kinds:
             return NO_NOTICES
         made, places = [], []
         for kind, column in sorted(self._kinds.items()):
             made.append(_made(kind, column))
-            places.append(np.array(column.places, np.int64))
+            places.append(record_of_row[column.places])
             if kind in ("deleted", "closed"):
                 records[:, DELETIONS] += np.bincount(places[-1], minlength=len(records))
         all_places = np.concatenate(places)

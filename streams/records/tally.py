@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from streams.common.errors import UsageError
 from streams.common.notes import note_no_weights
 from streams.records.record import Broken, Entry, Notice, Post
 
@@ -13,6 +14,8 @@ _SHOWN = 20
 
 
 class Tally:
+    """The counts of one run. Reading to the end fails if all that was read was rejected."""
+
     def __init__(self, report_all: bool = False) -> None:
         self.items = 0
         self.skipped = 0
@@ -47,6 +50,15 @@ class Tally:
                         self.notices += 1
                         self.deletions += outcome.is_deletion
                         yield outcome
+        self.check_not_all_rejected()
+
+    def check_not_all_rejected(self) -> None:
+        if (count := self.rejected.total()) and not (self.items or self.notices):
+            raise UsageError(
+                "the only record was rejected"
+                if count == 1
+                else f"all {count:,} records were rejected"
+            )
 
     def note_weights(self) -> None:
         if self.items and not self._weighted:

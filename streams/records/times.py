@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,32 +57,29 @@ def parse_time(value: object, zone: str | None = None, order: str | None = None)
     return time
 
 
-def parse_times(values: Sequence[Any]) -> Ints:
-    """As `parse_time` of each, but quick if all are ISO 8601 with a zone, or all whole numbers."""
-    times = None
-    with suppress(IndexError, TypeError, ValueError, OverflowError):
-        if isinstance(values[0], str):
+def times_at_once(values: Sequence[Any], order: str | None = None) -> Ints | None:
+    """What `parse_time` gives for each of some values, or None if it would fail for any."""
+    types = set(map(type, values))
+    with suppress(TypeError, ValueError, OverflowError):
+        if types == {int} and min(values) >= 0:
+            numbers = np.array(values, np.int64)
+            scales = 10 ** (3 * np.searchsorted([10**11, 10**14, 10**17], numbers, "right"))
+            times: Ints = np.where(
+                scales == 1, numbers * 1000, numbers // np.maximum(scales // 1000, 1)
+            )
+        else:
             # A time with no zone cannot be subtracted from one that has.
             moments = map(datetime.fromisoformat, values)
             times = np.array([(moment - _EPOCH) // _MILLISECOND for moment in moments], np.int64)
-        elif set(map(type, values)) == {int} and 0 <= min(values) <= max(values) < 1e14:
-            times = np.array(values, np.int64)
-            times[times < 1e11] *= 1000
-    if times is None or not _EARLIEST_MS <= times.min() <= times.max() < LATEST_MS:
-        return np.array([parse_time(value) for value in values], np.int64)
-    return times
-
-
-def check_times(values: Sequence[Any]) -> None:
-    """Raise if `parse_times` would."""
-    with suppress(TypeError, ValueError):
-        if (
-            min(values) > "1001"
-            and max(values) < "8999"
-            and all(map(datetime.fromisoformat, values))
-        ):
-            return
-    parse_times(values)
+        if _EARLIEST_MS <= times.min() <= times.max() < LATEST_MS:
+            return times
+    if not types <= {str, int, float, datetime}:
+        return None
+    try:
+        each = {value: parse_time(value, None, order) for value in set(values)}
+    except ValueError:
+        return None
+    return np.fromiter(map(each.__getitem__, values), np.int64, len(values))
 
 
 def date_order(cells: Iterable[str]) -> str | None:
@@ -109,6 +107,7 @@ def _milliseconds(value: object, zone: str | None, order: str | None) -> int:
     return math.floor(round(value / scale * 1000, 3))
 
 
+@lru_cache(maxsize=4096)  # the posts of a busy stream share their times
 def _moment(text: str, zone: str | None, order: str | None) -> datetime:
     if found := _TWITTER.fullmatch(text):
         month, day, clock, offset, year = found.groups()

@@ -24,8 +24,8 @@ from streams.kafka.reader import (
     timestamp_of,
 )
 from streams.kafka.topics import partition_counts, partition_name
+from streams.records.parser import Parser
 from streams.records.record import Entry
-from streams.records.values import Parser
 from streams.sources import recording
 from streams.sources.recording import Recorded
 

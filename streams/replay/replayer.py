@@ -14,7 +14,7 @@ from streams.kafka.feeding import ensure_input_topic
 from streams.kafka.tails import latest_event_time
 from streams.kafka.topics import partition_counts, topic_config
 from streams.kafka.writer import BULK_WRITING, Writer
-from streams.records.values import Parser
+from streams.records.parser import Parser
 from streams.replay.shift import Shift
 from streams.replay.time_fields import TimeFields
 from streams.replay.timeline import Dated, Timeline

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgpack
 
-from streams.records.values import looks_like_msgpack
+from streams.records.syntax import looks_like_msgpack
 
 Edit = Callable[[str, Any], Any]
 """A function from a key and a value under it to the new value, or to None to leave it."""

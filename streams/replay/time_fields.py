@@ -11,9 +11,10 @@ from itertools import combinations, count
 
 from msgspec import Struct
 
-from streams.records.aliases import layout_of, simplified
+from streams.records.meanings import field_of
+from streams.records.parser import Parser
 from streams.records.record import Broken, Notice, Outcome, Post
-from streams.records.values import Parser
+from streams.records.spelling import simplified
 from streams.replay.splicing import spliced
 from streams.replay.time_forms import (
     LATEST_WRITTEN,
@@ -24,6 +25,7 @@ from streams.replay.time_forms import (
 
 _TIME_OF_AN_ENVELOPE = re.compile(
     r"ts|time_[mun]s|(__|__source_)?ts_ms|timestamp(_ms|Ms)|event_at|redacted_at"
+    r"|indexed(At|_at)|updated|(date|edited)_unixtime"
 )
 # Mastodon's stream and kcat hold a record as a string under this key.
 _INNER_RECORD = "payload"
@@ -126,7 +128,7 @@ class TimeFields:
         return (
             key == _INNER_RECORD
             or simplified(key) in self._users_keys
-            or bool({"time", "edited"} & layout_of((key,)).places.keys())
+            or field_of(key) in ("time", "edited")
             or bool(_TIME_OF_AN_ENVELOPE.fullmatch(key))
         )
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 from confluent_kafka import Message
@@ -14,11 +15,10 @@ from coordinator.worker.arrivals import Arrivals
 from coordinator.worker.worker import Worker
 from sieves.arrays import Ints
 from streams.common.errors import RunError
-from streams.kafka.reader import Reader, offset_of, outcomes_of, partition_of, timestamp_of
-from streams.records.batching import Batcher
-from streams.records.blocks import Block
+from streams.kafka.reader import Reader, block_of, partition_of
+from streams.records.batching import Items
+from streams.records.parser import Parser, Unframing
 from streams.records.record import MAX_AHEAD_MS, Broken
-from streams.records.values import Parser, Unframing
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,7 @@ class Intake:
         self._worker = worker
         self._reader = reader
         self._on_broken = on_broken
+        self._parser: Parser | None = None
         self._beyond_end: dict[str, tuple[int, float]] = {}  # the end, and when we found it
 
     def restart(self, partition: str) -> None:
@@ -73,20 +74,14 @@ class Intake:
 
     def _decoded(self, messages: list[Message], present: int) -> Arrivals:
         settings, latest_time = self._worker.settings, present + MAX_AHEAD_MS
-        batcher, parser = Batcher(settings, latest_time), Parser(settings.reading, self._unframer)
-        keys = list(map(Message.key, messages)) if parser.key_is_id else []
-        values = [] if self._unframer and keys else [message.value() for message in messages]
-        if values and (records := parser.plain(values, keys)):
-            block = Block(records, lambda row: _found_at(messages[row]))
-            if checked := block.items(settings, latest_time):
-                return block.arrivals(*_places(messages), *checked)
-        for message in messages:
-            partition = partition_of(message)
-            if broken := batcher.add(
-                partition, offset_of(message), outcomes_of(message, partition, parser)
-            ):
-                self._on_broken(message, broken)
-        return batcher.arrivals()
+        if self._parser is None or self._parser.reading != settings.reading:
+            self._parser = Parser(settings.reading, self._unframer)
+            self._parser.explain(",".join(settings.topics))
+        items = Items(block := block_of(messages, self._parser), settings, latest_time)
+        owners = block.rows.owners
+        for owner, rows in groupby(items.rejected, owners.__getitem__):
+            self._on_broken(messages[owner], [items.rejected[row] for row in rows])
+        return items.arrivals(*_places(messages), np.array(owners, np.int64))
 
     def _recover(self, partition: str) -> None:
         wanted = self._worker.buffers.partitions[partition].next_offset
@@ -121,11 +116,6 @@ class Intake:
                 )
             elif time.monotonic() - found_at > patience:
                 progress.rewind(end)
-
-
-def _found_at(message: Message) -> tuple[str, str, int | None]:
-    partition = partition_of(message)
-    return f"{partition}:{offset_of(message)}", partition, timestamp_of(message)
 
 
 def _places(messages: list[Message]) -> tuple[list[str], Ints, Ints]:

@@ -8,8 +8,8 @@ from streams.kafka.connection import Connection
 from streams.kafka.reader import BULK_READING, Reader, outcomes_of, partition_of
 from streams.kafka.registry_gate import RegistryGate
 from streams.kafka.reports import Stall
+from streams.records.parser import Parser
 from streams.records.record import Broken, Post
-from streams.records.values import Parser
 
 _SETTLE = 1.0
 

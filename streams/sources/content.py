@@ -66,8 +66,8 @@ class Content(io.RawIOBase):
 
     def take(self, size: int) -> bytes:
         """That many bytes or a few more, unless they end before."""
-        pieces, self._unread = [self._unread], b""
-        size -= len(pieces[0])
+        size -= len(self._unread)
+        pieces, self._unread = [self._unread] if self._unread else [], b""
         while size > 0 and (more := self._more(size)):
             pieces.append(more)
             size -= len(more)

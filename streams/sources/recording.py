@@ -13,8 +13,8 @@ from msgspec import Struct
 
 from coordinator.protocol.wire import Count
 from streams.common.errors import UsageError
+from streams.sources.msgpack_values import msgpack_values
 from streams.sources.opening import Content
-from streams.sources.sequences import msgpack_values
 
 log = logging.getLogger(__name__)
 

@@ -14,18 +14,18 @@ from coordinator.worker.arrivals import DELETIONS, PARTITION, REJECTED, SKIPPED
 from sieves.changes.notices import FOREVER, closures, deletions, edits, reopenings
 from sieves.hashing import hash_strings
 from streams.local.summarizing import batches_of
-from streams.records.batching import Batcher
-from streams.records.blocks import Block, one_by_one
-from streams.records.keys import id_in
+from streams.records.blocks import one_by_one
+from streams.records.message_keys import id_in
+from streams.records.parser import Parser
 from streams.records.record import Broken, Notice, Post, Skipped
 from streams.records.tally import Tally
-from streams.records.values import Parser
 from streams.sources import recording
 from streams.sources.files import Files
 from streams.sources.ordering import in_time_order
 from tests.support.commands import json_lines, sievecast, summary_of, write_records
 from tests.support.needs import ROOT, shared_data
 from tests.support.pipelines import Pipeline, counted
+from tests.support.reading import arrivals_of, block_of, outcomes_of
 
 NINE, AT_NINE = 1_709_629_200_000, "2024-03-05T09:00:00Z"
 TEN, AT_TEN = NINE + 3_600_000, "2024-03-05T10:00:00Z"
@@ -188,7 +188,7 @@ def test_each_layouts_notice_is_read_and_survives_as_a_plain_record(value, expec
         ({"deleted": True, "id": "", "x": 1}, "no id of a post"),
         ({"deleted": True, "source": "a", "text": "Storm"}, "has no id"),
         ({"deleted": True, "author": "a", "body": "Storm"}, "has no id"),
-        ({"deleted": True, "source": "a", "post_id": "1"}, "--id-field"),
+        ({"deleted": True, "source": "a", "ref": "1"}, "--id-field"),
         ({"deleted": True, "source": "a", "local_id": "1"}, "--id-field"),
         ({"deleted": True, "source": "a", "id": 1.765e18}, "lost digits"),
         ({"deleted": True, "source": "a", "id": [17]}, "neither a string nor an integer"),
@@ -333,12 +333,8 @@ def test_each_record_has_its_notices_and_counts_whatever_the_settings():
         {"source": "a", "reopened": True, "time": TEN},
         firehose("tweet_edit", id="5", edit_tweet_ids=["3", "4", "5"]),
     ]
-    batcher = Batcher(Settings(windows=Windows(1000, 1000), algorithm="cslg", worth=1.0))
-    for offset, value in enumerate(messages):
-        batcher.add(
-            "t", offset, Parser().message_outcomes(json.dumps(value).encode(), "t", 0, None)
-        )
-    arrivals = batcher.arrivals()
+    settings = Settings(windows=Windows(1000, 1000), algorithm="cslg", worth=1.0)
+    arrivals = arrivals_of(block_of(messages), settings)
     counts = arrivals.records[:, [SKIPPED, DELETIONS, REJECTED]].tolist()
     assert counts == [[3, 2, 0], [0, 0, 0], [0, 0, 0], [1, 0, 0], [1, 0, 0]]
     expected = [
@@ -353,29 +349,25 @@ def test_each_record_has_its_notices_and_counts_whatever_the_settings():
         assert sorted(found) == sorted(notice.item() for notice in notices)
 
 
-def test_plain_notices_stay_on_the_quick_way(tmp_path):
+def test_notices_go_to_the_first_buffer(tmp_path):
     records = [{"id": "0", "deleted": True}, {"source": "s2", "deleted": True}]
     records += [
         {"id": n, "source": f"s{n}", "source_id": n, "text": "a", "edited": TEN} for n in (1, 2, 3)
     ]
     records += [{"source": 3, "reopened": True, "time": TEN}]
     [block] = Files([str(write_records(tmp_path / "posts.jsonl", records))]).parts()
-    assert isinstance(block, Block)
-    assert len(block.items(Settings())[0]) == 3
     for way in ([block], one_by_one([block])):
         [arrivals] = batches_of(way, Settings())
         assert arrivals.records[:, PARTITION].tolist() == [0, 0, 0, 1, 2, 0]
         assert (len(arrivals.notices), arrivals.records[:, DELETIONS].sum()) == (6, 2)
 
 
-def test_tombstones_stay_on_the_quick_way():
-    for encode in (msgspec.json.encode, msgspec.msgpack.encode):
-        values, keys = [None, encode({"text": "a"}), None], [b"1", b"2", b'{"id": 3}']
-        block = Block(Parser(KEYED).plain(values, keys), lambda row: ("here", "t:0", None))
-        arrivals = block.arrivals(["t:0"], 0, [0, 1, 2], *block.items(Settings()))
-        assert arrivals.items.keys.tolist() == hash_strings(["2"]).tolist()
-        assert arrivals.notices.tolist() == deletions(hash_strings(["1", "3"])).tolist()
-    assert Parser(KEYED).plain([None], [None]) is None
+@pytest.mark.parametrize("encode", [msgspec.json.encode, msgspec.msgpack.encode])
+def test_tombstones_delete_among_other_messages(encode):
+    values, keys = [None, encode({"text": "a"}), None, None], [b"1", b"2", b'{"id": 3}', None]
+    arrivals = arrivals_of(block_of(values, keys, **KEYED))
+    assert arrivals.items.keys.tolist() == hash_strings(["2"]).tolist()
+    assert arrivals.notices.tolist() == deletions(hash_strings(["1", "3"])).tolist()
 
 
 @pytest.mark.parametrize(
@@ -404,8 +396,8 @@ def test_a_key_does_not_rename_an_account_an_original_or_several_records():
     assert read({"source": "a", "deleted": True}, b"a", **KEYED) == closed("a")
     assert read({"source": "a", "deleted": True}, b"17", **KEYED) == gone("17", None, "a")
     assert read(RETWEET | {"retweeted_status": TWEET}, b"8", **KEYED).id == "7"
-    both = Parser(KEYED).message(b'[{"id": 1, "text": "a"}, {"id": 2, "text": "b"}]', b"3")
-    assert [record.id for record in both] == [1, 2]
+    both = outcomes_of([{"id": 1, "text": "a"}, {"id": 2, "text": "b"}], b"3", **KEYED)
+    assert [record.id for record in both] == ["1", "2"]
     assert read(dumped(None, key="17"), **KEYED) == gone("17", TEN)
 
 
@@ -529,7 +521,7 @@ def test_keys_and_tombstones_reach_workers_and_agents(pipeline, role):
     ("name", "content"),
     [
         ("a.csv", "author,text,deleted\nquay,Ferries halted,false\nquay,,true\n"),
-        ("d.csv", "post_id,author,text,deleted\n1,quay,Ferries halted,false\n2,quay,,true\n"),
+        ("d.csv", "ref,author,text,deleted\n1,quay,Ferries halted,false\n2,quay,,true\n"),
         (
             "b.jsonl",
             '{"author":"quay","text":"Ferries"}\n{"author":"quay","text":null,"deleted":true}',

@@ -9,9 +9,9 @@ import pytest
 
 from streams.common.errors import UsageError
 from streams.records.record import MAX_RECORD_BYTES, Broken, Post, Skipped
-from streams.records.values import Parser
 from streams.sources.files import Files
 from streams.sources.ordering import in_time_order
+from tests.support.reading import outcomes_of
 
 NINE = 1_709_629_200_000
 RECORDS = [
@@ -174,9 +174,8 @@ def test_damaged_files_never_crash_a_reader(read, form):
 
 
 def test_a_message_is_json_or_msgpack_and_a_tombstone_is_skipped():
-    parse_message = Parser().message
-    assert parse_message(msgpack.packb(RECORDS)) == parse_message(json.dumps(RECORDS).encode())
-    assert parse_message(None) == parse_message(b"null") == parse_message(b"[]") == [Skipped()]
+    assert outcomes_of(msgpack.packb(RECORDS)) == outcomes_of(json.dumps(RECORDS).encode())
+    assert outcomes_of(None) == outcomes_of(b"null") == outcomes_of(b"[]") == [Skipped()]
 
 
 @pytest.mark.parametrize("run_length", [3, 50, 1000])

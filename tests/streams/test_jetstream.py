@@ -13,8 +13,8 @@ from aiohttp.test_utils import TestServer
 from streams.ingest.following import LostError
 from streams.ingest.jetstream import Jetstream
 from streams.ingest.jetstream_cursor import Cursor, Stamp
+from streams.records.parser import Parser
 from streams.records.record import Post, Skipped
-from streams.records.values import Parser
 
 LEXICON = "network.bsky.jetstream.subscribeEvents"
 FIRST_US, POSTS, BATCH = 1_709_650_800_000_000, 30, 10
@@ -169,7 +169,7 @@ def test_each_version_is_asked_in_its_own_words(query):
 
 def test_saved_events_of_either_version_are_the_same_post():
     def parsed(value):
-        return Parser().json(json.dumps(value))
+        return Parser().message_outcomes(json.dumps(value).encode(), "t:0", 0, None)
 
     message = event(3, "v2", 7)
     assert parsed(message) == parsed(message["payload"]) == parsed(event(3, "v1", 7))

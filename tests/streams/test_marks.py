@@ -5,12 +5,10 @@ import json
 import msgspec
 import pytest
 
-from coordinator.state.settings import Settings
-from streams.records.blocks import Block
-from streams.records.record import complete
-from streams.records.values import Parser
+from streams.records.parser import Parser
 from streams.sources.files import Files
 from tests.support.commands import sievecast, write_records
+from tests.support.reading import arrivals_of, block_of, outcomes_of
 
 THEN, NOW = "2020-01-01T08:00:00Z", "2024-03-05T09:00:00Z"
 TWEET = {"id": "1", "text": "Bridge reopens", "created_at": THEN}
@@ -28,9 +26,8 @@ BOOST = STATUS | {"created_at": NOW, "content": "", "spoiler_text": "", "reblog"
 
 def shown(value):
     """The summary's item for a value, which must be the same after `produce` has sent it on."""
-    [post] = complete(Parser().value(value), "here", "file", None)
-    records = Parser().plain([msgspec.json.encode(post.plain())])
-    batch, _ = Block(records, lambda row: ("there", "topic", None)).items(Settings())
+    [post] = outcomes_of(value)
+    batch = arrivals_of(block_of([msgspec.json.encode(post.plain())])).items
     assert batch.payloads[0] == post.payload()
     return post.payload()
 

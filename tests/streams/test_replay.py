@@ -9,8 +9,8 @@ from aiokafka.partitioner import murmur2
 
 from coordinator.state.summary import iso_time
 from streams.common.errors import UsageError
+from streams.records.parser import Parser
 from streams.records.times import parse_time
-from streams.records.values import Parser
 from streams.replay.shift import Shift
 from streams.replay.time_fields import TimeFields
 from streams.replay.timeline import Timeline

@@ -12,18 +12,17 @@ import msgspec
 import numpy as np
 import pytest
 
-from coordinator.state.settings import Settings
 from streams.common.errors import UsageError
-from streams.records.batching import Batcher
 from streams.records.numbers import parse_number
+from streams.records.parser import Parser
 from streams.records.record import Broken, Notice, Post, Skipped
 from streams.records.tally import Tally
 from streams.records.times import parse_time
-from streams.records.values import Parser
 from streams.sources.files import Files
 from tests.support.commands import json_lines, sievecast, summary_of
 from tests.support.needs import ROOT, shared_data
 from tests.support.pipelines import counted
+from tests.support.reading import arrivals_of, block_of
 
 SHAPES = ROOT / "tests/fixtures/shapes"
 EXPECTED = {
@@ -337,8 +336,10 @@ def test_a_missing_weight_is_told_once():
 
 @pytest.mark.parametrize("indent", [None, 1])
 def test_a_huge_json_array_is_streamed(tmp_path, indent, monkeypatch):
-    for module in ("lines", "documents", "sequences"):
+    for module in ("lines", "documents", "json_files"):
         monkeypatch.setattr(f"streams.sources.{module}.MAX_RECORD_BYTES", 2**14)
+    monkeypatch.setattr("streams.sources.encoded.RUN_BYTES", 2**12)
+    monkeypatch.setattr("streams.sources.json_files.RUN_BYTES", 2**12)
     (path := tmp_path / "all.json").write_text(
         json.dumps([{"text": f'{n} "}}]\\' * 60} for n in range(4000)], indent=indent)
     )
@@ -387,7 +388,7 @@ def mutated(value, rng):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_mutated_record_ends_as_an_item_a_skip_or_a_rejection(seed):
-    rng, parser, kinds = random.Random(seed), Parser(), set()
+    rng = random.Random(seed)
     lines = [
         line
         for name in BY_LINE
@@ -410,20 +411,24 @@ def test_a_mutated_record_ends_as_an_item_a_skip_or_a_rejection(seed):
         frame,
         frame,
     ]
-    batcher = Batcher(Settings())
-    for offset in range(1000):
+    messages = []
+    for _ in range(1000):
         value = mutated(rng.choice(values), rng)
         data = bytearray(json.dumps(value).encode())
         if rng.random() < 0.3 and "1180591620717411303424" not in str(value):
             data = bytearray(msgpack.packb(value, unicode_errors="surrogatepass"))
         if rng.random() < 0.2:
             data[rng.randrange(len(data))] = rng.randrange(256)
-        outcomes = parser.message_outcomes(bytes(data), "topic:0", offset, None)
-        assert outcomes
-        kinds.update(map(type, outcomes))
-        batcher.add("topic:0", offset, outcomes)
-    assert kinds == {Post, Notice, Skipped, Broken}
-    assert msgspec.json.encode(list(batcher.arrivals().items.payloads))
+        messages.append(bytes(data))
+    entries = list((block := block_of(messages)).entries())
+    assert len(entries) == len(messages)
+    assert {type(one) for entry in entries for one in entry.outcomes} == {
+        Post,
+        Notice,
+        Skipped,
+        Broken,
+    }
+    assert msgspec.json.encode(list(arrivals_of(block).items.payloads))
 
 
 def test_no_text_of_a_post_reaches_the_csv_of_compare(tmp_path):

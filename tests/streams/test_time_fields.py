@@ -8,8 +8,8 @@ import msgpack
 import msgspec
 import pytest
 
+from streams.records.parser import Parser
 from streams.records.record import Post
-from streams.records.values import Parser
 from streams.replay.time_fields import TimeFields
 
 SHAPES = Path(__file__).parents[1] / "fixtures" / "shapes"

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from streams.common.errors import UsageError
+from streams.records.meanings import field_of
 from streams.sources.tables.guessing import guess_content, guess_details
 from streams.sources.tables.kinds import is_number, mostly
-from streams.sources.tables.names import CONTENT, can_delete, field_of, listed
+from streams.sources.tables.names import CONTENT, can_delete, listed
 from streams.sources.tables.options import FieldOptions
 
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
 
+from streams.records.meanings import field_of
 from streams.sources.tables.kinds import is_date, is_missing, is_number, mostly, word_count
-from streams.sources.tables.names import field_of, numbered_series
+from streams.sources.tables.names import numbered_series
 
 Columns = Mapping[int, Sequence[str]]
 """The first cells of some columns, by their places."""

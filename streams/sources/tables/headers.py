@@ -10,8 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from streams.records.meanings import field_of
 from streams.sources.tables.kinds import columns_of, is_missing, is_value, mostly, word_count
-from streams.sources.tables.names import CONTENT, can_delete, field_of, is_usual_name
+from streams.sources.tables.names import CONTENT, can_delete, is_usual_name
 from streams.sources.tables.options import FieldOptions
 from streams.sources.tables.rows import Sample
 

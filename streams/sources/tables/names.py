@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from streams.common.errors import UsageError
-from streams.records.aliases import layout_of
+from streams.records.meanings import field_of
 
 CONTENT = frozenset({"text", "keywords", "vector"})
 """The fields that can be summarised."""
@@ -15,24 +15,6 @@ _OTHER_NAMES = frozenset(
     rating remark remarks response review reviews sentence sentences sentiment status subject
     summary tag target texts title topic tweets type utterance value""".split()  # noqa: SIM905
 )
-_FIELD_OF_MEANING = {
-    "author": "source",
-    "other_source": "source",
-    "date": "time",
-    "count": "weight",
-}
-
-
-def field_of(name: str) -> str | None:
-    """The field that a column of this name stands for, or None if the name is not known.
-
-    The reader acts on text, keywords, vector, id, source, time, weight, cost, deleted and
-    reopened. Any other answer only tells it that the name is a usual one.
-    """
-    for meaning, places in layout_of((name,)).places.items():
-        if (name, "") in places:
-            return _FIELD_OF_MEANING.get(meaning, meaning)
-    return None
 
 
 def is_usual_name(cell: str) -> bool:

@@ -5,13 +5,14 @@ from dataclasses import replace
 from itertools import chain, compress
 
 from streams.common.errors import UsageError
+from streams.records.meanings import field_of
 from streams.records.record import Broken
 from streams.records.times import date_order
 from streams.sources.tables.columns import choose_columns
 from streams.sources.tables.conventions import are_serial_dates, decimal_of
 from streams.sources.tables.headers import find_header, usual_width
 from streams.sources.tables.kinds import columns_of
-from streams.sources.tables.names import field_of, unique_names
+from streams.sources.tables.names import unique_names
 from streams.sources.tables.options import FieldOptions
 from streams.sources.tables.quotes import decode_json, json_columns
 from streams.sources.tables.rows import ROWS_AHEAD, Cells, Omitted, Rows, Sample, sample_of

@@ -12,7 +12,9 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 from streams.common.errors import UsageError
-from streams.records.record import Broken, Entry, Record, complete
+from streams.records.outcomes import Place
+from streams.records.parser import Parser
+from streams.records.record import Broken, Entry
 from streams.sources.containers.kinds import MEDIA, Kind
 from streams.sources.containers.members import STANDARD_INPUT, Member, Members
 from streams.sources.content import Damage
@@ -82,8 +84,8 @@ class VideoReader:
 
         vector = self.encoder(frame.picture).round(5).tolist()
         small = thumbnail(frame.picture, frame.pixel_aspect)
-        record = Record(time=seconds, vector=vector, frame=index, thumbnail=small)
-        return Entry(id, complete([record], id, source, None))
+        record = {"time": seconds, "vector": vector, "frame": index, "thumbnail": small}
+        return Parser().entry(record, Place(id, source))
 
     @cached_property
     def encoder(self) -> "Encoder":
