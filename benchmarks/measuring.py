@@ -21,6 +21,13 @@ def timed(work: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result
     return min(runs), result
 
 
+def processor_seconds(work: Callable[[], object]) -> float:
+    """The time that all the threads of this process spend on some work."""
+    started = time.process_time()
+    work()
+    return time.process_time() - started
+
+
 def in_own_process(function: Callable[..., _Result], *arguments: Any) -> _Result:
     """So that its peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:

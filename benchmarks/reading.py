@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.data import continued, repeated, whole_tweets, with_deletions
-from benchmarks.measuring import in_own_process, peak_mebibytes, timed
+from benchmarks.measuring import in_own_process, peak_mebibytes, processor_seconds, timed
+from benchmarks.networks import jetstream_events, mastodon_statuses
 from streams.cli.app import app
 
 POSTS = 750_000
@@ -40,20 +41,22 @@ def _parse(path: Path) -> None:
             json.loads(line)
 
 
-def _as_tweet(line: bytes) -> bytes:
-    post = json.loads(line)
-    names = {"id": "id_str", "time": "created_at", "text": "full_text", "weight": "retweet_count"}
-    tweet = {theirs: post[ours] for ours, theirs in names.items()}
-    return json.dumps(tweet | {"user": {"screen_name": post["source"]}}).encode()
-
-
 def against_parsing() -> None:
-    for name, count, shape in (("plain records", POSTS, bytes), ("tweets", 75_000, _as_tweet)):
-        with file_of(map(shape, repeated("news", count))) as path:
-            ours, summary = timed(partial(summary_of, path), 3)
-            parsing, _ = timed(partial(_parse, path), 3)
+    """Processor time. The runs alternate, so that a slow spell of the machine hits both sides."""
+    for name, lines in (
+        ("tweets", whole_tweets(40)),
+        ("Jetstream events", jetstream_events(POSTS)),
+        ("Mastodon statuses", mastodon_statuses(300_000)),
+        ("plain records", repeated("news", POSTS)),
+    ):
+        with file_of(lines) as path:
+            summary = summary_of(path)
+            works = partial(summary_of, path), partial(_parse, path)
+            runs = [list(map(processor_seconds, works)) for _ in range(5)]
+        ours, parsing = map(min, zip(*runs, strict=True))
+        count = summary["stats"]["items_seen"] + summary["stats"]["items_skipped"]
         print(
-            f"summarize, {summary['stats']['items_seen']:,} {name}: {count / ours:,.0f} posts/s,",
+            f"summarize, {count:,} {name} under {summary['objective']}: {count / ours:,.0f}/s,",
             f"{ours / parsing:.2f} times the {parsing:.2f} s of json alone",
         )
 

@@ -8,14 +8,16 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from itertools import islice
 from typing import Any
 
 import faust
 import numpy as np
 
 from benchmarks.cluster import apache_kafka, fill
-from benchmarks.data import repeated, with_deletions
+from benchmarks.data import repeated, whole_tweets, with_deletions
 from benchmarks.measuring import in_own_process
+from benchmarks.networks import jetstream_events, mastodon_statuses
 from streams.cli.demo.pipeline import Member
 from streams.common.processes import free_port, running
 from streams.kafka.connection import Connection
@@ -25,7 +27,8 @@ from streams.kafka.topics import named_partition, partition_name
 from streams.kafka.writer import PROMPT_WRITING, Writer
 from streams.services import metrics
 
-PARTITIONS, MESSAGES, FOR_FAUST, TRIALS = 4, 1_500_000, 300_000, 200
+PARTITIONS, TRIALS = 4, 200
+MESSAGES, WHOLE_RECORDS, FOR_FAUST = 1_500_000, 500_000, 300_000
 
 
 class _Rate:
@@ -70,8 +73,8 @@ def _rate_of(brokers: str, name: str, total: int, *commands: list[str]) -> float
     return rate.per_second
 
 
-def _bare_loop(brokers: str, topic: str) -> float:
-    rate, count = _Rate(MESSAGES), 0
+def _bare_loop(brokers: str, topic: str, total: int) -> float:
+    rate, count = _Rate(total), 0
     with closing(
         Connection(brokers).consumer(BULK_READING, {"enable.partition.eof": False})
     ) as consumer:
@@ -111,14 +114,26 @@ def _report(name: str, ours: float, other: str, theirs: float) -> None:
 
 
 def throughput() -> None:
-    with apache_kafka() as connection:
-        brokers = connection.brokers
-        for topic in ("news", "frames"):
-            fill(connection, topic, PARTITIONS, repeated(topic, MESSAGES))
-            coordinator = ["coordinator", "--topics", topic, "-k", "50"]
-            bare = in_own_process(_bare_loop, brokers, topic)
-            ours = _rate_of(brokers, f"of-{topic}", MESSAGES, coordinator, ["worker"])
-            _report(f"one worker, {topic}", ours, "a bare loop", bare)
+    """The runs alternate, and each side's best counts."""
+    for topic, total, lines in (
+        ("tweets", WHOLE_RECORDS, islice(whole_tweets(100), WHOLE_RECORDS)),
+        ("jetstream", MESSAGES, jetstream_events(MESSAGES)),
+        ("mastodon", WHOLE_RECORDS, mastodon_statuses(WHOLE_RECORDS)),
+        ("news", MESSAGES, repeated("news", MESSAGES)),
+        ("frames", MESSAGES, repeated("frames", MESSAGES)),
+    ):
+        with apache_kafka() as connection:
+            fill(connection, topic, PARTITIONS, lines)
+            commands = ["coordinator", "--topics", topic, "-k", "50"], ["worker"]
+            runs = [
+                (
+                    _rate_of(connection.brokers, f"run{run}", total, *commands),
+                    in_own_process(_bare_loop, connection.brokers, topic, total),
+                )
+                for run in range(3)
+            ]
+        ours, bare = map(max, zip(*runs, strict=True))
+        _report(f"one worker, {topic}", ours, "a bare loop", bare)
 
 
 def cost_of_deletions() -> None:
