@@ -1,5 +1,6 @@
 """The `summarize` command: against parsing alone, on a longer stream, and how soon it starts."""
 
+import gc
 import io
 import json
 import subprocess
@@ -28,8 +29,9 @@ def file_of(lines: Iterable[bytes]) -> Iterator[Path]:
 
 
 def summary_of(path: Path, *options: str) -> Any:
-    import streams.cli.main  # noqa: F401 (it registers the commands)
+    from streams.cli.main import OBJECTS_PER_COLLECTION  # which also registers the commands
 
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
         app(["summarize", str(path), "-k", "50", "--json", *options])
     return json.loads(printed.getvalue().splitlines()[-1])

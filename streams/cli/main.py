@@ -27,7 +27,7 @@ from streams.common.errors import RunError
 
 log = logging.getLogger(__name__)
 
-_OBJECTS_PER_COLLECTION = 50_000
+OBJECTS_PER_COLLECTION = 50_000
 """The garbage collector's threshold.
 
 Importing Numba makes some hundred thousand objects, and next to no garbage.
@@ -57,7 +57,7 @@ def main() -> NoReturn:
 
 def run(commands: typer.Typer) -> NoReturn:
     """Run the command that the process's arguments name, and exit."""
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     logs.start(timestamps=False)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup

@@ -2,9 +2,7 @@
 
 import sys
 import zlib
-from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, compress, filterfalse, groupby, islice, repeat
 from typing import TypeVar, cast
 
@@ -25,7 +23,6 @@ from streams.text.wording import read_words
 MAX_BUFFERS = 64
 _BUFFERS = [str(number) for number in range(MAX_BUFFERS)]
 _BATCH_RECORDS = 4096
-_BLOCKS_AHEAD = 2
 _LOOK_AHEAD = 100 * FIRST_ITEMS
 
 
@@ -50,11 +47,12 @@ def fit(requested: RequestedSettings, entries: Iterable[_Part]) -> tuple[Setting
 def batches_of(parts: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:
     """Each row is a record of its own, since those of an array may come from different sources."""
     tally, buffers, offset = Tally(), _BufferNumbers(), 0
-    for items in _items_ahead(_in_blocks(parts), settings):
+    for block in _in_blocks(parts):
+        items = Items(block, settings)
         for row, broken in items.rejected.items():
-            tally.reject(items.block.position(row), broken)
+            tally.reject(block.position(row), broken)
         tally.items += len(items.rows)
-        rows = np.arange(len(items.block.rows))
+        rows = np.arange(len(block.rows))
         yield items.arrivals(_BUFFERS, buffers.of_rows(items), rows + offset, rows)
         offset += len(rows)
     tally.check_not_all_rejected()
@@ -67,17 +65,6 @@ def _in_blocks(parts: Iterable[Entry | Block]) -> Iterator[Block]:
         else:
             while entries := list(islice(run, _BATCH_RECORDS)):
                 yield Block.of_entries(cast(list[Entry], entries))
-
-
-def _items_ahead(blocks: Iterable[Block], settings: Settings) -> Iterator[Items]:
-    """A second thread tokenises a block, which needs no interpreter, while the next is parsed."""
-    with ThreadPoolExecutor(1) as thread:
-        ahead: deque[Future[Items]] = deque()
-        for block in blocks:
-            ahead.append(thread.submit(Items, block, settings))
-            if len(ahead) > _BLOCKS_AHEAD:
-                yield ahead.popleft().result()
-        yield from map(Future.result, ahead)
 
 
 def summarize_entries(

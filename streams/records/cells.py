@@ -12,7 +12,6 @@ import msgspec
 _BYTES = re.compile(r"""b(['"]).*\1""", re.DOTALL)
 _R_ESCAPE = re.compile(r"<U\+([0-9A-F]{4,8})>")
 _R_BYTES = re.compile(r"(?:<[89a-f][0-9a-f]>)+")
-_ENTITIES = {"&amp;": "&", "&lt;": "<", "&gt;": ">"}
 _TRUE = {"true", "t", "yes", "y", "1", "1.0"}
 _ROUNDED = re.compile(r"\d([.,]\d+)?e\+?\d\d", re.IGNORECASE)
 
@@ -64,9 +63,7 @@ def unescaped(text: Any) -> Any:
         text = _R_ESCAPE.sub(lambda found: chr(min(int(found[1], 16), 0x10FFFF)), text)
         text = _R_BYTES.sub(_decoded_run, text)
         text = text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")  # join the halves
-    return (
-        re.sub("&(?:amp|lt|gt);", lambda found: _ENTITIES[found[0]], text) if "&" in text else text
-    )
+    return text.replace("&lt;", "<").replace("&gt;", ">").replace("&amp;", "&")
 
 
 def _decoded_run(found: re.Match[str]) -> str:
@@ -91,6 +88,8 @@ def clean_id(value: Any) -> Any:
 
 def name_of(value: Any) -> str | None:
     """An id as text, or None if the value cannot be one."""
+    if type(value) is str and value.isdecimal():  # as most are
+        return value
     name = clean_id(unwrapped(value))
     return str(name) or None if type(name) in (str, int) else None
 

@@ -1,10 +1,11 @@
 """Lookups that give true or false, by which a layout knows its records."""
 
 import operator
+import re
 from itertools import repeat
 
 from sieves.arrays import Mask
-from streams.records.lookups import ALWAYS, NOTHING, Condition, Lookup, Path, mask_of
+from streams.records.lookups import ALWAYS, NOTHING, Condition, Lookup, Only, Path, mask_of
 from streams.records.rows import Rows
 
 
@@ -33,6 +34,23 @@ class Is(Condition):
     def _mask(self, rows: Rows) -> Mask | None:
         column = self.parts[0].read(rows)
         return None if column is None else mask_of(map(self._values.__contains__, column))
+
+
+class Matches(Condition):
+    """Whether a value is a string that starts with a pattern.
+
+    With `few_values`, each different one is tried once.
+    """
+
+    def __init__(self, part: Lookup | str, pattern: re.Pattern[str], few_values: bool = False):
+        super().__init__(Only(part, {str}))
+        self._match, self._has_few_values = pattern.match, few_values
+
+    def _mask(self, rows: Rows) -> Mask | None:
+        column, match = self.parts[0].read(rows), self._match
+        if column is None or (self._has_few_values and not any(map(match, {*column} - {None}))):
+            return None
+        return mask_of([one is not None and match(one) is not None for one in column])
 
 
 class HasColumn(Condition):

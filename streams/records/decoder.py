@@ -7,7 +7,7 @@ to never depends on the records before it. Only the speed does.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import compress, filterfalse
 from operator import attrgetter
 from typing import Any, NamedTuple, TypedDict
@@ -20,8 +20,8 @@ from streams.records.spelling import Keys
 from streams.records.syntax import JSON, Syntax
 
 _MOST_KEYS = 400
-_BATCH_BYTES = 2**20
-_SMALLEST_BATCH = 100
+_BATCH_BYTES = 2**22
+_SMALLEST_BATCH, _LARGEST_BATCH = 100, 2000
 _CAN_BE_A_FIELD = re.compile(r'[^"\\\0-\x1f\ud800-\udfff]{1,200}')
 _FAILURES = (ValueError, TypeError, RecursionError, msgspec.DecodeError)
 
@@ -37,6 +37,7 @@ class _Compiled(NamedTuple):
     keys: Keys
     wants: frozenset[_Want]
     getters: dict[str, Callable[[Any], Any]]
+    passes_over_text: bool
 
 
 class Decoder:
@@ -58,7 +59,19 @@ class Decoder:
         if self._compiled is None:
             return _SMALLEST_BATCH
         sizes = [len(one) for one in values[start : start + 20] if isinstance(one, bytes | str)]
-        return max(_SMALLEST_BATCH, _BATCH_BYTES * len(sizes) // (1 + sum(sizes)))
+        fitting = _BATCH_BYTES * len(sizes) // (1 + sum(sizes))
+        return min(max(_SMALLEST_BATCH, fitting), _LARGEST_BATCH)
+
+    def gathered(self, runs: Iterable[Sequence[Any]]) -> Iterator[list[Any]]:
+        """The values of some runs in whole batches, but for the last."""
+        values: list[Any] = []
+        for run in runs:
+            values += run
+            while len(values) >= (size := self.batch_size(values, 0)):
+                yield values[:size]
+                del values[:size]
+        if values:
+            yield values
 
     def decode(self, values: Sequence[Any]) -> tuple[Rows, Sequence[int], list[int]]:
         """The records that fit, their places among the values, and the places of the others."""
@@ -105,7 +118,7 @@ class Decoder:
         ]
 
     def _are_utf8(self, values: Sequence[Any]) -> bool:
-        if self.syntax is JSON and isinstance(values[0], bytes):
+        if self._compiled and self._compiled.passes_over_text and isinstance(values[0], bytes):
             try:
                 all(map(bytes.decode, filterfalse(bytes.isascii, values)))
             except UnicodeError:
@@ -117,12 +130,12 @@ class Decoder:
         for steps, whole in self._wants:
             _grow(tree, steps, whole)
         names = {key: f"f{number}" for number, key in enumerate(self._keys)}
+        types = {key: _type(tree[key]) if key in tree else self._keys[key] for key in names}
+        if self.syntax is not JSON:  # its strings could not be checked without decoding them
+            types = dict.fromkeys(names, Any)
         record = msgspec.defstruct(
             "Record",
-            [
-                (names[key], _type(tree[key]) if key in tree else self._keys[key], None)
-                for key in names
-            ],
+            [(names[key], types[key], None) for key in names],
             rename={name: key for key, name in names.items()},
             forbid_unknown_fields=True,
             gc=False,
@@ -132,6 +145,7 @@ class Decoder:
             Keys.of(frozenset(names)),
             frozenset(self._wants),
             {key: attrgetter(name) for key, name in names.items()},
+            any(kind is not Any for kind in types.values()),
         )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from streams.records.record import Broken
 
-RUN_BYTES = 2**20
+RUN_BYTES = 2**18
 _RUN_VALUES = 4096
 
 Numbered = tuple[int | str, bytes | str | Broken]

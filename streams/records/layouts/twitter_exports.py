@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from streams.records.cells import objects_in, unescaped
-from streams.records.conditions import Has, HasColumn
+from streams.records.conditions import Has, HasColumn, Matches
 from streams.records.layout import IS_DELETED, Posts
 from streams.records.layouts.usual import IS_AN_EXPORT, STRINGS, TEXT, TIMES, USUAL, twitter_user
 from streams.records.lookups import ALWAYS, NOTHING, First, Inside, Lookup, Made, Only
@@ -17,7 +17,7 @@ def retweets_by_prefix(posts: Posts, text: Lookup, when: Lookup = ALWAYS) -> Pos
     """Those that only `RT @name:` shows to be retweets. It names the author, but not the id."""
     return posts.variant(
         "retweets known by their text",
-        when & Has(_author_in(text)),
+        when & Matches(text, _PREFIX),
         text=Made(_without_prefix, posts.fields["text"]),
         source=_author_in(text),
         source_id=NOTHING,  # it is the retweeter's

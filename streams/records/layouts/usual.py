@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any
 
 from streams.records.cells import earlier_ids, name_of, unescaped
-from streams.records.conditions import IN_A_TABLE, Has, HasColumn, Is
+from streams.records.conditions import IN_A_TABLE, Has, HasColumn, Is, Matches
 from streams.records.layout import Fields, Posts, Rank
 from streams.records.lookups import ALWAYS, First, Fixed, Inside, Lookup, Made, Only, When
 from streams.records.markup import without_markup
@@ -94,7 +94,7 @@ _OTHER_AUTHOR = First(
 )
 _TWEET_MARK = Has(Named("id_str public_metrics author_id", None))
 _SOURCE = When(~_TWEET_MARK, Named("source"))  # in a tweet it is the app that sent it
-_IS_AN_APP = Made(_CLIENT.match, Only(_SOURCE, STRINGS))
+_IS_AN_APP = Matches(_SOURCE, _CLIENT, few_values=True)
 
 _OTHER_TIME = Named("created_at timestamp datetime date tweet_created_at published_at", TIMES)
 _TIME = First(Named("time", TIMES), "time", _OTHER_TIME)
