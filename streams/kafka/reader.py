@@ -15,7 +15,6 @@ from streams.kafka.topics import named_partition, partition_name
 from streams.records.blocks import Block
 from streams.records.outcomes import Place
 from streams.records.parser import Parser
-from streams.records.record import Outcome
 
 # The embedded broker answers a fetch only when the wait is over, and stalls if it is very short.
 CONTROL_READING: Properties = {"fetch.wait.max.ms": 25, "fetch.error.backoff.ms": 100}
@@ -138,10 +137,5 @@ def block_of(messages: Sequence[Message], parser: Parser) -> Block:
         return Place(f"{partition}:{offset_of(message)}", partition, timestamp_of(message))
 
     keys = list(map(Message.key, messages)) if parser.key_is_id else []
-    return parser.messages(list(map(Message.value, messages)), keys, place_of)
-
-
-def outcomes_of(message: Message, partition: str, parser: Parser) -> list[Outcome]:
-    return parser.message_outcomes(
-        message.value(), partition, offset_of(message), timestamp_of(message), message.key()
-    )
+    topics = cast(list[str], list(map(Message.topic, messages)))
+    return parser.messages(topics, list(map(Message.value, messages)), keys, place_of)

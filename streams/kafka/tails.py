@@ -7,10 +7,9 @@ from confluent_kafka import Message
 
 from streams.common.errors import RunError
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK_READING, Reader, outcomes_of, partition_of
+from streams.kafka.reader import BULK_READING, Reader, block_of
 from streams.kafka.topics import partition_name
 from streams.records.parser import Parser
-from streams.records.record import Post
 
 _TAIL_LENGTH = 50
 _PATIENCE = 3.0
@@ -21,13 +20,9 @@ def latest_event_time(
 ) -> int | None:
     """The latest event time in the partitions' last records, or None if we can read none."""
     with suppress(RunError), closing(Reader(connection, BULK_READING)) as reader:
-        times = (
-            post.time
-            for message in _tails(reader, topic, partitions)
-            for post in outcomes_of(message, partition_of(message), parser)
-            if isinstance(post, Post) and post.time is not None
-        )
-        return max(times, default=None)
+        block = block_of(list(_tails(reader, topic, partitions)), parser)
+        times = (block.post(number).time for number in range(len(block.posts)))
+        return max((time for time in times if time is not None), default=None)
     return None
 
 

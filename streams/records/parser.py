@@ -7,16 +7,17 @@ from typing import Any, Protocol
 import msgspec
 
 from streams.records.blocks import Block
-from streams.records.columns import Columns
+from streams.records.columns import OUTCOME, Columns
 from streams.records.decoder import Decoder
 from streams.records.field_options import FieldOptions
 from streams.records.matching import Matcher, with_defaults
 from streams.records.message_keys import TOMBSTONE
+from streams.records.messages import STRAY_TEXT, TopicCensus, as_post, message_value, value_or_text
 from streams.records.origins import tell_origins, warn_of_unused_options
 from streams.records.outcomes import Place
 from streams.records.record import Broken, Entry, Outcome
-from streams.records.rows import Notation, TableRows, picked
-from streams.records.syntax import JSON, MSGPACK, Syntax, looks_like_msgpack, message_value
+from streams.records.rows import Notation, TableRows
+from streams.records.syntax import JSON, MSGPACK, Syntax, looks_like_msgpack
 
 PlaceOf = Callable[[int], Place]
 
@@ -47,6 +48,7 @@ class Parser:
         self._options = FieldOptions.of(self.reading)
         self._notation = Notation(self.reading.get("decimal", "."), self.reading.get("date_order"))
         self._decoders = {syntax: Decoder(syntax) for syntax in (JSON, MSGPACK)}
+        self._census = TopicCensus()
         self._unexplained: str | None = None
 
     def explain(self, name: str) -> None:
@@ -58,8 +60,8 @@ class Parser:
     ) -> Block:
         """The lines or the values of a file, in runs that are read one after the other."""
         parts, count, first = [], 0, list[bytes | str]()
-        for run in runs:
-            found = self._decoded(syntax, run, syntax.value)
+        for run in self._decoders[syntax].gathered(runs):
+            found = self._decoded(syntax, run)
             parts.append(found.owned_by(range(count, count := count + len(run))))
             first += run[: _RECORDS_FOR_A_HINT - len(first)]
         return self._block(count, Columns.joined(parts), place_of, map(syntax.value, first))
@@ -82,7 +84,11 @@ class Parser:
         return self._block(rows.count, found, place_of, None, notation)
 
     def messages(
-        self, values: Sequence[bytes | None], keys: Sequence[bytes | None], place_of: PlaceOf
+        self,
+        topics: Sequence[str],
+        values: Sequence[bytes | None],
+        keys: Sequence[bytes | None],
+        place_of: PlaceOf,
     ) -> Block:
         """Kafka messages, live or recorded. The `keys` may be left out unless they are ids."""
         plain: Sequence[Any] = self.unframer.plain(values) if self.unframer else values
@@ -93,9 +99,7 @@ class Parser:
             plain = [key if isinstance(key, Broken) else value for value, key in pairs]
         if names:
             plain = [value or (key and _TOMBSTONE) for value, key in zip(plain, names, strict=True)]
-        first = next(filter(None, plain), None)
-        syntax = MSGPACK if isinstance(first, bytes) and looks_like_msgpack(first) else JSON
-        found = self._decoded(syntax, plain, message_value)
+        found = self._message_rows(topics, plain)
         if names:
             found = with_defaults(found, {"key": list(names)})
         return self._block(len(values), found, place_of, map(message_value, plain))
@@ -109,17 +113,37 @@ class Parser:
         key: bytes | None = None,
     ) -> list[Outcome]:
         """What one Kafka message holds."""
-        place = Place(f"{partition}:{offset}", partition, time)
-        return next(self.messages([value], [key], lambda _: place).entries()).outcomes
+        place, topic = Place(f"{partition}:{offset}", partition, time), partition.rpartition(":")[0]
+        return next(self.messages([topic], [value], [key], lambda _: place).entries()).outcomes
 
     def entry(self, value: Any, place: Place) -> Entry:
         """What one decoded value holds."""
         return next(self.objects([value], lambda _: place).entries())
 
+    def _message_rows(self, topics: Sequence[str], values: Sequence[Any]) -> Columns:
+        first = next(filter(None, values), None)
+        syntax = MSGPACK if isinstance(first, bytes) and looks_like_msgpack(first) else JSON
+        texts: list[int] = []
+
+        def whole(place: int) -> Any:
+            if not isinstance(value := value_or_text(values[place]), str):
+                return value
+            texts.append(place)
+            return as_post(value)
+
+        found = self._decoded(syntax, values, whole)
+        if strays := set(self._census.strays(topics, values, texts)):
+            rows = (row for row, owner in enumerate(found.owners) if owner in strays)
+            return found.changed(OUTCOME, dict.fromkeys(rows, STRAY_TEXT))
+        return found
+
     def _decoded(
-        self, syntax: Syntax, values: Sequence[Any], whole: Callable[[Any], Any]
+        self, syntax: Syntax, values: Sequence[Any], whole: Callable[[int], Any] | None = None
     ) -> Columns:
-        """Values that the typed decoder does not take are decoded `whole`, each on its own."""
+        """Values that the typed decoder does not take are decoded whole, each on its own.
+
+        `whole` does that in another way than the syntax does, given a value's place.
+        """
         decoder, matcher = self._decoders[syntax], self._matcher(self._options)
         parts, start = [], 0
         while start < len(values):
@@ -127,7 +151,7 @@ class Parser:
             rows, places, others = decoder.decode(some)
             found = [matcher.of_rows(rows).owned_by(places)]
             if others:
-                objects = list(map(whole, picked(some, others)))
+                objects = [whole(start + n) if whole else syntax.value(some[n]) for n in others]
                 decoder.learn_keys(objects)
                 found.append(matcher.of_values(objects).owned_by(others))
             parts.append(Columns.merged(found).owned_by(range(start, start := start + len(some))))

@@ -4,7 +4,6 @@ import gzip
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +16,9 @@ from streams.kafka.inputs import InputTopics
 from streams.kafka.reader import (
     BULK_READING,
     Reader,
+    block_of,
     headers_of,
     offset_of,
-    outcomes_of,
     partition_of,
     timestamp_of,
 )
@@ -66,9 +65,8 @@ def entries_of_topic(connection: Connection, topic: str, parser: Parser) -> Iter
     partitions = range(_existing(connection, [topic])[topic])
     with closing(Reader(connection, BULK_READING)) as reader:
         reader.start({partition_name(topic, partition): None for partition in partitions})
-        for message in chain.from_iterable(_up_to_the_end(reader)):
-            partition = partition_of(message)
-            yield Entry(f"{partition}:{message.offset()}", outcomes_of(message, partition, parser))
+        for messages in _up_to_the_end(reader):
+            yield from block_of(messages, parser).entries()
 
 
 def _existing(connection: Connection, topics: Sequence[str]) -> dict[str, int]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 from streams.config.requested import FIRST_ITEMS, POSTS_TO_CHOOSE_OBJECTIVE
 from streams.kafka.connection import Connection
-from streams.kafka.reader import BULK_READING, Reader, outcomes_of, partition_of
+from streams.kafka.reader import BULK_READING, Reader, block_of, partition_of
 from streams.kafka.registry_gate import RegistryGate
 from streams.kafka.reports import Stall
 from streams.records.parser import Parser
@@ -55,13 +55,11 @@ class Survey:
         if new := [partition for partition in partitions if partition not in self._posts]:
             self._reader.start({partition: self._first_offsets.get(partition) for partition in new})
             self._posts |= {partition: [] for partition in new}
-        for message in self._reader.poll():
-            outcomes = outcomes_of(message, partition := partition_of(message), self._parser)
-            self._posts[partition] += [outcome for outcome in outcomes if isinstance(outcome, Post)]
+        entries = block_of(messages := self._reader.poll(), self._parser).entries()
+        for message, (position, outcomes) in zip(messages, entries, strict=True):
+            self._posts[partition_of(message)] += [one for one in outcomes if isinstance(one, Post)]
             if broken := [outcome for outcome in outcomes if isinstance(outcome, Broken)]:
-                self._rejection = (
-                    f"{partition}:{message.offset()} cannot be used: {broken[0].detail}"
-                )
+                self._rejection = f"{position} cannot be used: {broken[0].detail}"
         share = max(math.ceil(FIRST_ITEMS / max(1, len(self._posts))), POSTS_TO_CHOOSE_OBJECTIVE)
         self._reader.stop([name for name, posts in self._posts.items() if len(posts) >= share])
         sample = [post for posts in self._posts.values() for post in posts[:share]]

@@ -31,7 +31,7 @@ from streams.text.encodings import marked_encoding
 Part = Entry | Block
 
 _MESSAGES_AT_ONCE = 1000
-_RUNS_IN_A_BLOCK, _VALUES_IN_A_BLOCK = 48, 12_000
+_RUNS_IN_A_BLOCK, _VALUES_IN_A_BLOCK = 256, 16_000
 _STARTS_AS_JSON = re.compile(r"\s*(\{|\[\s*([\[\]{]|null|$))")
 
 
@@ -127,7 +127,8 @@ class RecordFile:
         messages = iter(Recording(self._content, self._name))
         while some := list(islice(messages, 1 if self._is_live else _MESSAGES_AT_ONCE)):
             values, keys = [one.value for one in some], [one.key for one in some]
-            yield self._parser.messages(values, keys, partial(_place_of_message, some))
+            topics, place_of = [one.topic for one in some], partial(_place_of_message, some)
+            yield self._parser.messages(topics, values, keys, place_of)
 
     def _place(self, numbers: Sequence[int | str], index: int) -> Place:
         return Place(f"{self._name}:{numbers[index]}", self._source)

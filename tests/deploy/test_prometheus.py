@@ -40,7 +40,7 @@ def test_the_settings_are_valid_and_each_alert_fires_and_has_advice():
 
 def test_every_query_finds_its_series_on_a_running_pipeline(embedded, start, prometheus):
     (pipeline := Pipeline(embedded.address, start)).create(2)
-    pipeline.send([*random_example(2, 500).records, b"broken"])
+    pipeline.send([*random_example(2, 500).records, b"{broken"])
     services = [
         pipeline.coordinator("--window=1d", "--idle-after=1s"),
         pipeline.worker(),

@@ -4,7 +4,7 @@ import signal
 import psutil
 import pytest
 
-from tests.support.commands import json_lines, scrape, summary_of, wait_until
+from tests.support.commands import json_lines, scrape, sievecast, wait_until
 from tests.support.needs import FRAMES, NEWS, shared_data
 
 
@@ -65,6 +65,6 @@ def test_an_interrupted_start_leaves_no_child(start, number):
     assert not any(child.is_running() for child in children)
 
 
-def test_input_with_nothing_sound_in_it_gives_a_valid_summary():
-    summary = summary_of("demo", "-", "--workers", 1, input='{"text": "cut')
-    assert (summary["items"], summary["final"], summary["stats"]["items_rejected"]) == ([], True, 1)
+def test_input_with_nothing_sound_in_it_is_an_error():
+    result = sievecast("demo", "-", "--workers", 1, input='{"text": "cut', code=2)
+    assert "the only record was rejected" in result.stderr

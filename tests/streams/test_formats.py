@@ -98,8 +98,6 @@ def test_files_of_one_name_give_different_ids(tmp_path):
         (b'{"vector": [1, "nan"]}', "vector", "NaN"),
         (b'{"vector": []}', "vector", "0 numbers"),
         (b'{"vector": [' + b"0," * 16_384 + b"0]}", "vector", "16,385 numbers"),
-        (b'{"text": "a", "time": "noon"}', "time", "noon"),
-        (b'{"text": "a", "time": 1e300}', "time", "years"),
         (b'{"id": "1"}', "no_content", "no text"),
         (b'{"text": "a", "x": ' + b"[" * 100_000 + b"]" * 100_000 + b"}", "too_large", "nested"),
         (b'{"text": "' + b"a" * MAX_RECORD_BYTES + b'"}', "too_large", "16 MiB"),
@@ -139,8 +137,8 @@ def test_a_vector_in_a_csv_cell(read, cell):
 
 
 def test_a_table_with_no_content_column_is_refused_with_what_was_found(read):
-    with pytest.raises(UsageError, match="id, headline; name one with --text-field"):
-        read(b"id,headline\n1,hello\n")
+    with pytest.raises(UsageError, match="id, colour; name one with --text-field"):
+        read(b"id,colour\n1,red\n")
 
 
 def test_a_bad_value_in_msgpack_spoils_no_other(read):

@@ -174,7 +174,7 @@ def grant_documented_acls(pipeline, without=()):
 def test_a_pipeline_runs_with_the_documented_acls_and_shows_no_secret(pipeline):
     grant_documented_acls(pipeline)
     pipeline.create(2)
-    pipeline.send([{"text": "storm"}, {"text": "bridge"}, b"broken"])
+    pipeline.send([{"text": "storm"}, {"text": "bridge"}, b"{broken"])
     debug = {"SIEVECAST_KAFKA_DEBUG": "security,conf"}
     coordinator, worker = pipeline.coordinator(env=debug), pipeline.worker(env=debug)
     counted(coordinator, 2)

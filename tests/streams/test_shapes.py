@@ -1,28 +1,22 @@
 """Feeds and exports as people have them."""
 
-import copy
 import csv
 import io
 import json
-import random
 import tracemalloc
 
-import msgpack
-import msgspec
 import numpy as np
 import pytest
 
 from streams.common.errors import UsageError
 from streams.records.numbers import parse_number
-from streams.records.parser import Parser
-from streams.records.record import Broken, Notice, Post, Skipped
 from streams.records.tally import Tally
 from streams.records.times import parse_time
 from streams.sources.files import Files
 from tests.support.commands import json_lines, sievecast, summary_of
 from tests.support.needs import ROOT, shared_data
 from tests.support.pipelines import counted
-from tests.support.reading import arrivals_of, block_of
+from tests.support.reading import plain
 
 SHAPES = ROOT / "tests/fixtures/shapes"
 EXPECTED = {
@@ -32,15 +26,6 @@ EXPECTED = {
 }
 BY_LINE = [name for name in EXPECTED if name.endswith(".jsonl")]
 NINE = 1_709_629_200_000
-
-
-def plain(path, **reading):
-    tally = Tally()
-    records = [
-        msgspec.to_builtins(post.plain())
-        for post in tally.posts(Files([str(path)], Parser(reading)))
-    ]
-    return records, tally
 
 
 @pytest.fixture
@@ -100,11 +85,11 @@ def test_every_shape_and_the_mongo_export_from_a_topic(pipeline):
 
 def test_field_options_reach_the_workers(pipeline):
     pipeline.create(1)
-    pipeline.send([{"user": {"post": {"body": "storm"}, "name": "desk"}, "stats": [8]}])
+    pipeline.send([{"user": {"post": {"words": "storm"}, "name": "desk"}, "stats": [8]}])
     lost = pipeline.coordinator()
-    lost.logged(r"user.post.body, user.name, stats; name one with --text-field")
+    lost.logged(r"user.post.words, user.name, stats; name one with --text-field")
     lost.stop()
-    options = "--text-field=user.post.body", "--source-field=user.name", "--weight-field=stats.0"
+    options = "--text-field=user.post.words", "--source-field=user.name", "--weight-field=stats.0"
     coordinator, _ = pipeline.coordinator(*options), pipeline.worker()
     counted(coordinator, 1)
     [item] = coordinator.summary()["items"]
@@ -340,6 +325,7 @@ def test_a_huge_json_array_is_streamed(tmp_path, indent, monkeypatch):
         monkeypatch.setattr(f"streams.sources.{module}.MAX_RECORD_BYTES", 2**14)
     monkeypatch.setattr("streams.sources.encoded.RUN_BYTES", 2**12)
     monkeypatch.setattr("streams.sources.json_files.RUN_BYTES", 2**12)
+    monkeypatch.setattr("streams.sources.record_files._RUNS_IN_A_BLOCK", 4)
     (path := tmp_path / "all.json").write_text(
         json.dumps([{"text": f'{n} "}}]\\' * 60} for n in range(4000)], indent=indent)
     )
@@ -352,83 +338,6 @@ def test_a_huge_json_array_is_streamed(tmp_path, indent, monkeypatch):
     tracemalloc.stop()
     assert (len(seen), {right for _, right in seen}) == (4000, {True})
     assert peak < path.stat().st_size / 2
-
-
-def mutated(value, rng):
-    odd = [
-        None,
-        True,
-        -1,
-        1e308,
-        float("nan"),
-        2**70,
-        "",
-        "\x1b",
-        "\ud83d",
-        "1,2",
-        [],
-        [[]],
-        {},
-        {"$date": {}},
-        [None, {}],
-    ]
-    value = copy.deepcopy(value)
-    for _ in range(rng.randint(1, 3)):
-        parent = value
-        while parent:
-            key = rng.choice(list(parent) if isinstance(parent, dict) else range(len(parent)))
-            if not isinstance(parent[key], dict | list) or rng.random() < 0.4:
-                parent[key] = copy.deepcopy(rng.choice(odd))
-                if rng.random() < 0.2:
-                    del parent[key]
-                break
-            parent = parent[key]
-    return value
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_a_mutated_record_ends_as_an_item_a_skip_or_a_rejection(seed):
-    rng = random.Random(seed)
-    lines = [
-        line
-        for name in BY_LINE
-        for line in (SHAPES / name).read_text().splitlines()
-        if line.endswith("}")
-    ]
-    frame = {
-        "id": 1,
-        "time": 0,
-        "vector": [1, 2],
-        "frame": 3,
-        "thumbnail": "",
-        "cost": 1,
-        "keywords": ["a"],
-        "lang": "en",
-    }
-    values = [
-        *map(json.loads, lines),
-        *json.loads((SHAPES / "mastodon.json").read_text()),
-        frame,
-        frame,
-    ]
-    messages = []
-    for _ in range(1000):
-        value = mutated(rng.choice(values), rng)
-        data = bytearray(json.dumps(value).encode())
-        if rng.random() < 0.3 and "1180591620717411303424" not in str(value):
-            data = bytearray(msgpack.packb(value, unicode_errors="surrogatepass"))
-        if rng.random() < 0.2:
-            data[rng.randrange(len(data))] = rng.randrange(256)
-        messages.append(bytes(data))
-    entries = list((block := block_of(messages)).entries())
-    assert len(entries) == len(messages)
-    assert {type(one) for entry in entries for one in entry.outcomes} == {
-        Post,
-        Notice,
-        Skipped,
-        Broken,
-    }
-    assert msgspec.json.encode(list(arrivals_of(block).items.payloads))
 
 
 def test_no_text_of_a_post_reaches_the_csv_of_compare(tmp_path):

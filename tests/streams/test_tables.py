@@ -162,13 +162,12 @@ def test_options_name_columns_by_name_or_position(table, reading, columns):
 @pytest.mark.parametrize(
     ("reading", "message"),
     [
-        ({"weight": "lkes"}, "--weight-field lkes names no column; the nearest is Likes"),
         ({"text": "txt"}, "--text-field txt names no column; the nearest is text"),
+        ({"text": "4"}, "--text-field 4 names no column: positions go from 1 to 3"),
         ({"vector": "id,like"}, "--vector-field like names no column; the nearest is Likes"),
-        ({"id": "4"}, "--id-field 4 names no column: positions go from 1 to 3"),
     ],
 )
-def test_an_option_that_names_no_column_is_an_error(reading, message):
+def test_an_option_that_names_no_column_for_the_content_is_an_error(reading, message):
     with pytest.raises(UsageError) as error:
         Table(f"id,text,Likes\n1,{STORM},3\n", **reading)
     assert str(error.value) == f"t.csv: {message}. The header is id, text, Likes"

@@ -8,7 +8,7 @@ from streams.records.conditions import Has
 from streams.records.layout import Envelope, Fields, Rank
 from streams.records.lookups import ALWAYS, First, Fixed, Made, When, Whole
 from streams.records.message_keys import TOMBSTONE
-from streams.records.syntax import message_value
+from streams.records.messages import message_value
 
 
 def _value(payload: object) -> Any:

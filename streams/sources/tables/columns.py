@@ -7,14 +7,14 @@ from streams.records.meanings import field_of
 from streams.sources.tables.guessing import guess_content, guess_details
 from streams.sources.tables.kinds import is_number, mostly
 from streams.sources.tables.names import CONTENT, can_delete, listed
-from streams.sources.tables.options import FieldOptions
+from streams.sources.tables.options import ColumnOptions
 
 
 def choose_columns(
     header: list[str],
     written: list[str] | None,
     values: list[Sequence[str]],
-    options: FieldOptions,
+    options: ColumnOptions,
     file: str,
 ) -> tuple[dict[str, str], dict[str, str]]:
     """The columns that the user named, and those that the values show.
@@ -47,7 +47,7 @@ def choose_columns(
     return named, guessed
 
 
-def _only_column(cells: Sequence[str], options: FieldOptions) -> dict[str, list[int]]:
+def _only_column(cells: Sequence[str], options: ColumnOptions) -> dict[str, list[int]]:
     if options.ids_suffice:
         return {"id": [0]}
     return {} if mostly(is_number, cells) else {"text": [0]}

@@ -6,7 +6,7 @@ import re
 from streams.sources.tables.headers import fields_named, find_header, header_by_names, usual_width
 from streams.sources.tables.kinds import columns_of, is_number, is_value, mostly
 from streams.sources.tables.names import is_usual_name
-from streams.sources.tables.options import FieldOptions
+from streams.sources.tables.options import ColumnOptions
 from streams.sources.tables.rows import Sample, sample_of
 from streams.sources.tables.splitting import NO_DELIMITER, Dialect, split_lines
 
@@ -24,7 +24,7 @@ def declared_delimiter(line: str) -> str | None:
 
 
 def find_dialect(
-    lines: list[str], options: FieldOptions, is_csv: bool, declared: str | None = None
+    lines: list[str], options: ColumnOptions, is_csv: bool, declared: str | None = None
 ) -> Dialect:
     """A header decides. Without one, the lines must be cut alike, and not as sentences are.
 
@@ -73,7 +73,7 @@ class _Cut:
         columns = columns_of(self._body[1:_ROWS_COMPARED] or self._body, self.width)
         return sum(mostly(is_value, column) for column in columns) / self.width
 
-    def header_width(self, options: FieldOptions) -> int:
+    def header_width(self, options: ColumnOptions) -> int:
         """The width of a header with usual names, or 0. "Nice, tweet" above prose is none."""
         if (line := header_by_names(self._sample, options)) is None:
             return 0

@@ -13,7 +13,7 @@ from functools import cached_property
 from streams.records.meanings import field_of
 from streams.sources.tables.kinds import columns_of, is_missing, is_value, mostly, word_count
 from streams.sources.tables.names import CONTENT, can_delete, is_usual_name
-from streams.sources.tables.options import FieldOptions
+from streams.sources.tables.options import ColumnOptions
 from streams.sources.tables.rows import Sample
 
 _HEADER_WITHIN = 20
@@ -22,7 +22,7 @@ _LONGEST_NAME = 80
 _IDENTIFIER = re.compile(r"[A-Za-z]+(_\w+|\d\d?)|[a-z]+([A-Z][a-z]+)+")
 
 
-def find_header(sample: Sample, options: FieldOptions) -> int | None:
+def find_header(sample: Sample, options: ColumnOptions) -> int | None:
     """The header's line, if there is a header."""
     if (line := header_by_names(sample, options)) is not None:
         return line
@@ -39,7 +39,7 @@ def find_header(sample: Sample, options: FieldOptions) -> int | None:
     return comment
 
 
-def header_by_names(sample: Sample, options: FieldOptions) -> int | None:
+def header_by_names(sample: Sample, options: ColumnOptions) -> int | None:
     """The line whose names show best that it is the header."""
     best, best_rank = None, (False, False, 0)
     for candidate in _candidates(sample):
@@ -55,7 +55,7 @@ def header_by_names(sample: Sample, options: FieldOptions) -> int | None:
     return best
 
 
-def fields_named(row: list[str], options: FieldOptions) -> list[str]:
+def fields_named(row: list[str], options: ColumnOptions) -> list[str]:
     """The fields that a row's cells would stand for, were it the header."""
     names = (cell for cell in row if 0 < len(cell) <= _LONGEST_NAME and not is_value(cell))
     usual = (field_of(name) for name in names if not options.field_named(name))

@@ -6,17 +6,18 @@ from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
 from streams.common.errors import UsageError
+from streams.common.notes import warn_once
+from streams.records.field_options import FIELDS_WITH_AN_OPTION
 from streams.sources.tables.names import listed, plain_spelling
 
-FIELDS = ("text", "id", "source", "time", "weight", "vector", "cost", "group")
 _POSITIONS = re.compile(r"([1-9][0-9]{0,8})(?:-([1-9][0-9]{0,8}))?")
 
 
-class FieldOptions:
+class ColumnOptions:
     """The `--*-field` options. With `ids_suffice`, a table needs no text and no vector."""
 
     def __init__(self, reading: Mapping[str, str]) -> None:
-        self.given = {field: reading[field] for field in FIELDS if field in reading}
+        self.given = {field: reading[field] for field in FIELDS_WITH_AN_OPTION if field in reading}
         self.ids_suffice = "bare" in reading
         parts = [
             (field, part.strip())
@@ -36,7 +37,11 @@ class FieldOptions:
         return self._field_by_name.get(plain_spelling(cell)) if self._field_by_name else None
 
     def columns(self, header: list[str], file: str, must_exist: bool = True) -> dict[str, str]:
-        """For each option, the name that its column has in the header."""
+        """For each option, the name that its column has in the header.
+
+        If they `must_exist`, an option that names none is an error for the content, and is
+        otherwise warned of, since it may be meant for another file of the run.
+        """
         columns = {}
         for field, option in self.given.items():
             is_list = field == "vector" and option not in header
@@ -45,9 +50,10 @@ class FieldOptions:
             if all(found):
                 columns[field] = ",".join(name for names in found for name in names)
             elif must_exist:
-                raise UsageError(
-                    f"{file}: {_no_such_column(field, parts[found.index([])], header)}"
-                )
+                fault = f"{file}: {_no_such_column(field, parts[found.index([])], header)}"
+                if field in ("text", "vector"):
+                    raise UsageError(fault)
+                warn_once("%s", fault, subject=f"--{field}-field {option}")
         return columns
 
 

@@ -8,7 +8,7 @@ from streams.common.errors import UsageError
 from streams.sources.lines import line_batches
 from streams.sources.opening import Content
 from streams.sources.tables.dialects import declared_delimiter, find_dialect
-from streams.sources.tables.options import FieldOptions
+from streams.sources.tables.options import ColumnOptions
 from streams.sources.tables.rows import ROWS_AHEAD, Omitted, Rows
 from streams.sources.tables.shaping import shape_table
 from streams.sources.tables.splitting import split_lines
@@ -30,7 +30,7 @@ def read_table(content: Content, name: str, reading: Mapping[str, str]) -> Itera
     if declared := declared_delimiter(lines[0]):
         lines[0] = "\n"
     is_csv = bool(re.search(r"\.[ct]sv\b", name, re.IGNORECASE))
-    dialect = find_dialect(lines[:ROWS_AHEAD], FieldOptions(reading), is_csv, declared)
+    dialect = find_dialect(lines[:ROWS_AHEAD], ColumnOptions(reading), is_csv, declared)
     yield from shape_table(
         split_lines(chain([lines], batches), dialect),
         name,

@@ -13,7 +13,7 @@ from streams.sources.tables.conventions import are_serial_dates, decimal_of
 from streams.sources.tables.headers import find_header, usual_width
 from streams.sources.tables.kinds import columns_of
 from streams.sources.tables.names import unique_names
-from streams.sources.tables.options import FieldOptions
+from streams.sources.tables.options import ColumnOptions
 from streams.sources.tables.quotes import decode_json, json_columns
 from streams.sources.tables.rows import ROWS_AHEAD, Cells, Omitted, Rows, Sample, sample_of
 from streams.sources.tables.sorting import RowSorter
@@ -31,7 +31,7 @@ def shape_table(
 
     `decimal` is the mark to assume if the numbers do not show it.
     """
-    ahead, options = _first_parts(parts), FieldOptions(reading)
+    ahead, options = _first_parts(parts), ColumnOptions(reading)
     if not (sample := sample_of(ahead)):
         yield from (part for part in ahead if not isinstance(part, Cells))
         return
