@@ -95,7 +95,7 @@ def summarize(
     if outdated := sum(summary.stats.items_outdated for summary in summaries):
         log.warning(
             "records that share an id but differ were taken for edits, and replaced %d of the "
-            "earlier ones. If they are different posts, give them different ids",
+            "earlier ones. If they are different posts, give them different ids or --id-field",
             outdated,
         )
     display.show_summaries(summaries, json)

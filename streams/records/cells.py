@@ -9,24 +9,39 @@ from typing import Any
 
 import msgspec
 
-_BYTES = re.compile(r"""b(['"]).*\1""", re.DOTALL)
+_BYTES = re.compile(r"""b'([^'\\]|\\.)*+'|b"([^"\\]|\\.)*+\"""")
 _R_ESCAPE = re.compile(r"<U\+([0-9A-F]{4,8})>")
 _R_BYTES = re.compile(r"(?:<[89a-f][0-9a-f]>)+")
 _TRUE = {"true", "t", "yes", "y", "1", "1.0"}
+_KINDS = {dict: "an object", list: "an array", str: "a string", bool: "true or false"}
+_AS_IT_IS = frozenset({"$oid", "$date", "S", "BOOL", "string", "int", "long", "double", "float"})
 _ROUNDED = re.compile(r"\d([.,]\d+)?e\+?\d\d", re.IGNORECASE)
 
 
 def unwrapped(value: Any) -> Any:
-    """A value of MongoDB's extended JSON, such as {"$numberLong": "17"}."""
-    if not (isinstance(value, dict) and len(value) == 1):
-        return value
-    [(kind, inner)] = value.items()
-    with suppress(TypeError, ValueError):
-        if kind in ("$numberLong", "$numberInt"):
-            return int(inner)
-        if kind in ("$numberDouble", "$numberDecimal"):
-            return float(inner)
-    return unwrapped(inner) if kind in ("$oid", "$date") else value
+    """A value without the name of its type, which MongoDB, DynamoDB and Avro's JSON put around it.
+
+    >>> [unwrapped(one) for one in ({"$numberLong": "17"}, {"N": "1.5"}, {"string": "storm"})]
+    [17, 1.5, 'storm']
+    """
+    while isinstance(value, dict) and len(value) == 1:
+        [(kind, inner)] = value.items()
+        with suppress(TypeError, ValueError, OverflowError):
+            if kind in ("$numberLong", "$numberInt") or (kind == "N" and "." not in inner):
+                return int(inner)
+            if kind in ("$numberDouble", "$numberDecimal", "N"):
+                return float(inner)
+        if kind not in _AS_IT_IS:
+            break
+        value = inner
+    return value
+
+
+def described(value: object) -> str:
+    """What a value is, for a message that says why it does not fit."""
+    if type(value) in (int, float):
+        return f"{value!r:.40}"
+    return "nothing" if value is None else _KINDS.get(type(value), "another kind of value")
 
 
 def at_path(value: Any, path: str) -> Any:
@@ -52,13 +67,9 @@ def unescaped(text: Any) -> Any:
     if type(text) is not str or not ("&" in text or "<" in text or text[:1] == "b"):
         return text
     if _BYTES.fullmatch(text):
-        with (
-            suppress(SyntaxError, ValueError, MemoryError, RecursionError),
-            warnings.catch_warnings(),
-        ):
+        with suppress(SyntaxError, ValueError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if isinstance(literal := ast.literal_eval(text), bytes):
-                text = literal.decode(errors="replace")
+            text = ast.literal_eval(text).decode(errors="replace")
     if "<" in text:
         text = _R_ESCAPE.sub(lambda found: chr(min(int(found[1], 16), 0x10FFFF)), text)
         text = _R_BYTES.sub(_decoded_run, text)

@@ -2,8 +2,9 @@
 
 It is compiled from two things that it learns as it reads: the keys that records have at their top,
 and the paths that layouts have asked of them. A record with a new key, and a path that is new, are
-read from whole values, and the decoder is compiled anew for the next batch. So what a record comes
-to never depends on the records before it. Only the speed does.
+read from whole values, and the decoder is compiled anew for the next batch. So the records before
+one change only the speed. The exception is a value beyond Python's limits, such as an integer of
+5,000 digits: it spoils a whole value, and does no harm where it is passed over.
 """
 
 import re
@@ -20,6 +21,7 @@ from streams.records.spelling import Keys
 from streams.records.syntax import JSON, Syntax
 
 _MOST_KEYS = 400
+_MOST_LEFT_OUT = 10_000
 _BATCH_BYTES = 2**22
 _SMALLEST_BATCH, _LARGEST_BATCH = 100, 2000
 _CAN_BE_A_FIELD = re.compile(r'[^"\\\0-\x1f\ud800-\udfff]{1,200}')
@@ -49,6 +51,7 @@ class Decoder:
         self._keys: dict[str, Any] = {}
         self._wants: set[_Want] = set()
         self._compiled: _Compiled | None = None
+        self._left_out = 0
 
     def batch_size(self, values: Sequence[Any], start: int) -> int:
         """How many of some values to decode together.
@@ -93,14 +96,19 @@ class Decoder:
         return rows.take(places), places, others
 
     def learn_keys(self, values: list[Any]) -> None:
-        """Make records like these fit from now on, unless there would be too many keys."""
+        """Make records like these fit from now on, if there is room for their keys.
+
+        When many have found none, all is learnt anew, lest old keys slow a stream for good.
+        """
         for record in [one for one in values if type(one) is dict]:
             new = record.keys() - self._keys.keys()
-            if 0 < len(new) <= _MOST_KEYS - len(self._keys) and all(
-                isinstance(key, str) and _CAN_BE_A_FIELD.fullmatch(key) for key in new
-            ):
+            if len(new) > _MOST_KEYS - len(self._keys):
+                self._left_out += 1
+            elif new and all(type(key) is str and _CAN_BE_A_FIELD.fullmatch(key) for key in new):
                 self._keys |= {key: _cheapest(record[key]) for key in record if key in new}
                 self._compiled = None
+        if self._left_out > _MOST_LEFT_OUT:
+            self._keys, self._wants, self._compiled, self._left_out = {}, set(), None, 0
 
     def learn_path(self, want: _Want) -> None:
         self._wants.add(want)

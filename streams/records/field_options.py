@@ -6,11 +6,13 @@ from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
-from streams.records.cells import is_true, unescaped, unwrapped
+from streams.records.cells import is_true, objects_in, unescaped, unwrapped
 from streams.records.conditions import IN_A_TABLE
 from streams.records.layout import IS_DELETED, Notices, Posts, within
-from streams.records.lookups import ALWAYS, NOTHING, First, Lookup, Made, When, Whole, lookup
+from streams.records.layouts.usual import joined
+from streams.records.lookups import ALWAYS, NOTHING, First, Lookup, Made, Only, When, Whole, lookup
 from streams.records.names import Named
+from streams.records.nesting import as_table
 
 FIELDS_WITH_AN_OPTION = ("text", "id", "source", "time", "weight", "vector", "cost", "group")
 
@@ -85,7 +87,8 @@ def fields_of(layout: Posts | Notices, options: FieldOptions) -> dict[str, Looku
 def _lookups(options: FieldOptions) -> dict[str, Lookup]:
     places: dict[str, list[Lookup]] = {}
     for name, path in options.paths:
-        places.setdefault(name, []).append(_vector(path) if name == "vector" else at_path(path))
+        make = {"vector": _vector, "text": _text}.get(name, at_path)
+        places.setdefault(name, []).append(make(path))
     found: dict[str, Lookup] = {name: First(*each) for name, each in places.items()}
     if text := found.get("text"):
         found["text"] = When(
@@ -103,6 +106,32 @@ def _content(options: FieldOptions) -> Lookup | None:
 def at_path(path: str) -> Lookup:
     """The value at a path of the user's, in that spelling or else in any."""
     return First(path, Named([path], None))
+
+
+def records_at(path: str) -> Lookup:
+    """The records at a path of the user's. It may lead through lists, and then gathers them all."""
+    head, *rest = path.split(".")
+    gathered = Made(partial(_gathered, rest), at_path(head)) if rest else NOTHING
+    return First(Made(_as_records, at_path(path)), gathered)
+
+
+def _as_records(value: object) -> object:
+    rows = as_table(value) if isinstance(value, dict) else None
+    return rows if rows is not None else value if isinstance(value, dict | list) else None
+
+
+def _gathered(steps: list[str], value: object) -> list[dict[Any, Any]] | None:
+    found = objects_in(value)
+    for step in steps:
+        found = [inner for one in found for inner in objects_in(one.get(step))]
+    return found or None
+
+
+def _text(path: str) -> Lookup:
+    """Several paths between commas give a line each, such as a title and its body."""
+    parts = [Only(at_path(part.strip()), {str}) for part in path.split(",")]
+    lines = Made(lambda _, *texts: joined(*texts) or None, ALWAYS, *parts)
+    return First(at_path(path), lines) if len(parts) > 1 else at_path(path)
 
 
 def _vector(path: str) -> Lookup:

@@ -20,7 +20,8 @@ from streams.records.names import Named
 
 Fields = Mapping[str, Lookup | str]
 
-IS_DELETED = Made(is_true, Named("deleted", None))
+DELETED = Named("deleted is_deleted", None)
+IS_DELETED = Made(is_true, DELETED)
 
 
 class Rank(IntEnum):

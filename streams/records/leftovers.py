@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import compress, islice
 from typing import Any
 
-from streams.records.cells import is_true, unwrapped
+from streams.records.cells import is_true, objects_in, unwrapped
 from streams.records.columns import OUTCOME, Columns
 from streams.records.field_options import FieldOptions
 from streams.records.meanings import field_of
@@ -69,12 +69,13 @@ def nothing_found(record: dict[Any, Any], options: FieldOptions) -> str:
 
 
 def leaves(record: dict[Any, Any], depth: int = 4) -> Iterator[tuple[str, Any]]:
-    """The dotted paths in a record, with their values."""
-    for key, inner in record.items():
-        if isinstance(inner := unwrapped(inner), dict) and inner and depth:
+    """The dotted paths in a record, with their values. A list's first object stands for it."""
+    for key, value in record.items():
+        inner = next(iter(objects_in(value := unwrapped(value))), None)
+        if inner and depth:
             yield from ((f"{key!s:.40}.{path}", leaf) for path, leaf in leaves(inner, depth - 1))
         else:
-            yield f"{key!s:.40}", inner
+            yield f"{key!s:.40}", value
 
 
 def _content_of(

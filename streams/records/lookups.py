@@ -159,7 +159,7 @@ class Only(Lookup):
         column, types = self.parts[0].read(rows), self._types
         if column is None or types.issuperset(map(type, column)):
             return column
-        values = map(unwrapped, column)
+        values = (value if type(value) in types else unwrapped(value) for value in column)
         return unless_empty([value if type(value) in types else None for value in values])
 
 

@@ -1,6 +1,6 @@
 """From records to columns: each record is matched with its layout, which then gives its fields."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -11,21 +11,24 @@ import numpy as np
 
 from streams.records.columns import OUTCOME, Columns
 from streams.records.conditions import IN_A_TABLE, Has
-from streams.records.field_options import FieldOptions, at_path, fields_of
+from streams.records.field_options import FieldOptions, fields_of, records_at
 from streams.records.layout import IS_DELETED, Envelope, Layout, Notices, Posts, Rank, Skip
 from streams.records.layouts import known_layouts
 from streams.records.layouts.usual import USUAL
-from streams.records.leftovers import NO_CONTENT, with_leftovers_settled
-from streams.records.lookups import ALWAYS, NOTHING, Lookup, Made, lookup
-from streams.records.nesting import IS_A_POST_ITSELF, Branch, as_table, branches
+from streams.records.leftovers import NO_CONTENT, with_leftovers_settled, without_content
+from streams.records.lookups import ALWAYS, NOTHING, Lookup, lookup
+from streams.records.nesting import IS_A_POST_ITSELF, Branch, branches
 from streams.records.record import SKIPPED, Broken, Skipped
 from streams.records.rows import ObjectRows, Rows, filled, picked, unless_empty
 from streams.records.spelling import Keys
 
 ORIGINS = "origins"
-"""The column that tells, for a row whose fields were guessed, which path gave each."""
+"""The column that tells, for some rows whose fields were guessed, which path gave each."""
 
+_Origins = dict[str, str]
+_POSTS_EXPLAINED = 8
 _DEEPEST = 24
+_FAILURES = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 _TOO_DEEP = Broken("too_large", f"the record lies inside more than {_DEEPEST} others")
 _FROM_AROUND = ("id", "source", "time", "likely_time", "weight", "count", "lang", "cost", "group")
 _NESTED = Layout("records of no known layout, which may hold others", ALWAYS)
@@ -64,6 +67,17 @@ class Matcher:
         return Columns.merged(parts).owned_by(holders)
 
     def of_rows(self, rows: Rows) -> Columns:
+        """If a layout's function fails on an odd value, halving finds the one record to reject."""
+        try:
+            return self._matched(rows)
+        except _FAILURES as error:
+            if rows.count < 2:
+                detail = f"its layout cannot read one of its values ({type(error).__name__})"
+                return Columns.of_outcomes([0], [Broken("field", detail)])
+        halves = range(rows.count // 2), range(rows.count // 2, rows.count)
+        return Columns.joined(self.of_rows(rows.take(half)).owned_by(half) for half in halves)
+
+    def _matched(self, rows: Rows) -> Columns:
         if self.depth > _DEEPEST:
             outcome = NO_CONTENT if self.is_guessing else _TOO_DEEP
             return Columns.of_outcomes(range(rows.count), repeat(outcome, rows.count))
@@ -104,21 +118,24 @@ class Matcher:
             rows.keys.compiled[memo] = _compiled(fields_of(layout, self.options), rows.keys)
         places: dict[str, Lookup] = rows.keys.compiled[memo]
         fields = {name: column for name, place in places.items() if (column := place.read(rows))}
+        found = Columns(range(rows.count), fields)
         if self.explains and layout.rank is Rank.EXPORT:
-            fields[ORIGINS] = [self._origins(places, fields, rows)] * rows.count
-        return Columns(range(rows.count), fields)
+            return Columns(found.owners, fields | {ORIGINS: self._origins(places, found, rows)})
+        return found
 
     def _origins(
-        self, places: Mapping[str, Lookup], fields: Mapping[str, list[Any]], rows: Rows
-    ) -> dict[str, str]:
-        """The path that gave each field to the first post that has it."""
-        origins, deleted = {}, fields.get("deleted") or [None] * rows.count
-        for name, column in fields.items():
-            having = (
-                n for n, one in enumerate(column) if one is not None and deleted[n] is not True
-            )
-            if (row := next(having, None)) is not None:
-                origins[name] = self.trail + places[name].origin(rows.take([row]))
+        self, places: Mapping[str, Lookup], found: Columns, rows: Rows
+    ) -> list[_Origins | None]:
+        """The path that gave each field, for the first few posts."""
+        others = {*without_content(found), *compress(range(rows.count), found.column("deleted"))}
+        origins: list[_Origins | None] = [None] * rows.count
+        for row in sorted(range(rows.count), key=others.__contains__)[:_POSTS_EXPLAINED]:
+            one, fields = rows.take([row]), found.row(row)
+            origins[row] = {
+                name: self.trail + places[name].origin(one)
+                for name, value in fields.items()
+                if value is not None
+            }
         return origins
 
     def _opened(self, envelope: Envelope, rows: Rows) -> Columns:
@@ -141,10 +158,7 @@ class Matcher:
             for row, record in enumerate(rows.objects())
             for branch in branches(record)
         ]
-        holders = [number for number, (_, branch) in enumerate(every) for _ in branch.objects]
-        inner = replace(self, is_guessing=True, depth=self.depth + 1, trail="")
-        objects = [one for _, branch in every for one in branch.objects]
-        found = inner.of_rows(ObjectRows(objects)).owned_by(holders)
+        found = self._guessed([branch for _, branch in every])
         best = _best_branches(every, found)
         winners = set(best.values())
         found = found.take([n for n, number in enumerate(found.owners) if number in winners])
@@ -156,6 +170,20 @@ class Matcher:
         as_they_are = [self._read(USUAL, rows.take(rest)).owned_by(rest)] if rest else []
         return Columns.merged([found, *as_they_are])
 
+    def _guessed(self, some: list[Branch]) -> Columns:
+        """The rows that branches hold, as their owners. The user's paths may lead into one."""
+        named = {path.partition(".")[0] for _, path in self.options.paths}
+        by_key, parts = defaultdict[str, list[int]](list), []
+        for number, branch in enumerate(some):
+            by_key[branch.key if branch.key in named else ""].append(number)
+        for key, numbers in by_key.items():
+            options = self.options.inside(key) if key else self.options
+            inner = replace(self, options=options, is_guessing=True, depth=self.depth + 1, trail="")
+            objects = [one for number in numbers for one in some[number].objects]
+            holders = [number for number in numbers for _ in some[number].objects]
+            parts.append(inner.of_rows(ObjectRows(objects)).owned_by(holders))
+        return Columns.merged(parts)
+
     def _with_surroundings(self, found: Columns, chosen: list[Branch], rows: Rows) -> Columns:
         """A single record inside another takes from that one the fields that it lacks."""
         if not found:
@@ -165,18 +193,18 @@ class Matcher:
         inherits = [not (one.is_list or gone) for one, gone in zip(chosen, deleted, strict=True)]
         for name in outer.fields.keys() & _FROM_AROUND if any(inherits) else ():
             values = zip(picked(outer.fields[name], found.owners), inherits, strict=True)
-            around = unless_empty([value if may else None for value, may in values])
+            around = unless_empty(
+                [one if may and type(one) not in (dict, list) else None for one, may in values]
+            )
             if column := filled(fields.get(name), around):
                 fields[name] = column
         if ORIGINS in fields:
-            beside = {
-                name: at for name, at in outer.row(0)[ORIGINS].items() if name in _FROM_AROUND
-            }
+            besides = picked(outer.fields[ORIGINS], found.owners)
             fields[ORIGINS] = [
-                origins
-                and (beside if may else {})
-                | {name: f"{self.trail}{one.key}.{at}".lstrip(".") for name, at in origins.items()}
-                for origins, one, may in zip(fields[ORIGINS], chosen, inherits, strict=True)
+                own and _nested_origins(own, f"{self.trail}{one.key}", beside if may else None)
+                for own, beside, one, may in zip(
+                    fields[ORIGINS], besides, chosen, inherits, strict=True
+                )
             ]
         return Columns(found.owners, fields)
 
@@ -197,6 +225,11 @@ def with_defaults(found: Columns, around: Mapping[str, list[Any]]) -> Columns:
                 columns["key"][row] = None
     fields = {name: filled(found.fields.get(name), one) or one for name, one in columns.items()}
     return Columns(found.owners, found.fields | fields)
+
+
+def _nested_origins(own: _Origins, trail: str, beside: _Origins | None) -> _Origins:
+    around = {name: path for name, path in (beside or {}).items() if name in _FROM_AROUND}
+    return around | {name: f"{trail}.{path}".lstrip(".") for name, path in own.items()}
 
 
 def _best_branches(every: list[tuple[int, Branch]], found: Columns) -> dict[int, int]:
@@ -238,7 +271,7 @@ def _each_layout(options: FieldOptions) -> Iterator[tuple[Layout, Lookup]]:
     usable = [one for one in known_layouts() if options.include(one.needs_options)]
     yield from ((one, one.when) for one in usable if one.rank is Rank.TRANSPORT)
     if options.records:
-        listed = Made(_as_list, at_path(options.records))
+        listed = records_at(options.records)
         yield Envelope("the user's list", ALWAYS, listed, prefix=options.records), Has(listed)
     # A record that has the content which the user names is a post, whatever else it looks like.
     is_named = Has(options.content) if options.content else NOTHING
@@ -254,11 +287,6 @@ def _each_layout(options: FieldOptions) -> Iterator[tuple[Layout, Lookup]]:
 def _compiled(fields: Mapping[str, Lookup | str], keys: Keys) -> dict[str, Lookup]:
     compiled = {name: lookup(place).compiled(keys) for name, place in fields.items()}
     return {name: place for name, place in compiled.items() if place is not NOTHING}
-
-
-def _as_list(value: object) -> object:
-    rows = as_table(value) if isinstance(value, dict) else None
-    return rows if rows is not None else value if isinstance(value, dict | list) else None
 
 
 def _elements_of(value: object) -> list[Any]:

@@ -9,11 +9,13 @@ from streams.records.rows import ObjectRows
 _COUNTS_AS = {"count": "weight", "likely_time": "time"}
 
 
-@lru_cache(maxsize=4096)
 def field_of(name: str) -> str | None:
     """The field that a key or a column of this name stands for, or None if it is not known."""
-    if len(name) > 60 or name[-1:].isdecimal():
-        return None
+    return None if len(name) > 60 or name[-1:].isdecimal() else _field_of(name)
+
+
+@lru_cache(maxsize=4096)
+def _field_of(name: str) -> str | None:
     probe = ObjectRows([{name: "1"}])
     found = (field for field, place in USUAL.fields.items() if lookup(place).read(probe))
     field = next(found, None)

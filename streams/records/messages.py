@@ -12,27 +12,32 @@ from streams.records.syntax import JSON, MSGPACK, looks_like_msgpack
 STRAY_TEXT = Broken("unparsable", "not valid JSON, but plain text in a topic of records")
 
 _STARTS_AS_JSON = re.compile(
-    r'\s*(\{\s*(["\'}]|\w+\s*:|[^}]*$)|\[\s*([\[\]{"]|null|[-\d.eE+\s]+,|$)|null\s*$|[-\d.eE+]+\s*$|$)'
+    r"""\s*+(\{\s*+(["'}]|\w+\s*:|[^}]*$)|\[\s*+([\[\]{"]|null|[-\d.eE+\s]+,|$)"""
+    r"|(null|[-\d.eE+]++)\s*$|$)"
 )
+_HAS_A_JSON_FIELD = re.compile(r'":\s*(["\[{\d-]|true\b|false\b|null\b)')
 _MARKUP = re.compile(r"\s*(<\?xml|<!DOCTYPE|<([\w:-]+)[\s>].*</\2>\s*$)", re.IGNORECASE | re.DOTALL)
 _CONTROLS = re.compile("[\0-\x08\x0e-\x1a]")
 
 
 class TopicCensus:
-    """Counts each topic's plain texts and other values.
+    """Counts each topic's plain texts and records.
 
     Where texts are the fewer, one is a producer's slip, such as an error message, and no post.
     """
 
     def __init__(self) -> None:
-        self._values: Counter[str] = Counter()
+        self._readable: Counter[str] = Counter()
         self._texts: Counter[str] = Counter()
 
-    def strays(self, topics: Sequence[str], values: Sequence[Any], texts: list[int]) -> list[int]:
-        """Count some messages, and give the strays among the places of their `texts`."""
-        self._values.update(compress(topics, values))
+    def strays(
+        self, topics: Sequence[str], values: Sequence[Any], texts: list[int], broken: list[int]
+    ) -> list[int]:
+        """Count some messages but the `broken`. Give the strays among the places of the `texts`."""
+        self._readable.update(compress(topics, values))
+        self._readable.subtract(topics[place] for place in broken)
         self._texts.update(topics[place] for place in texts)
-        return [n for n in texts if 2 * self._texts[topics[n]] < self._values[topics[n]]]
+        return [n for n in texts if 2 * self._texts[topics[n]] < self._readable[topics[n]]]
 
 
 def message_value(data: bytes | Broken | None) -> Any:
@@ -50,9 +55,7 @@ def value_or_text(data: bytes | Broken | None) -> Any:
         return data or None
     if framed := _refusal_of_frame(data):
         return framed
-    if looks_like_msgpack(data):
-        return MSGPACK.value(data)
-    value = JSON.value(data)
+    value = (MSGPACK if looks_like_msgpack(data) else JSON).value(data)
     return _plain_text(data) or value if isinstance(value, Broken) else value
 
 
@@ -66,7 +69,7 @@ def _plain_text(data: bytes) -> str | Broken | None:
         return None
     if _MARKUP.match(text):
         return Broken("unparsable", "the value is XML or HTML, which is not read")
-    is_json = _STARTS_AS_JSON.match(text) or '":' in text
+    is_json = _STARTS_AS_JSON.match(text) or _HAS_A_JSON_FIELD.search(text)
     return None if is_json or _CONTROLS.search(text) else text.strip()
 
 

@@ -9,7 +9,7 @@ from streams.records.rows import Column, Rows
 from streams.records.spelling import Keys, simplified
 
 SCALARS = frozenset({str, int, float})
-_MOST_LIKE = 8
+_MOST_LIKE = 400
 
 
 class _AnySpelling(Lookup):

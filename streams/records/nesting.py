@@ -12,6 +12,7 @@ from streams.records.layouts.usual import (
     KEYWORDS,
     LIKELY_TEXT,
     LIKELY_TIME,
+    OWN_TEXT,
     SURE_TEXT,
     TIME,
     VECTOR,
@@ -31,7 +32,7 @@ _PEOPLE = re.compile(
 _NEVER = re.compile(
     r"(\w+_)?(error|warning|exception|attachment|media|image|photo|embed|card|entities|url|link|"
     r"schema|header|meta|metadata|include|mention|hashtag|tag|rule|reaction|before)s?|"
-    r"(quoted?|in_reply|reply_to|replied|parent)(_\w+)?"
+    r"(quoted?|in_reply|reply_to|replied|parent|referenced)(_\w+)?"
 )
 _DIGIT = re.compile(r"\d|^-")
 
@@ -40,7 +41,8 @@ _HOLDS_AN_OBJECT = Has(Named(_WRAPPERS, frozenset({dict})))
 _IS_A_HEADING = _HOLDS_A_LIST & ~Has(ID) & ~Has(TIME) & ~Has(LIKELY_TIME)
 
 IS_A_POST_ITSELF = (
-    (Has(SURE_TEXT) & ~_IS_A_HEADING)
+    Has(OWN_TEXT)
+    | (Has(SURE_TEXT) & ~_IS_A_HEADING)
     | Has(KEYWORDS)
     | Has(VECTOR)
     | (Has(LIKELY_TEXT) & ~_HOLDS_A_LIST & ~_HOLDS_AN_OBJECT)
@@ -67,14 +69,15 @@ def branches(record: dict[Any, Any]) -> Iterator[Branch]:
         yield Branch("", rows, is_list=True)
         return
     for key, value in record.items():
-        if type(value) in (dict, list) and isinstance(key, str) and _role(key) != "never":
-            objects = objects_in(value)
-            if _role(key) == "person":  # whose description is no post, though some may lie below
-                objects = [
-                    {k: v for k, v in one.items() if type(v) in (dict, list)} for one in objects
-                ]
-            if any(objects) or (value == [] and simplified(key) in _LISTS.split()):
-                yield Branch(key, objects, type(value) is list)
+        if type(value) not in (dict, list) or not isinstance(key, str):
+            continue
+        if (role := _role(key[:100])) == "never":
+            continue
+        branch = Branch(key, objects_in(value), type(value) is list)
+        if role == "person" or (_describes_a_thing(value) and not branch.is_usual):
+            branch = branch._replace(objects=list(map(_only_what_lies_below, branch.objects)))
+        if any(branch.objects) or (value == [] and simplified(key) in _LISTS.split()):
+            yield branch
 
 
 def as_table(record: dict[Any, Any]) -> list[dict[Any, Any]] | None:
@@ -101,6 +104,17 @@ def as_table(record: dict[Any, Any]) -> list[dict[Any, Any]] | None:
     return None
 
 
+def _describes_a_thing(value: object) -> bool:
+    """Such as the community of a post, or the repository of a fork."""
+    keys = value.keys() if type(value) is dict else set()
+    return "description" in keys and bool(keys & {"name", "full_name"})
+
+
+def _only_what_lies_below(thing: dict[Any, Any]) -> dict[Any, Any]:
+    """The description of a person or a thing is no post, though it may hold some."""
+    return {key: value for key, value in thing.items() if type(value) in (dict, list)}
+
+
 def _are_ids(keys: dict[Any, Any]) -> bool:
     return bool(keys) and all(_DIGIT.search(str(key)) for key in keys)
 
@@ -111,5 +125,5 @@ def _holds_objects(parts: list[dict[Any, Any]]) -> bool:
 
 @lru_cache(maxsize=4096)
 def _role(key: str) -> str:
-    words = snake_case(key[:100])
+    words = snake_case(key)
     return "never" if _NEVER.fullmatch(words) else "person" if _PEOPLE.fullmatch(words) else "any"

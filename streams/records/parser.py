@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, Protocol
 
 import msgspec
 
 from streams.records.blocks import Block
+from streams.records.cells import objects_in
 from streams.records.columns import OUTCOME, Columns
 from streams.records.decoder import Decoder
 from streams.records.field_options import FieldOptions
 from streams.records.matching import Matcher, with_defaults
 from streams.records.message_keys import TOMBSTONE
 from streams.records.messages import STRAY_TEXT, TopicCensus, as_post, message_value, value_or_text
-from streams.records.origins import tell_origins, warn_of_unused_options
+from streams.records.origins import tell_origins, warn_of_unread_posts, warn_of_unused_options
 from streams.records.outcomes import Place
 from streams.records.record import Broken, Entry, Outcome
 from streams.records.rows import Notation, TableRows
@@ -123,16 +125,18 @@ class Parser:
     def _message_rows(self, topics: Sequence[str], values: Sequence[Any]) -> Columns:
         first = next(filter(None, values), None)
         syntax = MSGPACK if isinstance(first, bytes) and looks_like_msgpack(first) else JSON
-        texts: list[int] = []
+        texts, broken = list[int](), list[int]()
 
         def whole(place: int) -> Any:
-            if not isinstance(value := value_or_text(values[place]), str):
-                return value
-            texts.append(place)
-            return as_post(value)
+            if isinstance(value := value_or_text(values[place]), str):
+                texts.append(place)
+                return as_post(value)
+            if isinstance(value, Broken):
+                broken.append(place)
+            return value
 
         found = self._decoded(syntax, values, whole)
-        if strays := set(self._census.strays(topics, values, texts)):
+        if strays := set(self._census.strays(topics, values, texts, broken)):
             rows = (row for row, owner in enumerate(found.owners) if owner in strays)
             return found.changed(OUTCOME, dict.fromkeys(rows, STRAY_TEXT))
         return found
@@ -171,8 +175,9 @@ class Parser:
         block = Block(count, found, place_of, notation or self._notation)
         if self._unexplained is not None and block.posts:
             tell_origins(block, self._unexplained)
-            if records is not None and self._options.paths:
-                some = [one for one, _ in zip(records, range(_RECORDS_FOR_A_HINT), strict=False)]
+            first = islice(records or (), _RECORDS_FOR_A_HINT)
+            if some := [record for value in first for record in objects_in(value)]:
                 warn_of_unused_options(block, self._options, some, self._unexplained)
+                warn_of_unread_posts(block, self._options, some, self._unexplained)
             self._unexplained = None
         return block

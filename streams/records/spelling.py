@@ -1,13 +1,15 @@
 """The keys of some records, and how to find one under any spelling."""
 
 import re
+import sys
 from collections.abc import Hashable
 from functools import cached_property, lru_cache
 from typing import Any
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 _NAME = re.compile(r"[\w.@$-]{1,60}")
-_MOST_KEYS_REMEMBERED = 1000
+_MOST_BYTES_REMEMBERED = 100_000
+_LONGEST_NAME = 200
 
 
 def simplified(name: str) -> str:
@@ -35,7 +37,8 @@ class Keys:
 
     @staticmethod
     def of(names: frozenset[Hashable]) -> "Keys":
-        return _shared(names) if len(names) <= _MOST_KEYS_REMEMBERED else Keys(names)
+        is_small = sum(map(sys.getsizeof, names)) <= _MOST_BYTES_REMEMBERED
+        return _shared(names) if is_small else Keys(names)
 
     def spellings(self, name: str) -> list[str]:
         """The keys that spell a name. The plainer comes first, as `id` does before `_id`."""
@@ -52,7 +55,7 @@ class Keys:
 
     @cached_property
     def _plainest_first(self) -> list[str]:
-        texts = [name for name in self.names if isinstance(name, str)]
+        texts = [key for key in self.names if isinstance(key, str) and len(key) <= _LONGEST_NAME]
         return sorted(texts, key=lambda name: (len(name), not name.islower(), name))
 
     @cached_property

@@ -12,6 +12,7 @@ import numpy as np
 from dateutil import parser, tz
 
 from sieves.arrays import Ints
+from streams.records.cells import described
 
 # Far enough inside what `datetime` can show that any window around a time can be shown too.
 _EPOCH, _MILLISECOND = datetime.fromtimestamp(0, UTC), timedelta(milliseconds=1)
@@ -44,11 +45,13 @@ class _AmbiguousError(ValueError):
 
 def parse_time(value: object, zone: str | None = None, order: str | None = None) -> int:
     """A time that names no offset is in `zone`, or in UTC. `order` is dmy or mdy."""
+    if not isinstance(value, str | int | float | datetime):
+        raise ValueError(f"the time is {described(value)}, and neither a date nor a number")
     try:
         time = _milliseconds(value, zone, order)
     except _AmbiguousError as error:
         raise ValueError(f"the time {value!r:.60} {error}") from None
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         raise ValueError(
             f"the time {value!r:.60} is neither a date nor a number since 1970"
         ) from None

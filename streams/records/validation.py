@@ -6,6 +6,7 @@ go through the values one by one, so a broken record costs only itself.
 
 import math
 import re
+import sys
 from collections.abc import Callable, Collection
 from itertools import chain, compress
 from typing import Any
@@ -23,7 +24,6 @@ from streams.records.record import Broken
 from streams.records.rows import Column, Notation, filled
 
 _NAMES, _NUMBERS = (str, int), (int, float)
-_KINDS = {dict: "an object", list: "an array", str: "a string", bool: "true or false"}
 
 
 class PostChecks:
@@ -98,7 +98,8 @@ class PostChecks:
     def _vectors(self) -> None:
         if "vector" not in self.fields:
             return
-        self._mend("vector", () if self._notation.is_table else (list,), self._vector)
+        needs_parsing = self._notation.is_table or self._notation.decimal == ","
+        self._mend("vector", () if needs_parsing else (list,), self._vector)
         try:
             lengths, numbers = _flattened(self.fields["vector"])
         except (ValueError, TypeError, OverflowError):
@@ -133,6 +134,7 @@ class PostChecks:
         entries = cells.listed(value, decimal) if isinstance(value, str) else value
         if not isinstance(entries, list):
             _refusal("an array of numbers")(value)
+        entries = [math.nan if one is None else one for one in entries]  # as pandas writes NaN
         if decimal != ",":
             try:
                 return list(map(float, entries))
@@ -150,7 +152,7 @@ def as_floats(numbers: Column, missing: float) -> Floats:
     try:
         return np.array(present, np.float64)
     except OverflowError:
-        return np.array([n if abs(n) < 1e308 else math.inf for n in present], np.float64)
+        return np.array([math.inf if abs(n) > sys.float_info.max else n for n in present], float)
 
 
 def id_in_link(link: object) -> str | None:
@@ -166,8 +168,7 @@ def _flattened(vectors: Column) -> tuple[Any, Floats]:
 
 def _refusal(expected: str) -> Callable[[Any], Any]:
     def refuse(value: object) -> None:
-        found = "nothing" if value is None else _KINDS.get(type(value), f"{value!r:.40}")
-        raise ValueError(f"expected {expected}, and found {found}")
+        raise ValueError(f"expected {expected}, and found {cells.described(value)}")
 
     return refuse
 

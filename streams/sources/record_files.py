@@ -7,6 +7,7 @@ from functools import partial
 from itertools import chain, groupby, islice
 from typing import cast
 
+from streams.common.errors import UsageError
 from streams.records.blocks import Block
 from streams.records.outcomes import Place
 from streams.records.parser import Parser
@@ -46,7 +47,12 @@ class RecordFile:
 
     def __iter__(self) -> Iterator[Part]:
         self._parser.explain(self._name)
-        yield from self._parts()
+        try:
+            yield from self._parts()
+        except UsageError as error:
+            if not self._content.damage:
+                raise
+            raise UsageError(f"{error}. The cause may be that {self._content.damage}") from None
         if self._content.damage:
             yield rejected(Damage(f"{self._name}:end", self._content.damage))
 

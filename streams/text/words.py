@@ -4,7 +4,6 @@ A keyword is a run of letters, digits and marks, normalised and case-folded. Lin
 words, single letters and bare numbers are left out. A hashtag or a mention counts as its word.
 """
 
-import html
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -16,6 +15,7 @@ from sieves.folding import fold
 from sieves.keyword_rows import KeywordRows
 from streams.text import characters
 from streams.text import words_kernels as kernels
+from streams.text.entities import without_entities
 from streams.text.stop_words import LANGUAGES, language_index, stop_table
 from streams.text.words_kernels import Codes, Kinds
 
@@ -80,7 +80,7 @@ def _rows(texts: Sequence[str], languages: Ints) -> tuple[KeywordRows, Mask]:
 
 
 def _normalised(text: str) -> str:
-    return fold(html.unescape(_TAG.sub(" ", text)))
+    return fold(without_entities(_TAG.sub(" ", text)))
 
 
 def _classified(texts: Sequence[str]) -> tuple[Codes, Kinds, Ints, Mask]:

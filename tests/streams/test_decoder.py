@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import msgpack
 import msgspec
@@ -14,7 +15,7 @@ from streams.records.messages import STRAY_TEXT, message_value
 from streams.records.outcomes import Place
 from streams.records.parser import Parser
 from streams.records.record import Broken, Notice, Post, Skipped
-from streams.records.syntax import Syntax
+from streams.records.syntax import JSON, Syntax
 from streams.records.times import parse_time, times_at_once
 from tests.support.needs import ROOT
 from tests.support.reading import arrivals_of, block_of, mutated
@@ -43,7 +44,7 @@ def damaged_messages(rng, count):
         value = rng.choice(records)
         value = mutated(value, rng) if rng.random() < 0.8 else value
         data = bytearray(json.dumps(value).encode())
-        if rng.random() < 0.2 and str(2**70) not in str(value):
+        if rng.random() < 0.2 and not re.search(r"[ \[]\d{20}", str(value)):
             data = bytearray(msgpack.packb(value, unicode_errors="surrogatepass"))
         if rng.random() < 0.2:
             data[rng.randrange(len(data))] = rng.randrange(256)
@@ -66,6 +67,36 @@ def test_a_damaged_record_of_any_layout_comes_to_the_same_in_company_as_alone(se
     for windows in (None, Windows(1000, 1000)):
         arrivals = arrivals_of(block, Settings(windows=windows))
         assert msgspec.json.encode(list(arrivals.items.payloads))
+
+
+@pytest.mark.parametrize("reading", [{"key_is_id": ""}, {"records": "data.a", "text": "a,text"}])
+def test_damaged_records_and_keys_can_be_explained(reading):
+    messages = damaged_messages(rng := random.Random(0), 600)
+    for start in range(0, len(messages), 10):
+        (parser := Parser(reading)).explain("t")
+        block = block_of(messages[start : start + 10], rng.sample(messages, 10), parser)
+        assert len(list(block.entries())) == 10
+
+
+@pytest.mark.parametrize("depth", range(900, 1000, 9))
+def test_a_value_that_can_only_just_be_decoded_costs_only_itself(depth):
+    lists, dates = "[" * depth + "]" * depth, '{"$date":' * depth + "1" + "}" * depth
+    odd = [f'{{"$type":{lists}}}', f'{{"a":{dates}}}', f'{{"text":"a","time":{lists}}}']
+    *_, last = block_of([*map(str.encode, odd), PLAIN]).entries()
+    assert last.outcomes[0].text == PLAIN["text"]
+
+
+def test_a_value_on_which_a_layout_fails_costs_only_its_record():
+    line = {"topic": "t", "partition": 0, "offset": 1, "key": "k", "payload": '{"text": "a"}'}
+    messages = [msgpack.packb(one) for one in [line] * 6 + [line | {"key": {None: 1}}, line]]
+    block = block_of(messages, key_is_id="")
+    assert (len(block.posts), list(block.others)) == (7, [6])
+
+
+def test_a_vector_of_strings_is_read_the_same_in_any_company():
+    first, other = {"vector": ["1.234", "2"]}, {"vector": ["1,5", "2"]}
+    for records in ([first], [first, other]):
+        assert block_of(records, decimal=",").post(0).vector == [1234, 2]
 
 
 def test_once_a_layout_is_learnt_no_record_is_decoded_whole(monkeypatch):
@@ -92,6 +123,15 @@ def test_ever_new_keys_do_not_make_the_decoder_grow():
         records = [{"text": "a", f"key {lap} {n}": n} for n in range(1000)]
         assert len(block_of(records, parser=parser).posts) == 1000
     assert all(len(decoder._keys) <= 400 for decoder in parser._decoders.values())
+
+
+def test_keys_that_no_record_has_any_more_make_room():
+    parser = Parser()
+    block_of([{"text": "a"} | {f"junk{n}": n for n in range(398)}], parser=parser)
+    for _ in range(7):
+        block_of([PLAIN] * 2000, parser=parser)
+    _, fitting, _ = parser._decoders[JSON].decode([json.dumps(PLAIN).encode()])
+    assert list(fitting) == [0]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -12,7 +12,7 @@ from streams.records.record import Broken
 from tests.support.commands import json_lines, sievecast, summary_of, write_records
 from tests.support.needs import ROOT
 from tests.support.pipelines import counted
-from tests.support.reading import outcomes_of, plain
+from tests.support.reading import block_of, outcomes_of, plain
 
 LAYOUTS = ROOT / "tests/fixtures/layouts"
 EXPECTED = json.loads((LAYOUTS / "expected.json").read_text())
@@ -107,12 +107,109 @@ def test_a_document_too_large_for_one_record_is_read_list_by_list(read, indent, 
     assert [{"id": record["id"], "text": record["text"]} for record in records] == posts
 
 
+def test_the_users_paths_may_lead_through_lists(read):
+    replies = [{"by": {"nick": "quay"}, "head": STORM, "words": BRIDGE}]
+    document = {"threads": [{"replies": replies}, {"replies": replies}]}
+    for start, named in (("threads.replies.", {}), ("", {"records": "threads.replies"})):
+        records = read(document, text=f"{start}words", source=f"{start}by.nick", **named)
+        assert [(one["source"], one["text"]) for one in records] == [("quay", BRIDGE)] * 2
+
+
+def test_several_text_fields_give_a_line_each(read, tmp_path):
+    [record] = read({"title": STORM, "body": BRIDGE}, text="title,body")
+    (table := tmp_path / "a.csv").write_text(f"title,body\n{STORM},{BRIDGE}\n")
+    [row], _ = plain(table, text="title,body")
+    assert record["text"] == row["text"] == f"{STORM}\n{BRIDGE}"
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"messages": []},
+        {"results": [{"title": "A linked page"}]},
+        {"article_id": 7, "event_id": "final"},
+        {"type": "message", "ts": "soon", "subtype": "reply"},
+        {"type": "Delete", "actor": "quay", "object": "1"},
+        {"type": "service", "date": "", "action": "restart"},
+        {"forwards": "yes", "num_shares": "many", "stats": {"shares": -1}},
+        {"from": 12.5, "by": 2.5, "uuid": 1.5},
+    ],
+)
+def test_fields_that_only_look_known_leave_a_plain_post_as_it_is(read, others):
+    assert read({"text": STORM} | others) == read({"text": STORM})
+
+
+def test_a_tweet_may_have_the_usual_names_in_place_of_its_own(read):
+    tweet = {"id_str": "5", "user": {"screen_name": "quay"}, "text": STORM}
+    [record] = read(tweet | {"date": NINE, "retweets": 4, "language": "de"})
+    assert (record["time"], record["weight"], record["lang"]) == (NINE, 4, "de")
+
+
+def test_the_description_of_a_thing_is_no_post(read):
+    town = {"id": 3, "name": "town", "description": "All about our town and those who live there"}
+    assert [one["text"] for one in read({"entry": {"body": STORM}, "community": town})] == [STORM]
+
+
+@pytest.mark.parametrize(("text", "number"), [("S", "N"), ("string", "long")])
+def test_values_may_be_wrapped_in_their_types(read, text, number):
+    [record] = read({"id": {text: "7"}, "text": {text: STORM}, "shares": {number: "3"}})
+    assert (record["id"], record["text"], record["weight"]) == ("7", STORM, 3)
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        {"database": "app", "table": "posts", "type": "delete", "data": {"id": 7, "body": STORM}},
+        {"database": "app", "table": "posts", "type": "DELETE", "data": [{"id": 7, "body": STORM}]},
+        {"id": 7, "text": STORM, "is_deleted": True},
+    ],
+)
+def test_a_deleted_row_is_a_deletion(event):
+    [notice] = outcomes_of(event)
+    assert (notice.kind, list(notice.names)) == ("deleted", ["7"])
+
+
+def test_a_telegram_bots_messages_are_named_by_their_chat(read):
+    updates = [{"message": {"message_id": 1, "chat": {"id": n}, "text": STORM}} for n in (5, 6)]
+    assert [record["id"] for record in read(updates)] == ["5:1", "6:1"]
+
+
+def test_a_column_that_numbers_the_rows_is_no_part_of_a_vector(tmp_path):
+    (path := tmp_path / "a.csv").write_text("".join(f"{n},0.5,1.5\n" for n in range(1000, 1005)))
+    first = plain(path)[0][0]
+    assert (first["id"], first["vector"]) == ("1000", [0.5, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        (':ok\n\nevent: message\ndata: {"text": "a"}\n\n', "server-sent events"),
+        ("--\n-- PostgreSQL database dump\n--\n", "an SQL dump"),
+        ("storm 0.1 -0.2 0.3 0.4\nferry 0.5 0.6 0.7 1.5e-3\n", "word vectors"),
+    ],
+)
+def test_structured_text_does_not_pass_for_plain_lines(tmp_path, content, kind):
+    (path := tmp_path / "a.txt").write_text(content)
+    with pytest.raises(UsageError, match=kind):
+        plain(path)
+
+
 def test_numbered_fields_beside_prose_are_no_vector(read):
     with pytest.raises(UsageError, match="score1, score2, remarks; name one with --text-field"):
         read([{"score1": 1, "score2": 2, "remarks": STORM}])
 
 
-@pytest.mark.parametrize("text", [STORM, "[BREAKING] Storm", "{sic} it is", "3 ferries halted"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        STORM,
+        "[BREAKING] Storm",
+        "{sic} it is",
+        "3 ferries halted",
+        'He said "no": it failed',
+        "ދިވެހި ބަސް",
+    ],
+)
 def test_a_message_of_plain_text_is_a_post(text):
     [post] = outcomes_of(text.encode())
     assert (post.id, post.text) == ("t:0:0", text)
@@ -134,11 +231,32 @@ def test_plain_text_is_rejected_in_a_topic_that_has_more_records():
     assert parser.message_outcomes(values[2], "json:1", 1, None) == [STRAY_TEXT]
 
 
+def test_broken_messages_do_not_count_against_plain_text():
+    assert block_of([b"{cut", b"{cut", b"Storm"]).posts.column("text") == ["Storm"]
+
+
 def test_what_was_guessed_is_said_once(tmp_path):
     records = [{"msg": {"Body": STORM, "postedAt": NINE}, "uuid": n} for n in range(3)]
     said = sievecast("inspect", write_records(tmp_path / "a.jsonl", records)).stderr
     taken = "took text from msg.Body, id from uuid, time from msg.postedAt; found no source, weight"
     assert said.count(taken) == said.count("took") == 1
+
+
+def test_every_path_that_gave_a_field_is_said(tmp_path):
+    records = [{"a": {"title": STORM}}, {"b": {"body": BRIDGE, "id": 2}}, {"b": {"body": STORM}}]
+    said = sievecast("inspect", write_records(tmp_path / "a.jsonl", records)).stderr
+    assert "took text from b.body or a.title, id from b.id;" in said
+
+
+def test_a_list_of_posts_that_is_not_read_is_named(tmp_path):
+    video = {"title": "Town news", "comments": [{"text": STORM}], "labels": [{"title": "news"}]}
+    path = write_records(tmp_path / "a.jsonl", [video])
+    said = sievecast("inspect", path).stderr
+    assert said.count("left out; --records-field comments reads it") == said.count("left out") == 1
+    said = sievecast("inspect", path, "--records-field", "coments").stderr
+    assert (
+        "--records-field coments gives nothing in the first posts; did you mean comments?" in said
+    )
 
 
 def test_a_misspelt_field_option_is_named(tmp_path):

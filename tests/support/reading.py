@@ -43,7 +43,8 @@ def plain(path, **reading):
 
 
 _ODD = [None, True, -1, 1e308, float("nan"), 2**70, "", "\x1b", "\ud83d", "1,2"]
-_ODD += [[], [[]], {}, {"$date": {}}, [None, {}]]
+_ODD += [[], [[]], {}, {"$date": {}}, [None, {}], {"$numberLong": float("inf")}, {"N": []}]
+_ODD += [{"$numberDouble": 10**400}, "b'',{[]},''", "1:" + "9" * 40, f"&#{'9' * 4400};"]
 
 
 def mutated(value, rng):

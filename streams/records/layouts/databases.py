@@ -1,8 +1,8 @@
-"""Rows of a database, as Debezium and other connectors of Kafka Connect send them."""
+"""Rows of a database, as Debezium, Maxwell, Canal and the connectors of Kafka Connect send them."""
 
 from typing import Any
 
-from streams.records.cells import is_true
+from streams.records.cells import is_true, objects_in
 from streams.records.conditions import Has, Is
 from streams.records.layout import Envelope, Rank
 from streams.records.layouts.usual import SURE_TEXT, TEXT
@@ -33,6 +33,12 @@ def _flattened_row(record: Row) -> Row | Skipped:
     operation = "d" if is_true(record.get("__deleted")) else record.get("__op")
     row = {name: value for name, value in record.items() if name not in _FLATTENED_MARKS}
     return _marked(row, operation, record.get("__ts_ms") or record.get("__source_ts_ms"))
+
+
+def _logged_rows(kind: str, rows: object, time: object) -> list[Row | Skipped]:
+    """Maxwell sends one row, and Canal a list."""
+    operation = {"delete": "d", "update": "u"}.get(kind.lower(), "c")
+    return [_marked(row, operation, time) for row in objects_in(rows)]
 
 
 def _marked(row: Row, operation: object, time: object) -> Row | Skipped:
@@ -66,6 +72,13 @@ LAYOUTS = (
         & ~Has(SURE_TEXT),
         Made(_changed_row, "op", "before", "after", First("ts_ms", "source.ts_ms")),
         prefix="after",
+        rank=Rank.TRANSPORT,
+    ),
+    Envelope(
+        "Maxwell's and Canal's changes",
+        Has("database") & Has("table") & Has("type", str) & ~Has(SURE_TEXT),
+        Made(_logged_rows, "type", "data", First("es", "ts")),
+        prefix="data",
         rank=Rank.TRANSPORT,
     ),
     Envelope(

@@ -6,9 +6,10 @@ import msgspec
 
 from streams.records.conditions import Has
 from streams.records.layout import Envelope, Fields, Rank
-from streams.records.lookups import ALWAYS, First, Fixed, Made, When, Whole
+from streams.records.lookups import ALWAYS, First, Fixed, Made, Only, When, Whole
 from streams.records.message_keys import TOMBSTONE
 from streams.records.messages import message_value
+from streams.records.names import SCALARS
 
 
 def _value(payload: object) -> Any:
@@ -24,7 +25,7 @@ def _key(key: object) -> bytes:
 
 
 _PARTITION = Made("{}:{}".format, "topic", "partition")
-_HAS_A_PLACE = Has("topic") & Has("partition") & Has("offset")
+_HAS_A_PLACE = Has("topic", str) & Has(Only("partition", SCALARS)) & Has(Only("offset", SCALARS))
 _IS_DUMPED = _HAS_A_PLACE & When(
     Has("payload"), ALWAYS, When(_HAS_A_PLACE, Made(_is_a_tombstone, Whole()))
 )

@@ -6,7 +6,7 @@ from typing import Any
 from streams.records.cells import name_of
 from streams.records.conditions import Has, Is
 from streams.records.layout import Envelope, Notices, Posts, Rank, Skip
-from streams.records.layouts.usual import ADDED, SURE_TEXT
+from streams.records.layouts.usual import ADDED, OWN_TEXT, SURE_TEXT, or_usual
 from streams.records.lookups import ALWAYS, First, Made, When
 from streams.records.markup import without_markup
 from streams.records.syntax import JSON
@@ -56,7 +56,7 @@ _NOTE = Posts(
         "edited": "updated",
     },
 )
-_IS_AN_ACTIVITY = Has("actor") & Has("object")
+_IS_AN_ACTIVITY = Has("actor") & Has("object") & ~Has(OWN_TEXT)
 _DELETED = When(Has("object", dict), "object.id", "object")
 
 LAYOUTS = (
@@ -76,7 +76,7 @@ LAYOUTS = (
         Has("event") & (Has("stream", list) | Has("payload", str)) & ~Has(SURE_TEXT),
     ),
     _STATUS.reposts("reblog").adding(ADDED),
-    _STATUS.adding(ADDED),
+    or_usual(_STATUS.adding(ADDED), "time", "count", "lang"),
     _NOTE,
     Envelope("ActivityPub's collections", Has("orderedItems", list), "orderedItems"),
     Envelope(

@@ -1,12 +1,14 @@
 """Slack's messages, from its exports and its API. A message's `ts` is its time and its id."""
 
+import re
+
 from streams.records.cells import unescaped
-from streams.records.conditions import Has, Is
+from streams.records.conditions import Has, Is, Matches
 from streams.records.layout import Envelope, Notices, Posts, Skip
 from streams.records.layouts.usual import ADDED
 from streams.records.lookups import ALWAYS, First, Fixed, Made
 
-_IS_A_MESSAGE = Is("type", "message") & Has("ts", str)
+_IS_A_MESSAGE = Is("type", "message") & Matches("ts", re.compile(r"\d{10}\.\d{6}$")) & ~Has("id")
 _IS_WRITTEN = ~Has("subtype") | Is(
     "subtype", "bot_message", "file_comment", "file_share", "me_message", "thread_broadcast"
 )

@@ -1,8 +1,8 @@
-"""The messages of Telegram Desktop's exports."""
+"""The messages of Telegram Desktop's exports and of the Bot API."""
 
 from streams.records.conditions import Has, Is
 from streams.records.layout import Posts, Skip
-from streams.records.layouts.usual import ADDED
+from streams.records.layouts.usual import ADDED, SURE_TEXT, TEXT, USUAL
 from streams.records.lookups import First, Made
 
 
@@ -16,7 +16,7 @@ def _text(pieces: object) -> object:
 LAYOUTS = (
     Posts(
         "Telegram's messages",
-        Is("type", "message") & Has("date") & Has("from_id"),
+        Is("type", "message") & Has("date") & Has("from_id") & Has(First("from", "date_unixtime")),
         {
             **ADDED,
             "id": "id",
@@ -26,5 +26,13 @@ LAYOUTS = (
             "edited": First("edited_unixtime", "edited"),
         },
     ),
-    Skip("Telegram's service messages", Is("type", "service") & Has("date") & Has("action")),
+    Skip(
+        "Telegram's service messages",
+        Is("type", "service") & Has("date") & Has("action") & ~SURE_TEXT,
+    ),
+    USUAL.variant(
+        "Telegram's messages to bots, which each chat numbers anew",
+        Has("message_id", int) & Has("chat.id", int) & Has(TEXT),
+        id=Made("{}:{}".format, "chat.id", "message_id"),
+    ),
 )

@@ -6,7 +6,7 @@ from streams.records.cells import at_path, earlier_ids, objects_in, unescaped
 from streams.records.conditions import Has
 from streams.records.layout import Envelope, Posts
 from streams.records.layouts.twitter_exports import retweets_by_prefix
-from streams.records.layouts.usual import ADDED, STRINGS, SURE_TEXT, TIMES
+from streams.records.layouts.usual import ADDED, STRINGS, SURE_TEXT, TIMES, or_usual
 from streams.records.lookups import First, Made, Only
 from streams.records.names import Named
 
@@ -30,7 +30,7 @@ _OWN = {
     "time": First(Named("time", TIMES), "created_at", "timestamp_ms"),
     "edited": Named("edited edited_at", TIMES | {bool}),
 }
-_TWEETS = _TWEET.adding(_OWN)
+_TWEETS = or_usual(_TWEET.adding(_OWN), "time", "count", "lang")
 
 
 def _with_includes(data: object, includes: object) -> list[dict[str, Any]]:

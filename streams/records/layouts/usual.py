@@ -9,12 +9,14 @@ from typing import Any
 
 from streams.records.cells import earlier_ids, name_of, unescaped
 from streams.records.conditions import IN_A_TABLE, Has, HasColumn, Is, Matches
-from streams.records.layout import Fields, Posts, Rank
+from streams.records.layout import DELETED, Fields, Posts, Rank
 from streams.records.lookups import ALWAYS, First, Fixed, Inside, Lookup, Made, Only, When
 from streams.records.markup import without_markup
 from streams.records.names import SCALARS, Like, Named
+from streams.records.numbers import parse_number
 
 STRINGS, LISTS, TIMES = frozenset({str}), frozenset({list, str}), SCALARS | {datetime}
+_NAMES = frozenset({str, int})
 _CLIENT = re.compile(r"<a |Twitter (for|Web|Ads|Media|Lite)|TweetDeck")
 _CLOCK = re.compile(r"\d\d?:\d\d(:[\d.]+)?( ?[AaPp][Mm])?")
 
@@ -34,6 +36,15 @@ def _dated(time: Any, date: Any) -> Any:
     return f"{date} {time}" if date and isinstance(time, str) and _CLOCK.fullmatch(time) else time
 
 
+def _if_a_count(given: Any) -> Any:
+    """A guessed field that holds something else must not reject a sound post."""
+    try:
+        number = parse_number(given, ".", is_count=True) if isinstance(given, str) else given
+    except ValueError:
+        return None
+    return given if 0 <= number < 2**63 else None
+
+
 def _or_aside(place: Lookup) -> Lookup:
     """At the top of the record, or in an object of figures beside the text."""
     holders = "meta", "metadata", "stats", "statistics", "metrics", "counts", "engagement"
@@ -43,7 +54,9 @@ def _or_aside(place: Lookup) -> Lookup:
 # Under a field's own name a value of the wrong type is an error, so those are plain paths.
 _OTHER_TEXT = Named("tweet_text tweet content body message", STRINGS)
 _FULL_TEXT = Named("note_tweet.text extended_tweet.full_text full_text rawContent", STRINGS)
-_NOT_THE_POSTS = r"(?!(error|alt|status|spoiler|re_?tweet|quote|user|author|link|button|in|is|has)"
+_NOT_THE_POSTS = (
+    r"(?!(error|alt|status|spoiler|re_?tweet|quote|user|author|link|button|voice|in|is|has)"
+)
 _NAMED_AS_TEXT = First(
     Named("selftext text_original", STRINGS),
     Like(
@@ -51,7 +64,7 @@ _NAMED_AS_TEXT = First(
         r"(_(original|display|plain|full|raw|clean|cleaned|en))?",
         STRINGS,
     ),
-    Made(without_markup, Named("content.rendered content_html", STRINGS)),
+    Made(without_markup, Named("content.rendered content_html cooked", STRINGS)),
 )
 _COMMENT = First(
     Named("comment review reply", STRINGS), Like(r"(comment|review|reply)_(text|body)", STRINGS)
@@ -59,25 +72,29 @@ _COMMENT = First(
 _PROSE = First(
     _NAMED_AS_TEXT,
     _COMMENT,
-    Named("post caption msg sentence utterance description desc abstract summary snippet", STRINGS),
+    Named("post caption msg sentence utterance video_description", STRINGS),
+    Named("description desc abstract summary snippet", STRINGS),
 )
 TITLE = Named("title headline title.rendered subject", STRINGS)
 
-SURE_TEXT = First(_FULL_TEXT, Named("text", STRINGS), _OTHER_TEXT)
+OWN_TEXT = First(_FULL_TEXT, Named("text", STRINGS))
+SURE_TEXT = First(OWN_TEXT, _OTHER_TEXT)
+WRITTEN_TEXT = First(SURE_TEXT, _NAMED_AS_TEXT, _COMMENT)
+"""What only a post has. A title or a description may as well be that of a label or a page."""
+
 LIKELY_TEXT = When(Has(TITLE), Made(joined, TITLE, _PROSE), _PROSE)
 TEXT = First(
     When(Is(SURE_TEXT, "") & Has(TITLE), TITLE, SURE_TEXT), Named("text"), LIKELY_TEXT, "text"
 )
 KEYWORDS = First(Named("keywords", LISTS), Only("keywords", SCALARS))
 VECTOR = First(Named("vector embedding", LISTS), Only("vector", SCALARS))
+# Posts that share an id count as one, so names such as article_id, which many may share, are left.
 ID = First(
     Named("id_str tweet_id status_id id _id"),
     "id",
-    Named("comment_id review_id reply_id message_id msg_id"),
-    When(  # under a comment, these name what it comments on
-        ~Has(_COMMENT),
-        Named("post_id article_id doc_id document_id event_id object_id item_id uuid guid"),
-    ),
+    Named("comment_id review_id reply_id message_id msg_id", _NAMES),
+    When(~Has(_COMMENT), Named("post_id", _NAMES)),  # or else it is what is commented on
+    Named("uuid guid", _NAMES),
 )
 
 AUTHOR = Named("user.screen_name user.username author.username screen_name")
@@ -87,9 +104,10 @@ _OTHER_AUTHOR = First(
     Named("tweet_author author.handle user.handle user.login author.login"),
     Named("author_id user_id"),
     Named(
-        "author_display_name author.name user.name owner.username owner_username from.username "
-        "from.name sender.name sender from from_user by nickname reviewer_name channel_title "
-        "source.name pubkey"
+        "author_display_name author.unique_id author.name user.name owner.username "
+        "owner.display_name creator.name from.username from.name sender.name sender from "
+        "from_user by nickname reviewer_name channel_title source.name pubkey",
+        _NAMES,
     ),
 )
 _TWEET_MARK = Has(Named("id_str public_metrics author_id", None))
@@ -140,7 +158,7 @@ ADDED: Fields = {
     "weight": First(Named("weight"), "weight"),
     "cost": First(Named("cost"), "cost"),
     "group": First(Named("group"), "group"),
-    "deleted": Named("deleted", None),
+    "deleted": DELETED,
 }
 """The plain fields that a program may have added to a record of any layout."""
 
@@ -161,7 +179,9 @@ USUAL = Posts(
         "time": TIME,
         "likely_time": LIKELY_TIME,
         "zone": Named("timezone", STRINGS),
-        "count": First(When(~Is(_COUNT, "True", "False"), _COUNT), _LIKELY_COUNT),
+        "count": First(
+            When(~Is(_COUNT, "True", "False"), _COUNT), Made(_if_a_count, _LIKELY_COUNT)
+        ),
         "lang": Named("lang language tweet_language", STRINGS),
         "frame": When(_IS_A_FRAME, Named("frame")),
         "thumbnail": When(_IS_A_FRAME, Named("thumbnail", frozenset({str, bytes}))),
@@ -179,3 +199,8 @@ USUAL = Posts(
     },
     rank=Rank.EXPORT,
 )
+
+
+def or_usual(posts: Posts, *names: str) -> Posts:
+    """The same layout, with the usual names for some fields that an export may have renamed."""
+    return posts.adding({name: First(posts.fields[name], USUAL.fields[name]) for name in names})

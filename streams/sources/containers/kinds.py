@@ -93,6 +93,18 @@ _MARKS: list[tuple[bytes, Kind | Foreign]] = [
     (rb"\xff\x06\0\0sNaPpY|\x82SNAPPY", Foreign("Snappy data", "unpack it first")),
     (rb"\x1f\x9d", Foreign("data packed by compress", "pipe it in through gzip -dc")),
     (
+        rb"(:[^\n]*\n\s*)?((event|id): [^\n]*\n)*data: ?[{\[]",
+        Foreign("a dump of server-sent events", "keep their data: sed -n 's/^data: //p'"),
+    ),
+    (
+        rb"--\s+(--\s+)?(MySQL|MariaDB|PostgreSQL database) dump",
+        Foreign("an SQL dump", "load it, and export the table as CSV"),
+    ),
+    (
+        rb"(\d+ \d+\r?\n)?([^\s\d.-]\S*( -?\d+\.\d+(e-?\d+)?){4,}+\s+){2}",
+        Foreign("a list of word vectors", "separate its cells by tabs, and give --vector-field"),
+    ),
+    (
         rb"version https://git-lfs",
         Foreign("a Git LFS pointer", "fetch the file itself with git lfs pull"),
     ),

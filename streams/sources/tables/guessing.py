@@ -45,6 +45,8 @@ def guess_content(names: list[str] | None, columns: Columns) -> dict[str, list[i
     else:
         series = [place for place, cells in columns.items() if any(cells)]
         is_vector = all(_is_numeric(columns[place]) for place in series)
+        if is_vector and _starts_with_ids([columns[place] for place in series]):
+            return {"id": series[:1], "vector": series[1:]}
     return {"vector": series} if is_vector and len(series) > 1 else {}
 
 
@@ -73,6 +75,15 @@ def _is_numeric(cells: Sequence[str]) -> bool:
     """A list of posts' ids with their labels is no list of vectors."""
     are_ids = mostly(lambda cell: cell.isdecimal() and len(cell) > 14, cells)
     return not are_ids and (is_number(cells[0]) or mostly(is_number, cells))
+
+
+def _starts_with_ids(columns: list[Sequence[str]]) -> bool:
+    """Whether the first column numbers the rows one by one, before several with fractions."""
+    first, *others = columns or [()]
+    if len(first) < 4 or len(others) < 2 or not first[0].isdecimal() or len(first[0]) > 18:
+        return False
+    counts_up = list(first) == [str(int(first[0]) + step) for step in range(len(first))]
+    return counts_up and not any(all(map(str.isdecimal, cells)) for cells in others)
 
 
 def _are_dates(cells: Sequence[str]) -> bool:

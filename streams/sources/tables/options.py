@@ -8,8 +8,9 @@ from fnmatch import fnmatchcase
 from streams.common.errors import UsageError
 from streams.common.notes import warn_once
 from streams.records.field_options import FIELDS_WITH_AN_OPTION
-from streams.sources.tables.names import listed, plain_spelling
+from streams.sources.tables.names import CONTENT, listed, plain_spelling
 
+_MAY_BE_SEVERAL = ("text", "vector")
 _POSITIONS = re.compile(r"([1-9][0-9]{0,8})(?:-([1-9][0-9]{0,8}))?")
 
 
@@ -22,7 +23,7 @@ class ColumnOptions:
         parts = [
             (field, part.strip())
             for field, option in self.given.items()
-            for part in (option.split(",") if field == "vector" else [option])
+            for part in ({option, *option.split(",")} if field in _MAY_BE_SEVERAL else [option])
         ]
         self._field_by_name = {
             plain_spelling(part): field for field, part in parts if not _POSITIONS.fullmatch(part)
@@ -44,14 +45,14 @@ class ColumnOptions:
         """
         columns = {}
         for field, option in self.given.items():
-            is_list = field == "vector" and option not in header
+            is_list = field in _MAY_BE_SEVERAL and option not in header
             parts = [part.strip() for part in option.split(",")] if is_list else [option]
             found = [_columns_at(part, header, several=field == "vector") for part in parts]
             if all(found):
                 columns[field] = ",".join(name for names in found for name in names)
             elif must_exist:
                 fault = f"{file}: {_no_such_column(field, parts[found.index([])], header)}"
-                if field in ("text", "vector"):
+                if field in CONTENT:
                     raise UsageError(fault)
                 warn_once("%s", fault, subject=f"--{field}-field {option}")
         return columns
