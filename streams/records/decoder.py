@@ -126,9 +126,10 @@ class Decoder:
         ]
 
     def _are_utf8(self, values: Sequence[Any]) -> bool:
-        if self._compiled and self._compiled.passes_over_text and isinstance(values[0], bytes):
+        if self._compiled and self._compiled.passes_over_text:
+            raw = [one for one in values if type(one) is bytes]  # a file may give text too
             try:
-                all(map(bytes.decode, filterfalse(bytes.isascii, values)))
+                all(map(bytes.decode, filterfalse(bytes.isascii, raw)))
             except UnicodeError:
                 return False
         return True

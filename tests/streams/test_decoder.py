@@ -18,7 +18,7 @@ from streams.records.record import Broken, Notice, Post, Skipped
 from streams.records.syntax import JSON, Syntax
 from streams.records.times import parse_time, times_at_once
 from tests.support.needs import ROOT
-from tests.support.reading import arrivals_of, block_of, mutated
+from tests.support.reading import arrivals_of, block_of, mutated, plain
 
 FRAME = {"id": 1, "time": 0, "vector": [1, 2], "frame": 3, "thumbnail": "", "cost": 1}
 PLAIN = {"id": "7", "source": "desk", "time": "2024-03-05T09:00:00Z", "text": "é", "weight": 2}
@@ -115,6 +115,15 @@ def test_bad_bytes_in_a_field_that_is_passed_over_still_reject_the_record():
     *posts, last = block_of([sound] * 500 + [sound.replace(b"b", b"\xff")]).entries()
     assert {type(entry.outcomes[0]) for entry in posts} == {Post}
     assert last.outcomes[0].reason == "unparsable"
+
+
+@pytest.mark.parametrize("end", ["", "\n", "\r\n", "\n\n", "\n{cut"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_long_file_is_read_whole_however_it_ends(tmp_path, encoding, end):
+    texts = ["storm"] * 3000 + ["café crème à Besançon"] * 50
+    lines = [json.dumps({"text": text, "other": "x" * 99}, ensure_ascii=False) for text in texts]
+    (path := tmp_path / "a.jsonl").write_bytes(("\n".join(lines) + end).encode(encoding))
+    assert [record["text"] for record in plain(path)[0]] == texts
 
 
 def test_ever_new_keys_do_not_make_the_decoder_grow():
