@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -54,7 +55,7 @@ class InMemoryPipeline:
         self._exchange()
 
     def feed(self, arrivals: Arrivals) -> None:
-        named = {arrivals.partitions[n] for n in np.unique(arrivals.records[:, PARTITION]).tolist()}
+        named = set(compress(arrivals.partitions, np.bincount(arrivals.records[:, PARTITION])))
         self.worker.assign(named - self.worker.buffers.partitions.keys())
         self.worker.offer(arrivals)
         self._records += len(arrivals)

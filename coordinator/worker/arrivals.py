@@ -89,7 +89,8 @@ class Arrivals:
     def by_partition(self) -> Iterator[tuple[str, Ints]]:
         """Each partition's name, with the places of its records."""
         column = self.records[:, PARTITION]
-        order = column.argsort(kind="stable")
+        # Small integers are sorted by radix, which is several times as quick.
+        order = column.astype(np.min_scalar_type(len(self.partitions))).argsort(kind="stable")
         for places in np.split(order, np.flatnonzero(np.diff(column[order])) + 1):
             if len(places):
                 yield self.partitions[column[places[0]]], places

@@ -2,8 +2,10 @@
 
 import sys
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain, compress, filterfalse, groupby, islice, repeat
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, groupby, islice, repeat
 from typing import TypeVar, cast
 
 import numpy as np
@@ -17,12 +19,14 @@ from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.records.batching import Items
 from streams.records.blocks import Block, one_by_one
 from streams.records.record import Entry, Post
+from streams.records.rows import as_array, picked
 from streams.records.tally import Tally
 from streams.text.wording import read_words
 
 MAX_BUFFERS = 64
 _BUFFERS = [str(number) for number in range(MAX_BUFFERS)]
 _BATCH_RECORDS = 4096
+_BLOCKS_AHEAD = 1
 _LOOK_AHEAD = 100 * FIRST_ITEMS
 
 
@@ -47,8 +51,8 @@ def fit(requested: RequestedSettings, entries: Iterable[_Part]) -> tuple[Setting
 def batches_of(parts: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:
     """Each row is a record of its own, since those of an array may come from different sources."""
     tally, buffers, offset = Tally(), _BufferNumbers(), 0
-    for block in _in_blocks(parts):
-        items = Items(block, settings)
+    for items in _items_ahead(_in_blocks(parts), settings):
+        block = items.block
         for row, broken in items.rejected.items():
             tally.reject(block.position(row), broken)
         tally.items += len(items.rows)
@@ -56,6 +60,18 @@ def batches_of(parts: Iterable[Entry | Block], settings: Settings) -> Iterator[A
         yield items.arrivals(_BUFFERS, buffers.of_rows(items), rows + offset, rows)
         offset += len(rows)
     tally.check_not_all_rejected()
+
+
+def _items_ahead(blocks: Iterator[Block], settings: Settings) -> Iterator[Items]:
+    """A second thread tokenises a block, which needs no interpreter, while the next is read."""
+    with ThreadPoolExecutor(1) as thread:
+        ahead: deque[Future[Items]] = deque()
+        for block in blocks:
+            ahead.append(thread.submit(Items, block, settings))
+            if len(ahead) > _BLOCKS_AHEAD:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
 
 
 def _in_blocks(parts: Iterable[Entry | Block]) -> Iterator[Block]:
@@ -85,13 +101,12 @@ class _BufferNumbers(dict[str, int]):
 
     def of_rows(self, items: Items) -> Ints:
         numbers, sources = np.zeros(len(items.block.rows), np.int64), items.sources
-        if len(self) < MAX_BUFFERS:
-            for source in islice(
-                filterfalse(self.__contains__, dict.fromkeys(sources)), MAX_BUFFERS - len(self)
-            ):
-                self[source] = len(self)
         own = np.fromiter(map(self.get, sources, repeat(-1)), np.int64, len(sources))
-        later = compress(sources, (own < 0).tolist())
-        own[own < 0] = np.fromiter(map(zlib.crc32, map(str.encode, later)), np.int64) % MAX_BUFFERS
-        numbers[np.array(items.rows, np.int64)] = own
+        new = picked(sources, np.flatnonzero(own < 0).tolist())
+        if new and len(self) < MAX_BUFFERS:
+            for source in islice(dict.fromkeys(new), MAX_BUFFERS - len(self)):
+                self[source] = len(self)
+            return self.of_rows(items)
+        own[own < 0] = np.fromiter(map(zlib.crc32, map(str.encode, new)), np.int64) % MAX_BUFFERS
+        numbers[as_array(items.rows)] = own
         return numbers

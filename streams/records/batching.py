@@ -30,7 +30,7 @@ from streams.records.columns import Columns
 from streams.records.noticing import notices_in
 from streams.records.outcomes import EARLIEST_LIKELY_MS, Place, time_of
 from streams.records.record import Broken, Post
-from streams.records.rows import is_full, picked, unless_empty
+from streams.records.rows import as_array, is_full, picked, unless_empty
 from streams.records.times import times_at_once
 from streams.records.validation import as_floats
 from streams.text.words import keyword_rows
@@ -83,7 +83,7 @@ class Items:
         """The block as records with these partitions and offsets, given which holds each row."""
 
         def each(rows: Sequence[int]) -> Ints:
-            return np.bincount(record_of_row[np.array(rows, np.int64)], minlength=len(offsets))
+            return np.bincount(record_of_row[as_array(rows)], minlength=len(offsets))
 
         records, items = np.zeros((len(offsets), COLUMNS), np.int64), each(self.rows)
         records[:, PARTITION], records[:, OFFSET] = indexes, offsets

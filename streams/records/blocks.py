@@ -15,7 +15,7 @@ from streams.records.leftovers import without_content
 from streams.records.message_keys import named_by_keys
 from streams.records.outcomes import Place, notice_of, post_of
 from streams.records.record import SKIPPED, Broken, Entry, Notice, Outcome, Post
-from streams.records.rows import Column, Notation
+from streams.records.rows import Column, Notation, as_array, types_in
 from streams.records.validation import PostChecks
 
 POST, DELETION, OTHER, NOTHING = range(4)
@@ -70,9 +70,9 @@ class Block:
             len(entries), Columns(owners, fields), lambda n: Place(entries[n].position, "")
         )
 
-    def rows_of(self, kind: int) -> list[int]:
-        rows: list[int] = np.flatnonzero(self.kinds == kind).tolist()
-        return rows
+    def rows_of(self, kind: int) -> Sequence[int]:
+        rows = np.flatnonzero(self.kinds == kind)
+        return range(len(rows)) if len(rows) == len(self.kinds) else rows.tolist()
 
     def place(self, row: int) -> Place:
         """Where a row was found. The rows of one value are numbered."""
@@ -122,6 +122,8 @@ class Block:
             if Broken in set(map(type, outcomes)):
                 for row in [row for row in every if isinstance(outcomes[row], Broken)]:
                     self._set(row, outcomes[row])
+        if not rows.fields.keys() & {"deleted", "replaces", "reopened"}:
+            return
         flags, ids = rows.column("deleted"), rows.column("id")
         deleted = [
             row for row in compress(every, flags) if flags[row] is True or is_true(flags[row])
@@ -144,7 +146,7 @@ class Block:
 
     def _names(self, field: str, otherwise: str, of_place: Callable[[Place], str]) -> list[str]:
         names: Column = self.posts.column(field)
-        if set(map(type, names)) == {str} and all(names):
+        if types_in(names) == {str} and all(names):
             return names
         others, rows = self.posts.column(otherwise), self.posts.owners
         return [
@@ -164,6 +166,6 @@ def one_by_one(parts: Iterable[Entry | Block]) -> Iterator[Entry]:
 def _with_a_row_for_each(count: int, rows: Columns) -> Columns:
     """A value that holds nothing, such as an empty list, counts as one skipped record."""
     has_a_row = np.zeros(count, np.bool_)
-    has_a_row[np.array(rows.owners, np.int64)] = True
+    has_a_row[as_array(rows.owners)] = True
     empty = np.flatnonzero(~has_a_row).tolist()
     return Columns.merged([rows, Columns.of_outcomes(empty, [SKIPPED] * len(empty))])

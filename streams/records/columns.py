@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
 from streams.records.record import Broken, Skipped
-from streams.records.rows import Column, picked
+from streams.records.rows import Column, chained, picked
 
 OUTCOME = "outcome"
 """The column that has a `Broken` or a `Skipped` for each row that is neither post nor notice."""
@@ -34,11 +34,8 @@ class Columns:
         parts = [part for part in parts if part]
         if len(parts) == 1:
             return parts[0]
-        fields: dict[str, Column] = {}
-        for name in dict.fromkeys(name for part in parts for name in part.fields):
-            fields[name] = column = []
-            for part in parts:
-                column += part.fields.get(name) or [None] * len(part)
+        names = dict.fromkeys(name for part in parts for name in part.fields)
+        fields = {name: chained([part.column(name) for part in parts]) for name in names}
         return Columns(list(chain.from_iterable(part.owners for part in parts)), fields)
 
     @staticmethod
@@ -53,7 +50,7 @@ class Columns:
         return len(self.owners)
 
     def column(self, name: str) -> Column:
-        return self.fields.get(name) or list(repeat(None, len(self)))
+        return self.fields.get(name) or [None] * len(self)
 
     def row(self, index: int) -> dict[str, Any]:
         return {name: column[index] for name, column in self.fields.items()}

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypedDict
 import msgspec
 
 from streams.records.record import MAX_RECORD_BYTES
-from streams.records.rows import Column, ObjectRows, Rows, Steps, picked
+from streams.records.rows import Column, ObjectRows, Rows, Steps, TypedColumn, picked
 from streams.records.spelling import Keys
 from streams.records.syntax import JSON, Syntax
 
@@ -189,7 +189,7 @@ class _TypedRows(Rows):
         return self._whole
 
     def _column(self, key: str) -> Column:
-        return list(map(self._compiled.getters[key], self._records))
+        return TypedColumn(map(self._compiled.getters[key], self._records))
 
     def _take(self, indexes: Sequence[int]) -> Rows:
         records, values = picked(self._records, indexes), self._values

@@ -20,7 +20,7 @@ import numpy as np
 
 from sieves.arrays import Mask
 from streams.records.cells import unwrapped
-from streams.records.rows import Column, ObjectRows, Rows, filled, is_full, unless_empty
+from streams.records.rows import Column, ObjectRows, Rows, filled, is_full, types_in, unless_empty
 from streams.records.spelling import Keys
 
 
@@ -157,7 +157,7 @@ class Only(Lookup):
 
     def _read(self, rows: Rows) -> Column | None:
         column, types = self.parts[0].read(rows), self._types
-        if column is None or types.issuperset(map(type, column)):
+        if column is None or types >= types_in(column):
             return column
         values = (value if type(value) in types else unwrapped(value) for value in column)
         return unless_empty([value if type(value) in types else None for value in values])

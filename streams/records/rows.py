@@ -3,16 +3,28 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import repeat
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
+from sieves.arrays import Ints
 from streams.records.spelling import Keys
 
 Column = list[Any]
 """One value for each record, and None where it has none. A column is never changed in place."""
 
 Steps = tuple[str, ...]
+
+
+class TypedColumn(list[Any]):
+    """A column that remembers the types of its values, so that all checks share one pass."""
+
+    @cached_property
+    def types(self) -> set[type]:
+        return set(map(type, self))
 
 
 @dataclass(frozen=True)
@@ -108,12 +120,34 @@ def picked(column: Sequence[Any], indexes: Sequence[int]) -> Column:
     return [*itemgetter(*indexes)(column)] if len(indexes) > 1 else [column[n] for n in indexes]
 
 
+def as_array(indexes: Sequence[int]) -> Ints:
+    if isinstance(indexes, range):
+        return np.arange(indexes.start, indexes.stop, dtype=np.int64)
+    return np.fromiter(indexes, np.int64, len(indexes))
+
+
 def unless_empty(column: Column) -> Column | None:
     is_empty = not column or (column[0] is None and column.count(None) == len(column))
     return None if is_empty else column
 
 
+def types_in(column: Column) -> set[type]:
+    return column.types if type(column) is TypedColumn else set(map(type, column))
+
+
+def chained(columns: Sequence[Column]) -> Column:
+    """Some columns end to end. What is known of their types stays known."""
+    whole = TypedColumn()
+    for column in columns:
+        whole += column
+    if all(type(column) is TypedColumn for column in columns):
+        whole.types = set[type]().union(*map(types_in, columns))
+    return whole
+
+
 def is_full(column: Column) -> bool:
+    if type(column) is TypedColumn:
+        return type(None) not in column.types
     return all(column) or None not in column  # the first test is much the quicker
 
 

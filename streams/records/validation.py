@@ -21,7 +21,7 @@ from streams.records import cells
 from streams.records.columns import Columns
 from streams.records.numbers import parse_number
 from streams.records.record import Broken
-from streams.records.rows import Column, Notation, filled
+from streams.records.rows import Column, Notation, filled, is_full, types_in
 
 _NAMES, _NUMBERS = (str, int), (int, float)
 
@@ -50,7 +50,7 @@ class PostChecks:
     def _mend(self, name: str, fine: Collection[type], mend: Callable[[Any], Any]) -> None:
         """Give each value that is not of a `fine` type to `mend`, which may raise ValueError."""
         column, allowed = self.fields.get(name), {*fine, type(None)}
-        if column is None or allowed.issuperset(map(type, column)):
+        if column is None or allowed >= types_in(column):
             return
         column = self.fields[name] = list(column)
         for row in [row for row, value in enumerate(column) if type(value) not in allowed]:
@@ -148,7 +148,7 @@ class PostChecks:
 
 def as_floats(numbers: Column, missing: float) -> Floats:
     """A column of numbers as an array. An integer too large for a float becomes infinite."""
-    present = [missing if number is None else number for number in numbers]
+    present = numbers if is_full(numbers) else [missing if n is None else n for n in numbers]
     try:
         return np.array(present, np.float64)
     except OverflowError:

@@ -19,7 +19,6 @@ from streams.text.entities import without_entities
 from streams.text.stop_words import LANGUAGES, language_index, stop_table
 from streams.text.words_kernels import Codes, Kinds
 
-_TEXTS_AT_ONCE = 1000  # so that the working arrays stay in the processor's cache
 _TAG = re.compile(r"</?[a-zA-Z][a-zA-Z0-9]*(?:\s+[\w-]+=[^<>]*)?\s*/?>")
 _language_index = lru_cache(maxsize=256)(language_index)
 
@@ -34,11 +33,6 @@ def keyword_rows(
     indexes = np.full(len(texts), -1, dtype=np.int64)
     if languages and any(languages):
         indexes[:] = list(map(_language_index, languages))
-    slices = [slice(n, n + _TEXTS_AT_ONCE) for n in range(0, len(texts) or 1, _TEXTS_AT_ONCE)]
-    return KeywordRows.join([_keyword_rows(texts[some], indexes[some]) for some in slices])
-
-
-def _keyword_rows(texts: Sequence[str], indexes: Ints) -> KeywordRows:
     rows, unsure = _rows(texts, indexes)
     if not len(again := np.flatnonzero(unsure)):
         return rows
