@@ -122,6 +122,8 @@ def earlier_ids(history: Any, own_id: Any) -> list[str] | None:
 
 def is_true(value: Any) -> bool:
     """Whether a flag is set, as JSON, a database or a spreadsheet writes that."""
+    if type(value) is bool:
+        return value
     return isinstance(value, str | int | float) and str(value).strip().lower() in _TRUE
 
 

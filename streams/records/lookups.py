@@ -180,7 +180,9 @@ class Inside(Lookup):
 
     def _rows_in(self, rows: Rows) -> Rows | None:
         if (memo := (Inside, self.parts[0])) not in rows.memo:
-            objects = [one if type(one) is dict else {} for one in self.parts[0].read(rows) or ()]
+            holders = self.parts[0].read(rows) or []
+            has_any = dict in types_in(holders)
+            objects = [one if type(one) is dict else {} for one in holders] if has_any else []
             rows.memo[memo] = ObjectRows(objects) if any(objects) else None
         inner: Rows | None = rows.memo[memo]
         return inner
@@ -203,6 +205,8 @@ class Made(Lookup):
         make, others = self._function, [part.read(rows) or repeat(None) for part in self.parts[1:]]
         if is_full(first):
             return unless_empty(list(map(make, first, *others)))
+        if not others:
+            return unless_empty([None if value is None else make(value) for value in first])
         each = zip(first, *others, strict=False)
         return unless_empty([None if values[0] is None else make(*values) for values in each])
 

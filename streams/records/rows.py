@@ -153,7 +153,7 @@ def is_full(column: Column) -> bool:
 
 def filled(column: Column | None, fallback: Column | None) -> Column | None:
     """A column with its gaps filled from another."""
-    if column is None or fallback is None:
+    if column is None or fallback is None or fallback is column:
         return column or fallback
     return [b if a is None else a for a, b in zip(column, fallback, strict=True)]
 
