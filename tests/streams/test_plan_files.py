@@ -193,7 +193,7 @@ def test_a_node_of_the_graph_is_no_header(text, found):
         ('topic,rate,note\nrock,1,"a\r\nb"\nhip hop,x,\n', "f:4: the rate 'x'"),
         ('rock,1\n"hip\nhop",2\n', "f:2: a quoted value runs over the end of its line"),
         ("é,1\nü,1\n".encode() + b"\xff,2\n", "f:3: the text is not valid UTF-8"),
-        (gzip.compress(b"rock,1\n" * 99)[:-12], "f: .*damaged"),
+        (gzip.compress(b"rock,1\n" * 99, mtime=0)[:-12], "f: .*damaged"),
         ("", "f has no rate for the topic 'rock', nor for 1 more"),
     ],
 )
