@@ -12,8 +12,9 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 from streams.common.errors import UsageError
+from streams.records.blocks import Block
+from streams.records.columns import Columns
 from streams.records.outcomes import Place
-from streams.records.parser import Parser
 from streams.records.record import Broken, Entry
 from streams.sources.containers.kinds import MEDIA, Kind
 from streams.sources.containers.members import STANDARD_INPUT, Member, Members
@@ -84,8 +85,9 @@ class VideoReader:
 
         vector = self.encoder(frame.picture).round(5).tolist()
         small = thumbnail(frame.picture, frame.pixel_aspect)
-        record = {"time": seconds, "vector": vector, "frame": index, "thumbnail": small}
-        return Parser().entry(record, Place(id, source))
+        row = {"time": seconds, "vector": vector, "frame": index, "thumbnail": small}
+        columns = Columns([0], {name: [value] for name, value in row.items()})
+        return next(Block(1, columns, lambda _: Place(id, source)).entries())
 
     @cached_property
     def encoder(self) -> "Encoder":
