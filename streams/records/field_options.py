@@ -8,7 +8,7 @@ from typing import Any
 
 from streams.records.cells import is_true, objects_in, unescaped, unwrapped
 from streams.records.conditions import IN_A_TABLE
-from streams.records.layout import IS_DELETED, Notices, Posts, within
+from streams.records.layout import IS_DELETED, STAND_INS, Notices, Posts, within
 from streams.records.layouts.usual import joined
 from streams.records.lookups import ALWAYS, NOTHING, First, Lookup, Made, Only, When, Whole, lookup
 from streams.records.names import Named
@@ -17,7 +17,6 @@ from streams.records.nesting import as_table
 FIELDS_WITH_AN_OPTION = ("text", "id", "source", "time", "weight", "vector", "cost", "group")
 
 _IS_A_NOTICE = IS_DELETED | Made(is_true, Named("reopened", None))
-_REPLACED_WITH = {"weight": "count", "time": "likely_time"}
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def fields_of(layout: Posts | Notices, options: FieldOptions) -> dict[str, Looku
             place = First(place, inner) if name == "time" else First(inner, place)
         # The plain notices are read under their own names too, whatever the options say.
         fields[name] = When(_IS_A_NOTICE, First(place, fields.get(name, NOTHING)), place)
-        fields.pop(_REPLACED_WITH.get(name, ""), None)
+        fields.pop(STAND_INS.get(name, ""), None)
     if "vector" in given and "text" not in given:
         fields.pop("keywords", None)
     return fields

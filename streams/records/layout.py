@@ -20,6 +20,9 @@ from streams.records.names import Named
 
 Fields = Mapping[str, Lookup | str]
 
+STAND_INS = {"weight": "count", "time": "likely_time"}
+"""For some plain fields, the one that counts in its place where a record lacks it."""
+
 DELETED = Named("deleted is_deleted", None)
 IS_DELETED = Made(is_true, DELETED)
 

@@ -58,8 +58,8 @@ def with_leftovers_settled(
     return found
 
 
-def nothing_found(record: dict[Any, Any], options: FieldOptions) -> str:
-    seen = ", ".join(islice((path for path, _ in leaves(record)), 30)) or "(none)"
+def _nothing_found(record: dict[Any, Any], options: FieldOptions) -> str:
+    seen = ", ".join(islice(paths_in(record), 30)) or "(none)"
     if given := [(name, path) for name, path in options.paths if name in CONTENT]:
         name, path = given[-1]
         return f"--{name}-field {path} is not among the fields {seen}"
@@ -68,14 +68,14 @@ def nothing_found(record: dict[Any, Any], options: FieldOptions) -> str:
     )
 
 
-def leaves(record: dict[Any, Any], depth: int = 4) -> Iterator[tuple[str, Any]]:
-    """The dotted paths in a record, with their values. A list's first object stands for it."""
+def paths_in(record: dict[Any, Any], depth: int = 4) -> Iterator[str]:
+    """The dotted paths of a record's values. A list's first object stands for it."""
     for key, value in record.items():
-        inner = next(iter(objects_in(value := unwrapped(value))), None)
+        inner = next(iter(objects_in(unwrapped(value))), None)
         if inner and depth:
-            yield from ((f"{key!s:.40}.{path}", leaf) for path, leaf in leaves(inner, depth - 1))
+            yield from (f"{key!s:.40}.{path}" for path in paths_in(inner, depth - 1))
         else:
-            yield f"{key!s:.40}", value
+            yield f"{key!s:.40}"
 
 
 def _content_of(
@@ -98,7 +98,7 @@ def _content_of(
             return OUTCOME, SKIPPED  # in a list of posts, this one is not deleted
     elif options.content is None and (keys := _numbered(tuple(record))) and not _has_prose(record):
         return "vector", [record[key] for key in keys]
-    return OUTCOME, Broken("no_content", nothing_found(record, options))
+    return OUTCOME, Broken("no_content", _nothing_found(record, options))
 
 
 def _has_prose(record: dict[Any, Any]) -> bool:

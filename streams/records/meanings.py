@@ -2,11 +2,12 @@
 
 from functools import lru_cache
 
+from streams.records.layout import STAND_INS
 from streams.records.layouts.usual import USUAL
 from streams.records.lookups import lookup
 from streams.records.rows import ObjectRows
 
-_COUNTS_AS = {"count": "weight", "likely_time": "time"}
+_COUNTS_AS = {stand_in: field for field, stand_in in STAND_INS.items()}
 
 
 def field_of(name: str) -> str | None:

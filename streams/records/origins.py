@@ -2,14 +2,16 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from streams.common.notes import inform_once, warn_once
 from streams.records.blocks import Block
+from streams.records.cells import objects_in
 from streams.records.field_options import FieldOptions, records_at
+from streams.records.layout import STAND_INS
 from streams.records.layouts.usual import WRITTEN_TEXT
-from streams.records.leftovers import leaves
+from streams.records.leftovers import paths_in
 from streams.records.matching import ORIGINS, Matcher
 from streams.records.nesting import branches
 from streams.records.rows import ObjectRows
@@ -18,15 +20,24 @@ from streams.records.spelling import simplified
 Records = list[dict[Any, Any]]
 
 _TOLD = ("text", "keywords", "vector", "id", "source", "time", "weight")
-_OTHERWISE = {"time": "likely_time", "weight": "count"}
 _LONGEST = 60
 _MOST_PATHS, _MOST_LOOKED_INTO = 3, 20
 
 
-def tell_origins(block: Block, name: str) -> None:
+def tell_reading(block: Block, options: FieldOptions, values: Iterable[Any], name: str) -> None:
+    """Say how a block was read. Its first `values` are decoded only if they may show something."""
+    _tell_origins(block, name)
+    if not (options.paths or options.records or ORIGINS in block.posts.fields):
+        return
+    if records := [record for value in values for record in objects_in(value)]:
+        _warn_of_unused_options(block, options, records, name)
+        _warn_of_unread_posts(block, options, records, name)
+
+
+def _tell_origins(block: Block, name: str) -> None:
     """Say which paths gave the fields of the first posts, unless each has the field's own name."""
     every = list(filter(None, block.posts.fields.get(ORIGINS, ())))
-    found = (one for one in _TOLD if {one, _OTHERWISE.get(one)} & block.posts.fields.keys())
+    found = (one for one in _TOLD if {one, STAND_INS.get(one)} & block.posts.fields.keys())
     taken = {field: paths for field in found if (paths := _commonest_paths(field, every))}
     if all(simplified(path) == field for field, paths in taken.items() for path in paths):
         return
@@ -40,11 +51,11 @@ def tell_origins(block: Block, name: str) -> None:
     inform_once(f"{name}: took {said}", said)
 
 
-def warn_of_unused_options(
+def _warn_of_unused_options(
     block: Block, options: FieldOptions, records: Records, name: str
 ) -> None:
     """Name each option that gives nothing in a block's posts. `records` are the first of them."""
-    paths = {path for one in records for path, _ in leaves(one)}
+    paths = {path for one in records for path in paths_in(one)}
     fields = block.posts.fields
     unused = {
         field: (path, paths)
@@ -60,7 +71,7 @@ def warn_of_unused_options(
         warn_once(f"{name}: {option} gives nothing in the first posts{hint}", subject=option)
 
 
-def warn_of_unread_posts(block: Block, options: FieldOptions, records: Records, name: str) -> None:
+def _warn_of_unread_posts(block: Block, options: FieldOptions, records: Records, name: str) -> None:
     """Name the lists that a guess has left out, though they hold posts, such as comments."""
     if options.records or options.content or ORIGINS not in block.posts.fields:
         return
@@ -74,7 +85,7 @@ def warn_of_unread_posts(block: Block, options: FieldOptions, records: Records, 
 
 
 def _commonest_paths(field: str, every: list[dict[str, str]]) -> list[str]:
-    paths = (origins.get(field) or origins.get(_OTHERWISE.get(field, field)) for origins in every)
+    paths = (origins.get(field) or origins.get(STAND_INS.get(field, field)) for origins in every)
     return [path for path, _ in Counter(filter(None, paths)).most_common(_MOST_PATHS)]
 
 

@@ -8,14 +8,13 @@ from typing import Any, Protocol
 import msgspec
 
 from streams.records.blocks import Block
-from streams.records.cells import objects_in
 from streams.records.columns import OUTCOME, Columns
 from streams.records.decoder import Decoder
 from streams.records.field_options import FieldOptions
 from streams.records.matching import Matcher, with_defaults
 from streams.records.message_keys import TOMBSTONE
 from streams.records.messages import STRAY_TEXT, TopicCensus, as_post, message_value, value_or_text
-from streams.records.origins import tell_origins, warn_of_unread_posts, warn_of_unused_options
+from streams.records.origins import tell_reading
 from streams.records.outcomes import Place
 from streams.records.record import Broken, Entry, Outcome
 from streams.records.rows import Notation, TableRows
@@ -174,10 +173,7 @@ class Parser:
     ) -> Block:
         block = Block(count, found, place_of, notation or self._notation)
         if self._unexplained is not None and block.posts:
-            tell_origins(block, self._unexplained)
             first = islice(records or (), _RECORDS_FOR_A_HINT)
-            if some := [record for value in first for record in objects_in(value)]:
-                warn_of_unused_options(block, self._options, some, self._unexplained)
-                warn_of_unread_posts(block, self._options, some, self._unexplained)
+            tell_reading(block, self._options, first, self._unexplained)
             self._unexplained = None
         return block
