@@ -146,13 +146,18 @@ class Checkpoint:
             self.event_time.holds_back(clock) and not later.holds_back(clock) for clock in clocks
         )
 
+    def panes_of(self, index: int) -> tuple[Pane, ...]:
+        indexes = range(index, index + self.settings.overlap)
+        return tuple([self.windows[pane].pane for pane in indexes if pane in self.windows])
+
     def summary_inputs(self, index: int) -> SummaryInputs:
-        window, indexes = self.windows[index], range(index, index + self.settings.overlap)
-        panes = tuple(self.windows[pane].pane for pane in indexes if pane in self.windows)
-        return SummaryInputs(window.sets.ladder, panes, window.best_unseen)
+        window = self.windows[index]
+        return SummaryInputs(window.sets.ladder, self.panes_of(index), window.best_unseen)
 
     def summary(self, index: int, selection: Selection, *, final: bool) -> Summary:
         counts, peak = self.windows[index].counts, self.windows[index].sets.peak_stored
+        if self.settings.small_window and not peak:
+            peak = sum([len(pane.kept.reserve) for pane in self.panes_of(index)])
         return summarize(self.settings, index, selection, counts, peak, final=final)
 
     def provisional(self, index: int, read_words: WordReader | None = None) -> Summary:

@@ -77,6 +77,10 @@ class Pane:
         kept = keeper.without(self.kept, is_gone)
         return self._rewritten_from(0, kept, np.zeros(len(kept.items), np.int64), revision)
 
+    def cut(self, keeper: Keeper, revision: tuple[int, int]) -> "Pane":
+        """A copy with only what a stricter rule keeps."""
+        return self.without(keeper, np.zeros(len(self.kept.items), np.bool_), revision)
+
     def items_in(self, place: int) -> Batch:
         return self.kept.items.take(np.flatnonzero(self.segment_of == place))
 

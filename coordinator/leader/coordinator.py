@@ -21,6 +21,7 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from coordinator.checkpoint.checkpoint import Checkpoint
+from coordinator.checkpoint.small_windows import ready_for
 from coordinator.effects import Append, Choose, Publish, Restore, Revise, Save, Send
 from coordinator.event_time.position import Position
 from coordinator.event_time.probe import OffsetProbe
@@ -195,7 +196,7 @@ class Coordinator:
             first = Checkpoint.first(self._name, term, settings)
             first = replace(first, positions=self._first_positions)
         else:
-            first = last.continued(term, settings)
+            first = ready_for(last, settings).continued(term, settings)
         self.replaced_topics = first.replaced_topics(self._topic_ids)
         self.role = Role.TAKING_OVER
         self._write(first.with_topic_ids(self._topic_ids), now)

@@ -10,6 +10,7 @@ import numpy as np
 from coordinator.changes.withdrawals import Withdrawn
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.checkpoint.panes import Pane
+from coordinator.checkpoint.small_windows import staying_small, with_sets
 from coordinator.leader.amendment import Amendment
 from coordinator.leader.fetching import Fetch
 from coordinator.leader.forwarding import Forwarding
@@ -20,14 +21,14 @@ from coordinator.protocol.messages import Span, Update
 from coordinator.state.counts import Counts
 from sieves.arrays import Ints
 from sieves.batch import Batch
-from sieves.streaming.keeping import Cutoffs, Digests
+from sieves.streaming.keeping import Cutoffs, Digests, Keeper
 
 
 class Flush:
     """The work in progress of one flush. It works on copies, so one given up leaves no trace.
 
     `ladders` and `panes` have the copies, for the windows that it may change in the checkpoint
-    `base`. `excluded` has, by worker and window, the rows that the first round rules out.
+    `base`, where those that outgrow being small have their sets already. `excluded` has, by worker and window, the rows that the first round rules out.
     """
 
     def __init__(
@@ -38,14 +39,18 @@ class Flush:
         now: int,
     ) -> None:
         """Plan a flush of the `sealed` spans, by worker and partition. `now` is the real time."""
-        self.base, self.started_at = base, now
         self.spans = AcceptedSpans(base, sealed)
+        self._stays_small = staying_small(base, self.spans.offered)
+        self._known_to_workers = base
+        base = with_sets(base, [index for index, stays in self._stays_small.items() if not stays])
+        self.base, self.started_at = base, now
         self.withdrawn_up_to = max(withdrawn.up_to, base.withdrawn_up_to)
         self.panes: dict[int, Pane] = {}
         self.excluded: dict[str, dict[int, list[int]]] = {}
         self.late_effort = Counts()
         self.rng = np.random.default_rng([base.settings.seed, base.sequence])
         self._keeper = base.settings.build_keeper()
+        self._outgrown_panes: set[int] = set()
         self.amendment = Amendment(base, self.spans.offers, self.spans.notices(), withdrawn, now)
         self.fetch = Fetch(self.amendment.screening)
         self._plan_panes()
@@ -78,8 +83,9 @@ class Flush:
 
     def watched(self, result: Checkpoint) -> dict[int, bytes]:
         """For each window, the keys that it holds now or held before, but not both."""
+        known = self._known_to_workers
         changes = {
-            index: np.setxor1d(self.base.window(index).watched_keys, window.watched_keys)
+            index: np.setxor1d(known.window(index).watched_keys, window.watched_keys)
             for index in self.ladders.keys() | self.panes.keys()
             if (window := result.windows.get(index))
         }
@@ -94,7 +100,21 @@ class Flush:
             if (pane := self.amendment.pruned_pane(index)) is not self.base.window(index).pane:
                 self.panes[index] = pane
             if self._keeper.keeps_any and len(own := self._own(index)):
-                self.fetch.plan(index, self._keeper, pane.kept, own)
+                self._plan_pane(index, pane, own)
+
+    def _plan_pane(self, index: int, pane: Pane, candidates: Ints) -> None:
+        kept, keeper = pane.kept, self._keeper
+        digests = np.concatenate([kept.digests, self.amendment.screening.digests[candidates]])
+        was_whole = keeper.keeps_whole(kept.digests, kept.limits)
+        # Only the winners are fetched, and the pane could not tell from those how many came.
+        if was_whole and not keeper.keeps_whole(digests, kept.limits):
+            self._outgrown_panes.add(index)
+            if len(kept.items):
+                pane = self.panes[index] = pane.cut(keeper.outgrown(), self.base.next_revision)
+        self.fetch.plan(index, self._keeper_of(index), pane.kept, candidates)
+
+    def _keeper_of(self, index: int) -> Keeper:
+        return self._keeper.outgrown() if index in self._outgrown_panes else self._keeper
 
     def _plan_sets(self) -> None:
         base, screening, verdicts = self.base, self.amendment.screening, self.amendment.verdicts
@@ -102,15 +122,18 @@ class Flush:
             worker: {} for worker, *_ in self.spans.offers
         }
         for index, verdict in verdicts.items():
+            if self._stays_small.get(index):
+                continue
             for worker, value in screening.best_singletons(verdict).items():
                 best_singletons[worker][index] = value
             for worker, rows in screening.excluded(index, verdict).items():
                 self.excluded.setdefault(worker, {})[index] = rows
         growing = sorted({index for best in best_singletons.values() for index in best})
         revised = [index for index, verdict in verdicts.items() if verdict.members]
-        before = {index: base.window(index).sets.ladder for index in sorted({*growing, *revised})}
-        self._updates = Updates(before)
-        self.ladders = {index: ladder.copy() for index, ladder in before.items()}
+        grown = [index for index, stays in self._stays_small.items() if not stays]
+        changing, known = sorted({*growing, *revised, *grown}), self._known_to_workers
+        self._updates = Updates({index: known.window(index).sets.ladder for index in changing})
+        self.ladders = {index: base.window(index).sets.ladder.copy() for index in changing}
         ladders = {index: self.ladders[index] for index in growing}
         kind = DistributedSampling if base.settings.traits.sampling else Forwarding
         self.rounds = kind(base.settings, ladders, best_singletons, base.next_serial, self.rng)
@@ -125,4 +148,5 @@ class Flush:
 
     def _add_to_pane(self, index: int, items: Batch, digests: Digests) -> None:
         pane = self.panes.get(index) or self.base.window(index).pane
-        self.panes[index] = pane.with_items(self._keeper, items, digests, self.base.next_revision)
+        keeper, revision = self._keeper_of(index), self.base.next_revision
+        self.panes[index] = pane.with_items(keeper, items, digests, revision)

@@ -40,6 +40,14 @@ class AcceptedSpans:
                 elif span.end != span.start:
                     self._accept(worker, partition, span)
 
+    @property
+    def offered(self) -> Counter[int]:
+        """How many candidates each pane gets."""
+        counts = Counter[int]()
+        for _, pane, offer in self.offers:
+            counts[pane] += len(offer.rows)
+        return counts
+
     def notices(self) -> Notices:
         return PackedNotices.joined([span.notices for span in self.accepted.values()]).unpack()
 

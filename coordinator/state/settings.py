@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from coordinator.event_time.windows import Windows
@@ -32,6 +33,7 @@ MAX_ROBUST_WAITING = 100_000
 RESERVE_PER_PICK = 3
 _DAY = 86_400_000
 _MOST_OFFERS, _MOST_OFFERED_NUMBERS = 2048, 2**20
+_LARGEST_SMALL_WINDOW, _MOST_ENTRIES_AT_ONE_GO = 500, 2000
 _TO_START_OVER = "To start over, give another --name or run `sievecast pipelines reset`"
 
 
@@ -64,7 +66,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     for a sample, or is `tentative` and may yet become one that does.
 
     `robust` is D. Notices are remembered for `remember_for` milliseconds of real time, and a final
-    summary can be corrected for `retract_for`.
+    summary can be corrected for `retract_for`. A window of up to `small_window` items is kept
+    whole, and has no threshold sets.
     """
 
     algorithm: str = BATCH_SIEVE
@@ -94,6 +97,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     robust: int = 0
     remember_for: int = _DAY
     retract_for: int = _DAY
+    small_window: int = 0
 
     def __post_init__(self) -> None:
         if (name := self.algorithm) not in ALGORITHMS:
@@ -241,7 +245,19 @@ class Settings(Struct, frozen=True, kw_only=True):
         return self.traits.ladder(self.build_problem())
 
     def build_keeper(self) -> Keeper:
-        return Keeper(self.build_objective(), self.sample_size, self.reserve_size, self.seed)
+        sizes = self.sample_size, self.reserve_size
+        return Keeper(self.build_objective(), *sizes, self.seed, self.small_window)
+
+    def keeping_small_windows(self) -> "Settings":
+        """A copy that keeps a window whole while it has no more items than its sets might hold.
+
+        The leader builds the sets of such a window at one go, so that must be quick.
+        """
+        entries = round(2 * self.k / self.epsilon)
+        size = min(entries, _LARGEST_SMALL_WINDOW, _MOST_OFFERED_NUMBERS // (self.dimensions or 1))
+        is_possible = self.windows and self.traits.sampling and self.reserve_size
+        is_worth_it = self.reserve_size < size and entries <= _MOST_ENTRIES_AT_ONE_GO
+        return replace(self, small_window=size if is_possible and is_worth_it else 0)
 
     def check_continues(self, stored: "Settings") -> None:
         """Raise unless sets built under `stored` mean the same under these settings."""

@@ -4,7 +4,8 @@ Each is the first few items in a fixed order:
 
 - The sample is ordered by `draw`, a seeded hash of the id, which makes it uniform over the ids.
 - The reserve is ordered by own value, highest first, and then by draw. It has the first few ids,
-  which bound the worth of everything else, and the first few texts, which fill a summary.
+  which bound the worth of everything else, and the first few texts, which fill a summary. Of a
+  stream that is short enough to be kept whole, it has them all.
 
 So what is kept does not depend on the order of arrival, on repeats, or on how the stream is split
 and merged. A cut-off is all that a worker needs in order to drop the rest.
@@ -14,7 +15,7 @@ reserve takes new items again, and remembers how much those that it once refused
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,12 +89,16 @@ NOTHING_KEPT = Kept(NO_ITEMS, np.empty(0, DIGEST), NO_ROWS, NO_ROWS, Cutoffs(), 
 
 @dataclass(frozen=True)
 class Keeper:
-    """The rule for what is kept. A size of 0 turns the sample or the reserve off."""
+    """The rule for what is kept. A size of 0 turns the sample or the reserve off.
+
+    The reserve refuses nothing until there are more than `whole_size` ids.
+    """
 
     objective: Objective
     sample_size: int
     reserve_size: int
     seed: int
+    whole_size: int = 0
 
     @property
     def keeps_any(self) -> bool:
@@ -119,24 +124,37 @@ class Keeper:
         )
         return digests
 
+    def keeps_whole(self, digests: Digests, limits: Limits) -> bool:
+        if limits.best_outside or not self.whole_size:
+            return False
+        if len(digests) <= self.whole_size:
+            return True
+        return len(np.unique(digests["draw"][digests["own_value"] > 0])) <= self.whole_size
+
+    def outgrown(self) -> "Keeper":
+        """The rule for a stream that is known to be too long to be kept whole."""
+        return replace(self, whole_size=0)
+
     def winners(self, digests: Digests, limits: Limits) -> Ints:
         """The rows to keep, ascending. Of equal digests the first wins, so a repeat never does."""
-        return np.unique(np.concatenate([self._sample(digests, limits), *self._reserves(digests)]))
+        reserves = self._reserves(digests, self._room(digests, limits))
+        return np.unique(np.concatenate([self._sample(digests, limits), *reserves]))
 
     def kept_of(
         self, items: Batch, digests: Digests | None = None, limits: Limits = NO_LIMITS
     ) -> tuple[Kept, Ints]:
         """What is kept of some items, and which of their rows those are."""
         digests = self.digests(items) if digests is None else digests
-        sample, (by_id, by_text) = self._sample(digests, limits), self._reserves(digests)
+        sample, room = self._sample(digests, limits), self._room(digests, limits)
+        by_id, by_text = self._reserves(digests, room)
         reserve = np.concatenate([by_id, by_text[~np.isin(by_text, by_id)]])
         rows = np.union1d(sample, reserve)
         cutoffs, best_outside = Cutoffs(limits.sample_draw), limits.best_outside
         if 0 < len(sample) == self.sample_size:
             cutoffs = Cutoffs(int(digests["draw"][sample[-1]]))
-        if 0 < len(by_id) == self.reserve_size:
+        if 0 < len(by_id) == room:
             best_outside = max(best_outside, float(digests["own_value"][by_id[-1]]))
-            if len(by_text) == self.reserve_size:
+            if len(by_text) == room:
                 ends = digests[[by_id[-1], by_text[-1]]]
                 last = ends[_by_own_value(ends)[-1]]
                 cutoffs = Cutoffs(cutoffs.sample_draw, float(last["own_value"]), int(last["draw"]))
@@ -195,12 +213,15 @@ class Keeper:
         order = order[digests["draw"][order] <= np.uint64(limits.sample_draw)]
         return first_of_each(digests["draw"], order)[: self.sample_size]
 
-    def _reserves(self, digests: Digests) -> tuple[Ints, Ints]:
-        order = _by_own_value(digests) if self.reserve_size else NO_ROWS
+    def _room(self, digests: Digests, limits: Limits) -> int:
+        return len(digests) + 1 if self.keeps_whole(digests, limits) else self.reserve_size
+
+    def _reserves(self, digests: Digests, room: int) -> tuple[Ints, Ints]:
+        order = _by_own_value(digests) if room else NO_ROWS
         order = order[digests["own_value"][order] > 0]
         return (
-            first_of_each(digests["draw"], order)[: self.reserve_size],
-            first_of_each(digests["text"], order)[: self.reserve_size],
+            first_of_each(digests["draw"], order)[:room],
+            first_of_each(digests["text"], order)[:room],
         )
 
 

@@ -10,7 +10,7 @@ from sieves.arrays import Floats, Ints, Mask
 from sieves.batch import Batch, Item, join_items
 from sieves.objectives.base import Objective
 from sieves.selection import Selection
-from sieves.streaming.refinement import NO_RESERVE, Reserve, refined
+from sieves.streaming.refinement import NO_RESERVE, Reserve, best_of_all, refined
 from sieves.streaming.threshold_set import ThresholdSet
 
 Fingerprint = tuple[float, dict[int, tuple[int, int]]]
@@ -44,6 +44,11 @@ class Ladder:
     def highest_singleton(self) -> float:
         """The highest own value of any item that ever came."""
         return max(self.best_singleton, self.former_best)
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it has never been offered an item of any value."""
+        return not self.highest_singleton
 
     @property
     def wants_all_above(self) -> float:
@@ -141,7 +146,8 @@ class Ladder:
     def select(self, refine: bool, reserve: Reserve = NO_RESERVE) -> Selection:
         """The best set or, with `refine`, the best choice among all items held and the reserve."""
         if not (self.sets or self.gone):
-            return Selection()
+            is_all = refine and len(reserve.items) and not reserve.best_outside
+            return best_of_all(self.objective, self.k, reserve.items) if is_all else Selection()
         nothing = ThresholdSet(self.objective, 0.0)
         best = max(self.sets.values(), key=lambda held: held.value, default=nothing)
         bound = max(self.upper_bound(), sum(best.gains))

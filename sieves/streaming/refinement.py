@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -45,6 +45,12 @@ def refined(
         if len(choice.items) == k or len(by_merit) == len(spare):
             return choice
     return _best_among(objective, k, best_set, held, Reserve(spare, reserve.best_outside))
+
+
+def best_of_all(objective: Objective, k: int, items: Batch) -> Selection:
+    """Greedy's choice from a stream that was kept whole, and so has been through no set."""
+    choice = greedy(objective, items, k, Effort(), distinct_texts=True)
+    return replace(choice, items=tuple([Item(_NOT_IN_A_SET, pick.batch) for pick in choice.items]))
 
 
 def _best_among(
