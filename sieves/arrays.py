@@ -1,6 +1,6 @@
 """The array types of the project, and the decorator of its compiled loops."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -45,6 +45,13 @@ def running_starts(lengths: Ints) -> Ints:
     starts = np.zeros(len(lengths) + 1, dtype=np.int64)
     np.cumsum(lengths, out=starts[1:])
     return starts
+
+
+def join_records(parts: Sequence[NDArray[np.void]]) -> NDArray[np.void]:
+    """Concatenate arrays of one record type, without NumPy comparing their fields one by one."""
+    kind = parts[0].dtype
+    as_bytes = np.dtype((np.void, kind.itemsize))
+    return np.concatenate([part.view(as_bytes) for part in parts]).view(kind)
 
 
 def first_of_each(names: Hashes, order: Ints) -> Ints:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coordinator.changes.memory import Memory
-from sieves.arrays import Ints, Mask, among
+from sieves.arrays import Ints, Mask, among, join_records
 from sieves.batch import Batch, Item, Payload
 from sieves.changes.copies import Copies, is_recount
 from sieves.changes.review import GOES, STAYS, review
@@ -43,7 +43,7 @@ class Verdict:
         inside: Ints,
     ) -> "Verdict":
         """Compare what a window holds with `memory` and the `new` copies, of which none is void."""
-        held = np.concatenate([member_copies, copies_in(kept.digests)])
+        held = join_records([member_copies, copies_in(kept.digests)])
         is_void = memory.voids(held)
         places = np.flatnonzero(is_void | among(held["key"], new["key"][inside]))
         fates, current, best, outdated = review(held[places], is_void[places], new, inside)

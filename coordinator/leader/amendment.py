@@ -37,7 +37,7 @@ class Amendment:
     def __init__(
         self,
         base: Checkpoint,
-        offers: Sequence[tuple[str, int, Offer]],
+        offers: Sequence[tuple[str, Offer]],
         notices: Notices,
         withdrawn: Withdrawn,
         now: int,
@@ -61,7 +61,7 @@ class Amendment:
         self._named = {i for i, window in base.windows.items() if names and window.has_any(names)}
         with_candidates = {
             index
-            for pane in {pane for _, pane, _ in offers}
+            for pane in {pane for _, offer in offers for pane in offer.panes}
             for index in open_windows_of(settings.windows, pane, base.event_time.watermark)
         }
         self.verdicts: dict[int, Verdict] = {

@@ -7,11 +7,9 @@ place of a copy that it holds. An item that loses, or that is kept already, neve
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 
-import numpy as np
-
 from coordinator.leader.received import Received
 from coordinator.leader.screening import Screening
-from sieves.arrays import Ints
+from sieves.arrays import Ints, join_records
 from sieves.batch import Batch
 from sieves.streaming.keeping import Digests, Keeper, Kept
 
@@ -36,7 +34,7 @@ class Fetch:
 
     def plan(self, pane: int, keeper: Keeper, kept: Kept, candidates: Ints) -> None:
         """Settle which of some candidates enter one pane."""
-        digests = np.concatenate([kept.digests, self._screening.digests[candidates]])
+        digests = join_records([kept.digests, self._screening.digests.take(candidates)])
         winners = keeper.winners(digests, kept.limits) - len(kept.digests)
         if len(newcomers := candidates[winners[winners >= 0]]):
             self._newcomers[pane] = newcomers

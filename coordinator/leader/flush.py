@@ -19,7 +19,7 @@ from coordinator.leader.spans import AcceptedSpans
 from coordinator.leader.updates import Updates
 from coordinator.protocol.messages import Span, Update
 from coordinator.state.counts import Counts
-from sieves.arrays import Ints
+from sieves.arrays import Ints, join_records
 from sieves.batch import Batch
 from sieves.streaming.keeping import Cutoffs, Digests, Keeper
 
@@ -104,7 +104,7 @@ class Flush:
 
     def _plan_pane(self, index: int, pane: Pane, candidates: Ints) -> None:
         kept, keeper = pane.kept, self._keeper
-        digests = np.concatenate([kept.digests, self.amendment.screening.digests[candidates]])
+        digests = join_records([kept.digests, self.amendment.screening.digests.take(candidates)])
         was_whole = keeper.keeps_whole(kept.digests, kept.limits)
         # Only the winners are fetched, and the pane could not tell from those how many came.
         if was_whole and not keeper.keeps_whole(digests, kept.limits):
@@ -118,9 +118,7 @@ class Flush:
 
     def _plan_sets(self) -> None:
         base, screening, verdicts = self.base, self.amendment.screening, self.amendment.verdicts
-        best_singletons: dict[str, dict[int, float]] = {
-            worker: {} for worker, *_ in self.spans.offers
-        }
+        best_singletons: dict[str, dict[int, float]] = {name: {} for name, _ in self.spans.offers}
         for index, verdict in verdicts.items():
             if self._stays_small.get(index):
                 continue

@@ -13,7 +13,7 @@ from coordinator.changes.memory import NO_MEMORY, Memory
 from coordinator.changes.verdict import Verdict
 from coordinator.checkpoint.checkpoint import Window
 from coordinator.protocol.messages import Offer
-from sieves.arrays import Ints, Mask, among
+from sieves.arrays import Ints, Mask, among, join_records
 from sieves.changes.copies import NO_COPIES
 from sieves.streaming.keeping import NOTHING_KEPT, copies_in
 
@@ -21,16 +21,14 @@ from sieves.streaming.keeping import NOTHING_KEPT, copies_in
 class Screening:
     """The candidates that are not void, numbered from 0, with their `digests` and `panes`."""
 
-    def __init__(
-        self, offers: Sequence[tuple[str, int, Offer]], memory: Memory, overlap: int
-    ) -> None:
-        """Screen some offers, each of which comes with its worker and its pane."""
-        sizes = [len(offer.rows) for *_, offer in offers]
-        digests = np.concatenate([NOTHING_KEPT.digests, *(offer.unpack() for *_, offer in offers)])
+    def __init__(self, offers: Sequence[tuple[str, Offer]], memory: Memory, overlap: int) -> None:
+        """Screen some offers, each of which comes with its worker."""
+        digests = join_records([NOTHING_KEPT.digests, *(offer.unpack() for _, offer in offers)])
+        runs = np.array([run for _, offer in offers for run in offer.panes.items()], np.int64)
         self._memory, self._overlap = memory, overlap
-        self._owners = [(worker, row) for worker, _, offer in offers for row in offer.rows]
-        self._all_panes = np.repeat(np.array([pane for _, pane, _ in offers], np.int64), sizes)
-        self._for_sets = np.frombuffer(b"".join(offer.for_sets for *_, offer in offers), np.uint8)
+        self._owners = [(worker, row) for worker, offer in offers for row in offer.rows]
+        self._all_panes = np.repeat(*runs.reshape(-1, 2).T)
+        self._for_sets = np.frombuffer(b"".join(offer.for_sets for _, offer in offers), np.uint8)
         # Within a worker, rows are in the order read, which settles an edit that has no time.
         order = np.array(sorted(range(len(digests)), key=self._owners.__getitem__), np.int64)
         self._places = order[~memory.voids(digests[order])]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.event_time.position import Position
-from coordinator.event_time.windows import open_windows_of
+from coordinator.event_time.windows import is_closed, open_windows_of
 from coordinator.protocol.messages import Offer, Span
 from coordinator.protocol.wire import PackedNotices
 from coordinator.state.counts import Counts
@@ -18,8 +18,9 @@ class AcceptedSpans:
     `accepted` has them by partition, `moved` the positions that they lead to, and `late` how many
     of their items were late. `refused` has, by worker, the partitions whose spans do not count.
 
-    `offers` has the accepted candidates, each offer with its worker and its pane. `per_window`
-    counts each open window's new items, and `windowless` the records that belong to no window.
+    `offers` has the accepted candidates, each offer with its worker, and `offered` counts them by
+    pane. `per_window` counts each open window's new items, and `windowless` the records that belong
+    to no window.
     """
 
     def __init__(self, base: Checkpoint, sealed: Mapping[str, Mapping[str, Span]]) -> None:
@@ -28,9 +29,11 @@ class AcceptedSpans:
         self.moved: dict[str, Position] = {}
         self.late: Counter[str] = Counter()
         self.refused: dict[str, list[str]] = {}
-        self.offers: list[tuple[str, int, Offer]] = []
+        self.offers: list[tuple[str, Offer]] = []
+        self.offered: Counter[int] = Counter()
         self.items_seen = 0
         self.per_window: Counter[int] = Counter()
+        self._per_pane: Counter[int] = Counter()
         self.windowless = Counts()
         self._windows, self._watermark = base.settings.windows, base.event_time.watermark
         for worker, spans in sealed.items():
@@ -39,14 +42,9 @@ class AcceptedSpans:
                     self.refused.setdefault(worker, []).append(partition)
                 elif span.end != span.start:
                     self._accept(worker, partition, span)
-
-    @property
-    def offered(self) -> Counter[int]:
-        """How many candidates each pane gets."""
-        counts = Counter[int]()
-        for _, pane, offer in self.offers:
-            counts[pane] += len(offer.rows)
-        return counts
+        for pane, count in self._per_pane.items():
+            for window in open_windows_of(self._windows, pane, self._watermark):
+                self.per_window[window] += count
 
     def notices(self) -> Notices:
         return PackedNotices.joined([span.notices for span in self.accepted.values()]).unpack()
@@ -55,10 +53,13 @@ class AcceptedSpans:
         self.accepted[partition], self.moved[partition] = span, Position(span.end, span.clock)
         late = span.late
         for pane, count in span.panes.items():
-            windows = open_windows_of(self._windows, pane, self._watermark)
-            self.per_window.update(dict.fromkeys(windows, count))
-            late += 0 if windows else count
-        self.offers += [(worker, pane, offer) for pane, offer in span.offers.items()]
+            if is_closed(self._windows, pane, self._watermark):  # a pane's own window closes last
+                late += count
+            else:
+                self._per_pane[pane] += count
+        if span.offer:
+            self.offers.append((worker, span.offer))
+            self.offered.update(span.offer.panes)
         self.late += Counter({partition: late})
         self.items_seen += span.late + sum(span.panes.values())
         self.windowless += Counts(

@@ -4,6 +4,7 @@ A flush is Seal/Sealed, then Round/Reply until no candidate is left, then Commit
 encoded by position: add new ones at the end, with a default.
 """
 
+from collections import Counter
 from typing import Annotated, Any, ClassVar
 
 import msgspec
@@ -16,7 +17,7 @@ from coordinator.event_time.watermark import EventTime
 from coordinator.protocol import wire
 from coordinator.protocol.wire import Count, PackedItems, PackedNotices, Value
 from coordinator.state.settings import Settings
-from sieves.arrays import Mask
+from sieves.arrays import Ints, Mask
 from sieves.streaming.keeping import DIGEST, Cutoffs, Digests
 
 VERSION = 4
@@ -58,12 +59,14 @@ class Order(Struct, array_like=True):
 
 
 class Offer(Struct, array_like=True):
-    """One pane's candidates: the worker's rows, a digest for each, and whether it is for the sets.
+    """A span's candidates: the worker's rows, a digest for each, and whether it is for the sets.
 
-    Digests go by column, and a column that is all 0 is left empty.
+    The rows go pane by pane, and `panes` counts them. Digests go by column, and a column that is
+    all 0 is left empty.
     """
 
     rows: list[Count]
+    panes: dict[Index, Count]
     columns: list[bytes]
     for_sets: bytes
 
@@ -71,14 +74,17 @@ class Offer(Struct, array_like=True):
         sizes = set(map(len, self.columns)) - {0, 8 * len(self.rows)}
         if sizes or len(self.columns) != _DIGEST_COLUMNS or len(self.for_sets) != len(self.rows):
             raise ValueError("the digests do not match their rows")
+        if sum(self.panes.values()) != len(self.rows):
+            raise ValueError("the panes do not match their rows")
         if not (np.abs(self.unpack()["own_value"]) <= 1e300).all():
             raise ValueError("a digest's value is not finite")
 
     @staticmethod
-    def of(rows: list[int], digests: Digests, for_sets: Mask) -> "Offer":
+    def of(rows: Ints, panes: Ints, digests: Digests, for_sets: Mask) -> "Offer":
         table = digests.view("<u8").reshape(len(rows), -1).T
-        columns = [column.tobytes() if column.any() else b"" for column in table]
-        return Offer(rows, columns, for_sets.tobytes())
+        pairs = zip(table, table.any(axis=1).tolist(), strict=True)
+        columns = [column.tobytes() if has_any else b"" for column, has_any in pairs]
+        return Offer(rows.tolist(), dict(Counter(panes.tolist())), columns, for_sets.tobytes())
 
     def unpack(self) -> Digests:
         blank = bytes(8 * len(self.rows))
@@ -89,7 +95,7 @@ class Offer(Struct, array_like=True):
 class Span(Struct, omit_defaults=True):
     """A worker's account of one partition's records, from offset `start` up to `end`.
 
-    `panes` counts the items, `offers` has each pane's candidates, and `earliest` is the earliest
+    `panes` counts the items, `offer` has the candidates, and `earliest` is the earliest
     time of an item that is no stray. If the brokers have lost the end of the partition, `end` is
     below `start`.
     """
@@ -103,7 +109,7 @@ class Span(Struct, omit_defaults=True):
     rejected: Count = 0
     lost: Count = 0
     earliest: int | None = None
-    offers: dict[Index, Offer] = {}
+    offer: Offer | None = None
     deletions: Count = 0
     notices: PackedNotices = PackedNotices()
 

@@ -109,8 +109,8 @@ class Buffers:
     def seal(self, replica: Replica) -> dict[str, Span]:
         self.sealed, self._open = Candidates.join(self._open), []
         spans = {partition: progress.seal() for partition, progress in self.partitions.items()}
-        for (partition, pane), offer in self._offers(replica).items():
-            spans[partition].offers[pane] = offer
+        for partition, offer in self._offers(replica).items():
+            spans[partition].offer = offer
         return spans
 
     def reconcile(self, positions: Mapping[str, Position], replica: Replica) -> list[str]:
@@ -145,16 +145,16 @@ class Buffers:
         self.others = sum(map(len, self.held())) - self.fill.total()
         self._notices = sum(progress.notices_held for progress in self.partitions.values())
 
-    def _offers(self, replica: Replica) -> dict[tuple[str, int], Offer]:
-        """The sealed candidates, by partition and pane."""
+    def _offers(self, replica: Replica) -> dict[str, Offer]:
+        """The sealed candidates, by partition."""
         sealed, rows_from = self.sealed, defaultdict(list)
         digests = replica.keeper.digests(sealed.items, sealed.own_values)
-        origins = zip(sealed.partitions.tolist(), sealed.panes.tolist(), strict=True)
-        for row, origin in enumerate(origins):
-            rows_from[origin].append(row)
+        by_pane = sealed.panes.argsort(kind="stable")
+        for row, name in zip(by_pane.tolist(), sealed.partitions[by_pane].tolist(), strict=True):
+            rows_from[name].append(row)
         return {
-            origin: Offer.of(rows, digests[rows], sealed.for_sets[rows])
-            for origin, rows in rows_from.items()
+            name: Offer.of(rows, sealed.panes[rows], digests[rows], sealed.for_sets[rows])
+            for name, rows in zip(rows_from, map(np.array, rows_from.values()), strict=True)
         }
 
     def _before_horizon(self, arrivals: Arrivals, replica: Replica) -> Mask:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sieves.arrays import Ints, Mask
-from sieves.changes.copies import Copies, counting, heaviest, outdated
+from sieves.arrays import NO_ROWS, Ints, Mask
+from sieves.changes.copies import Copies, counting, heaviest, outdated, repeated
 
 STAYS, GOES = -1, -2
 
@@ -30,6 +30,8 @@ def review(held: Copies, is_void: Mask, new: Copies, inside: Ints) -> Review:
     The new rows `inside` fall in the window. One from outside can only take the place of a copy
     that is void, as after an edit.
     """
+    if not (len(held) or repeated(new["key"][inside]).any()):
+        return Review(NO_ROWS, inside, inside, 0)
     sound = np.flatnonzero(~is_void)
     # Ties in time go to the last row, and ties in weight to the first: the new copy wins both.
     is_outdated = outdated(together := np.concatenate([held[sound], new[inside]]))

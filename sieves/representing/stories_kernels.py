@@ -1,5 +1,6 @@
 """Compiled loops of the stories objective, on sparse rows of weighted stems."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -49,14 +50,15 @@ def with_neighbours(
     sums, touched = np.zeros(width), np.empty(width, np.int64)
     for row in range(count):
         used = _add(rows, row, 1.0, sums, touched, 0)
-        norm = np.sqrt((sums[touched[:used]] ** 2).sum())
+        norm = _norm(sums, touched[:used])
         for other in _highest(likeness[row], eligible, neighbours):
             used = _add(rows, other, pull * likeness[row, other] / neighbours, sums, touched, used)
         kept = _highest(sums, touched[:used], longest)
-        first, stop = starts[row], starts[row] + len(kept)
-        columns[first:stop], starts[row + 1] = kept, stop
-        weights[first:stop] = sums[kept] * norm / np.sqrt((sums[kept] ** 2).sum())
-        sums[touched[:used]] = 0
+        kept_norm, starts[row + 1] = _norm(sums, kept), starts[row] + len(kept)
+        for at, column in enumerate(kept, starts[row]):
+            columns[at], weights[at] = column, sums[column] * norm / kept_norm
+        for column in touched[:used]:
+            sums[column] = 0
     return Rows(starts, columns[: starts[-1]], weights[: starts[-1]])
 
 
@@ -108,6 +110,14 @@ def _add(rows: Rows, row: int, factor: float, sums: Floats, touched: Ints, used:
             used += 1
         sums[column] += amount
     return used
+
+
+@compiled
+def _norm(values: Floats, places: Ints) -> float:
+    squares = 0.0
+    for place in places:
+        squares += values[place] ** 2
+    return math.sqrt(squares)
 
 
 @compiled

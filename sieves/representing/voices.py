@@ -43,7 +43,7 @@ def _by_author(pool: Pool, bags: BagsOfStems) -> Floats:
     _, author_of, posts = np.unique(names, return_inverse=True, return_counts=True)
     pairs, uses = np.unique(author_of[bags.posts] * bags.width + bags.stems, return_counts=True)
     vocabulary = np.bincount(pairs[uses > 1] // bags.width, minlength=len(posts))
-    allowed = np.maximum(np.quantile(posts, 0.5, method="lower"), vocabulary / _STEMS_PER_VOICE)
+    allowed = np.maximum(np.sort(posts)[(len(posts) - 1) // 2], vocabulary / _STEMS_PER_VOICE)
     return _damping(posts / allowed)[author_of]
 
 

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sieves.arrays import NO_ROWS, Floats, Hashes, Ints, Mask, first_of_each
+from sieves.arrays import NO_ROWS, Floats, Hashes, Ints, Mask, first_of_each, join_records
 from sieves.batch import NO_ITEMS, Batch
 from sieves.changes.copies import COPY, Copies, copies_of, outdated
 from sieves.hashing import mix
@@ -147,8 +147,11 @@ class Keeper:
         digests = self.digests(items) if digests is None else digests
         sample, room = self._sample(digests, limits), self._room(digests, limits)
         by_id, by_text = self._reserves(digests, room)
-        reserve = np.concatenate([by_id, by_text[~np.isin(by_text, by_id)]])
-        rows = np.union1d(sample, reserve)
+        is_kept = np.zeros(len(digests), np.bool_)
+        is_kept[by_id] = True
+        reserve = np.concatenate([by_id, by_text[~is_kept[by_text]]])
+        is_kept[reserve] = is_kept[sample] = True
+        rows = np.flatnonzero(is_kept)
         cutoffs, best_outside = Cutoffs(limits.sample_draw), limits.best_outside
         if 0 < len(sample) == self.sample_size:
             cutoffs = Cutoffs(int(digests["draw"][sample[-1]]))
@@ -159,11 +162,11 @@ class Keeper:
                 last = ends[_by_own_value(ends)[-1]]
                 cutoffs = Cutoffs(cutoffs.sample_draw, float(last["own_value"]), int(last["draw"]))
         places = rows.searchsorted(sample), rows.searchsorted(reserve)
-        return Kept(items.take(rows), digests[rows], *places, cutoffs, best_outside), rows
+        return Kept(items.take(rows), digests.take(rows), *places, cutoffs, best_outside), rows
 
     def joined(self, kept: Kept, items: Batch, digests: Digests) -> tuple[Kept, Ints]:
         """As `kept_of`, for the rows of `kept` followed by those of `items`."""
-        every_digest = np.concatenate([kept.digests, digests])
+        every_digest = join_records([kept.digests, digests])
         return self.kept_of(Batch.join([kept.items, items]), every_digest, kept.limits)
 
     def without(self, kept: Kept, is_gone: Mask) -> Kept:
@@ -181,7 +184,7 @@ class Keeper:
         if len(parts) < 2:
             return parts[0] if parts else NOTHING_KEPT
         items = Batch.join([part.items for part in parts])
-        digests = np.concatenate([part.digests for part in parts])
+        digests = join_records([part.digests for part in parts])
         if (is_outdated := outdated(digests)).any():
             items, digests = items.take(np.flatnonzero(~is_outdated)), digests[~is_outdated]
         limits = Limits(
