@@ -40,6 +40,15 @@ def _hash_runs(utf8: NDArray[np.uint8], characters: Ints) -> Hashes:
 
 
 @compiled
+def hash_spans(codes: NDArray[np.uint32], starts: Ints, stops: Ints) -> Hashes:
+    """The hashes of the strings that some spans of the code points spell."""
+    hashes = np.empty(len(starts), dtype=np.uint64)
+    for span in range(len(starts)):
+        hashes[span] = hash_code_points(codes, starts[span], stops[span])
+    return hashes
+
+
+@compiled
 def hash_code_points(codes: NDArray[np.uint32], start: int, stop: int) -> np.uint64:
     """The hash of the string that some of the code points spell."""
     state = _START

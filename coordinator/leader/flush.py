@@ -28,7 +28,8 @@ class Flush:
     """The work in progress of one flush. It works on copies, so one given up leaves no trace.
 
     `ladders` and `panes` have the copies, for the windows that it may change in the checkpoint
-    `base`, where those that outgrow being small have their sets already. `excluded` has, by worker and window, the rows that the first round rules out.
+    `base`, where those that outgrow being small have their sets already. `excluded` has, by worker
+    and window, the rows that the first round rules out.
     """
 
     def __init__(

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sieves.arrays import Floats, Hashes, Ints, every_row, ranges
-from sieves.hashing import hash_strings
+from sieves.arrays import Floats, Hashes, Ints, Mask, every_row, ranges
+from sieves.hashing import hash_spans
 from sieves.representing.wording import Wording
 from streams.text.frequencies import COMMON, LISTED, languages, word_list
 from streams.text.tone import reaction_signs
 from streams.text.words import every_word
+from streams.text.words_kernels import Codes
 
 _LONGEST_TEXT = 1000
 _STEM_LETTERS, _LONGEST_UNLISTED = 6, 10
@@ -42,18 +42,17 @@ def read_words(texts: Sequence[str]) -> Wording:
     texts = [text[:_LONGEST_TEXT] for text in texts]
     starts, hashes, spans, folded = every_word(list(map(_prose, texts)))
     words, firsts, word_of = np.unique(hashes, return_index=True, return_inverse=True)
-    spellings = [folded[start:stop] for start, stop in spans[firsts].tolist()]
+    codes = np.frombuffer(folded.encode("utf-32-le"), "<u4")
     row_of = np.repeat(every_row(len(texts)), np.diff(starts))
-    initials = np.frombuffer(folded.encode("utf-32-le"), "<u4")[spans[:, 0]]
+    initials = codes[spans[:, 0]]
     spoken, names = _languages(words, word_of, initials, row_of, len(texts)), languages()
     usual = np.zeros(len(hashes))
     for index in np.unique(spoken[spoken < len(names)]).tolist():
         inside = spoken[row_of] == index
         usual[inside] = word_list(names[index], LISTED).of(words)[word_of[inside]]
-    is_listed = np.bincount(word_of, usual, len(words)) > 0
-    stems = list(map(_stem, spellings, is_listed.tolist()))
+    stems = _stems(folded, codes, spans[firsts], np.bincount(word_of, usual, len(words)) > 0)
     unlisted = np.flatnonzero(usual == 0)
-    usual[unlisted] = [_guessed_frequency(spellings[word]) for word in word_of[unlisted].tolist()]
+    usual[unlisted] = [_guessed_frequency(folded[at:stop]) for at, stop in spans[unlisted].tolist()]
     signs = [
         _reaction_signs(text, names[index] if index < len(names) else None)
         for text, index in zip(texts, spoken.tolist(), strict=True)
@@ -61,7 +60,7 @@ def read_words(texts: Sequence[str]) -> Wording:
     is_grammar = (initials >= _HIRAGANA.start) & (initials < _HIRAGANA.stop)
     return Wording(
         starts=starts,
-        stems=np.unique(hash_strings(stems), return_inverse=True)[1][word_of],
+        stems=np.unique(stems, return_inverse=True)[1][word_of],
         usual=np.where(is_grammar, np.maximum(usual, _GRAMMAR), usual),
         spans=spans,
         folded=folded,
@@ -86,9 +85,7 @@ def _common_words() -> tuple[Hashes, Ints, Floats]:
     return words[order], owners[order], np.log(frequencies / _UNCOMMON)[order]
 
 
-def _languages(
-    words: Hashes, word_of: Ints, initials: NDArray[np.uint32], row_of: Ints, count: int
-) -> Ints:
+def _languages(words: Hashes, word_of: Ints, initials: Codes, row_of: Ints, count: int) -> Ints:
     """Each text's likeliest language by its common words, given how common each language is here.
 
     A text mostly in a script that no list knows gets one more number, after those of the lists.
@@ -108,13 +105,17 @@ def _languages(
     return np.where(foreign & ~known, lists, spoken)
 
 
-def _stem(word: str, is_listed: bool) -> str:
-    """A word's stem: its first letters, which serves in any language.
+def _stems(folded: str, codes: Codes, spans: Ints, is_listed: Mask) -> Hashes:
+    """The hash of each word's stem: its first letters, which serves in any language.
 
     Codes and long hashtags stay whole.
     """
-    is_plain = is_listed or (len(word) <= _LONGEST_UNLISTED and word.isalpha())
-    return word[:_STEM_LETTERS] if is_plain else word
+    starts, stops = spans.T.copy()
+    is_plain = is_listed.copy()
+    doubtful = np.flatnonzero(~is_listed & (stops - starts <= _LONGEST_UNLISTED))
+    is_plain[doubtful] = [folded[start:stop].isalpha() for start, stop in spans[doubtful].tolist()]
+    stops = np.where(is_plain, np.minimum(stops, starts + _STEM_LETTERS), stops)
+    return hash_spans(codes, starts, stops)
 
 
 def _guessed_frequency(word: str) -> float:
