@@ -18,6 +18,7 @@ from sieves.arrays import Floats
 
 ROOT = Path(__file__).resolve().parents[1]
 
+_TWITTER = "%a %b %d %H:%M:%S %z %Y"
 _SYLLABLES = ["".join(pair) for pair in product("bdfgklmnprstvz", "aeiou")]
 
 
@@ -81,12 +82,15 @@ def _made_up_word(number: int) -> str:
 
 
 def whole_tweets(laps: int) -> Iterator[bytes]:
-    """Twitter's sample stream with its own deletions. Each lap has fresh ids."""
+    """Twitter's sample stream with its own deletions. Each lap has fresh ids, and later times."""
     with gzip.open(data_set("twitter-sample-2015.jsonl.gz"), "rb") as file:
-        parts = re.split(rb"\b(\d{18})\b", file.read())
-    ids = list(map(int, parts[1::2]))
+        parts = re.split(rb'(\b\d{18}\b|(?<=^{"created_at":")[^"]+)', file.read(), flags=re.M)
+    found = parts[1::2]
+    times = {one: datetime.strptime(one.decode(), _TWITTER) for one in found if not one.isdigit()}
+    span = max(times.values()) - min(times.values()) + timedelta(seconds=1)
     for lap in range(laps):
-        parts[1::2] = [b"%d" % (number + lap) for number in ids]
+        later = {one: f"{time + lap * span:{_TWITTER}}".encode() for one, time in times.items()}
+        parts[1::2] = [later.get(one) or b"%d" % (int(one) + lap) for one in found]
         yield from b"".join(parts).splitlines()
 
 

@@ -7,10 +7,10 @@ from coordinator.checkpoint.checkpoint import Sets, no_sets
 from coordinator.protocol import wire
 from coordinator.protocol.wire import MalformedError, PackedItems
 from coordinator.state.settings import Settings
-from coordinator.storage.version import VERSION, decode
+from coordinator.storage.version import decode
 from sieves.batch import Batch
 
-_ITEMS_VERSION = 2
+_ITEMS_VERSION, _SETS_VERSION = 2, 4
 
 
 class _StoredSets(Struct):
@@ -57,7 +57,7 @@ def encode_sets(sets: Sets) -> bytes:
         {rung: held.forgone for rung, held in ladder.sets.items() if held.forgone},
         sets.retracted,
     )
-    return wire.encode(VERSION, stored)
+    return wire.encode(_SETS_VERSION, stored)
 
 
 def decode_sets(data: bytes, settings: Settings, revision: tuple[int, int]) -> Sets:

@@ -28,6 +28,7 @@ def run_schedule(seed):
     has_changes = changes_rng.random() < 0.4 and settings.k <= 3
     if has_changes:
         settings = changes.varied(settings, changes_rng)
+    settings = _with_small_windows(settings, random.Random(f"small {seed}"))
     windows, chain, closed_at = settings.windows, [], {}
     input = Input(example.records, rng, windows is not None, has_changes and changes_rng)
     records = [item for message in input.all_messages() for item in message.items]
@@ -49,6 +50,13 @@ def run_schedule(seed):
             _check_sets(checkpoint)
         for final in checkpoint.finals:
             closed_at.setdefault(final.window.start, world.now)
+        if chain and settings.small_window:
+            world.events["windows that outgrew being small"] += len(
+                _small_windows(chain[-1]) & checkpoint.windows.keys() - _small_windows(checkpoint)
+            )
+            world.events["windows that closed small"] += len(
+                _small_windows(chain[-1]) - checkpoint.windows.keys()
+            )
         chain.append(checkpoint)
 
     def is_done():
@@ -125,6 +133,17 @@ def _setup(seed, rng):
         name = {"keywords": "stories", "logdet": "scenes"}[example.name]
         settings = replace(settings, objective=name, sample_size=rng.randint(2, 8))
     return example, settings
+
+
+def _with_small_windows(settings, rng):
+    """A limit that these short inputs can outgrow."""
+    if settings.keeping_small_windows().small_window and rng.random() < 0.8:
+        return replace(settings, small_window=rng.randint(1, settings.reserve_size + 2))
+    return settings
+
+
+def _small_windows(checkpoint):
+    return {index for index, window in checkpoint.windows.items() if window.sets.ladder.is_blank}
 
 
 def _by_window(records, windows):

@@ -41,6 +41,7 @@ def test_two_hundred_schedules_count_every_record_once_and_keep_the_guarantee():
     assert (
         min(events[o] for o in ("sets that lost posts", "guarantees that outlasted deletions")) > 5
     )
+    assert min(events[f"windows that {end} small"] for end in ("closed", "outgrew being")) > 20
     assert events["samples from several workers"] > 20
     assert events["posts held up by an outage"] > 20
     assert events["windows closed after they were due"] > 25

@@ -24,7 +24,7 @@ def plainly_kept(keeper, records):
     first_with_text = {}
     for record in ranked:
         first_with_text.setdefault(record.get("text") or record["id"], record["id"])
-    size = keeper.reserve_size
+    size = len(ranked) if len(ranked) <= keeper.whole_size else keeper.reserve_size
     reserve = {record["id"] for record in ranked[:size]} | set(
         list(first_with_text.values())[:size]
     )
