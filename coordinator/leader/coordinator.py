@@ -110,6 +110,7 @@ class Coordinator:
         """Take in a probe of the input, once a heartbeat. No flush starts without a fresh one."""
         self._probe, self._topic_ids = probe, topic_ids
         if self.leader:
+            self._publisher.pacing.observe(probe)
             # Brokers that do not store our own requests may not store anyone's records.
             takes_writes = now - self._heard_at <= self._timeout / 2
             self.leader.observe(probe if takes_writes else replace(probe, ends={}))
@@ -133,7 +134,7 @@ class Coordinator:
             checkpoint, self._closing = self._closing[1], None
             self._write(checkpoint.closed(selections), now)
         elif self.leader:
-            self._effects += self._publisher.chosen(task, selections, self.leader.checkpoint)
+            self._effects += self._publisher.chosen(task, selections, self.leader.checkpoint, now)
 
     def step(self, now: float) -> list[Effect]:
         if now > self._confirm_by:
@@ -150,7 +151,7 @@ class Coordinator:
                     self._save(effect.checkpoint, now)
                 else:
                     self._effects.append(effect)
-            self._effects += self._publisher.step(self.leader.checkpoint)
+            self._effects += self._publisher.step(self.leader.checkpoint, now)
         effects, self._effects = self._effects, []
         return effects
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.checkpoint.choosing import SummaryInputs
 from coordinator.effects import Choose, Publish
+from coordinator.leader.pacing import Pacing
 from sieves.selection import Selection
 
 
@@ -19,6 +20,8 @@ class Publisher:
     """
 
     def __init__(self) -> None:
+        self.pacing = Pacing()
+        self._started_at = 0.0
         self._published: Checkpoint | None = None
         self._under_way: tuple[Choose, Checkpoint] | None = None
         self._chosen: dict[int, tuple[SummaryInputs, Selection]] = {}
@@ -35,8 +38,8 @@ class Publisher:
         }
         return Choose(checkpoint.settings, inputs, known)
 
-    def step(self, latest: Checkpoint) -> list[Choose | Publish]:
-        if self._under_way or not self.is_behind(latest):
+    def step(self, latest: Checkpoint, now: float) -> list[Choose | Publish]:
+        if not self.pacing.allows(latest, now) or self._under_way or not self.is_behind(latest):
             return []
         before = self._published.windows if self._published else {}
         changed = {i for i, window in latest.windows.items() if window is not before.get(i)}
@@ -44,16 +47,17 @@ class Publisher:
         # Readers take the last as the latest.
         windows = [] if current is None else [*sorted(changed - {current}), current]
         task = self.task_for(latest, windows)
-        self._under_way = task, latest
-        return [*self.chosen(task, task.known, latest)] if task.is_settled else [task]
+        self._under_way, self._started_at = (task, latest), now
+        return [*self.chosen(task, task.known, latest, now)] if task.is_settled else [task]
 
     def chosen(
-        self, task: Choose, selections: Mapping[int, Selection], latest: Checkpoint
+        self, task: Choose, selections: Mapping[int, Selection], latest: Checkpoint, now: float
     ) -> list[Publish]:
         if self._under_way is None or task is not self._under_way[0]:
             return []
         basis = self._published = self._under_way[1]
         self._under_way = None
+        self.pacing.note_choice(self._started_at, now)
         self._chosen |= {index: (task.inputs[index], selections[index]) for index in selections}
         self._chosen = {i: choice for i, choice in self._chosen.items() if i in latest.windows}
         summaries = [

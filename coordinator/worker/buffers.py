@@ -80,6 +80,9 @@ class Buffers:
             for index in np.unique(part.records[:, PARTITION]).tolist()
         }
 
+    def waiting_records(self) -> int:
+        return sum(map(len, self._waiting))
+
     def fullest(self) -> int:
         return max(self.fill.values(), default=0)
 
@@ -94,6 +97,9 @@ class Buffers:
         """Let waiting records in until a buffer reaches its limit."""
         queue, self._waiting = self._waiting, []
         for arrivals in queue:
+            if self.has_reached(limit):
+                self._waiting.append(arrivals)
+                continue
             held_back = ~self._before_horizon(arrivals, replica)
             places = np.flatnonzero(~held_back)
             while len(places) and not self.has_reached(limit):

@@ -22,6 +22,12 @@ from streams.records.record import MAX_AHEAD_MS, Broken
 
 log = logging.getLogger(__name__)
 
+_AHEAD_RECORDS, _AHEAD_BYTES = 50_000, 2**25
+"""How much may wait decoded behind a full buffer, so that a flush does not leave the worker idle."""
+
+_AT_ONCE, _AT_ONCE_IN_A_FLUSH = 2000, 500
+"""A round's answer waits for the messages at hand to be decoded."""
+
 
 class Intake:
     """Reads the partitions that have room, and deals with offsets that no longer exist."""
@@ -39,6 +45,7 @@ class Intake:
         self._reader = reader
         self._on_broken = on_broken
         self._parser: Parser | None = None
+        self._most_waiting = 0
         self._beyond_end: dict[str, tuple[int, float]] = {}  # the end, and when we found it
 
     def restart(self, partition: str) -> None:
@@ -52,13 +59,16 @@ class Intake:
         partitions, waiting = worker.buffers.partitions, worker.buffers.waiting()
         reader.stop(reader.reading - partitions.keys())
         self._rewind()
-        if waiting and worker.awaits_flush:
+        if not worker.awaits_flush:
+            # What still waits now is ahead in event time, and must not block the others.
+            reader.stop(waiting)
+        elif waiting and worker.buffers.waiting_records() >= self._most_waiting:
             return False
-        # What still waits now is ahead in event time, and must not block the others.
-        reader.stop(waiting)
         if starting := partitions.keys() - reader.reading - waiting - self._beyond_end.keys():
             reader.start({name: partitions[name].next_offset or None for name in starting})
-        if messages := reader.poll():
+        if messages := reader.poll(most=_AT_ONCE_IN_A_FLUSH if worker.in_flush else _AT_ONCE):
+            mean_size = 1 + sum(map(len, messages)) // len(messages)
+            self._most_waiting = min(_AHEAD_RECORDS, _AHEAD_BYTES // mean_size)
             present = int(time.time() * 1000)
             worker.offer(arrivals := replace(self._decoded(messages, present), read_at=present))
             self.records_read.update(
