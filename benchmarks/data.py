@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,8 @@ import scipy.sparse
 from sieves.arrays import Floats
 
 ROOT = Path(__file__).resolve().parents[1]
+
+_SYLLABLES = ["".join(pair) for pair in product("bdfgklmnprstvz", "aeiou")]
 
 
 def data_set(name: str) -> str:
@@ -49,6 +51,33 @@ def continued(count: int) -> Iterator[bytes]:
         post.pop("keywords", None)
         changes = {"id": str(10**17 + number), "time": time.isoformat()}
         yield json.dumps(post | changes, ensure_ascii=False).encode()
+
+
+def drifting(count: int, seed: int = 0) -> Iterator[bytes]:
+    """Generated posts, one a second, whose words and weights keep changing.
+
+    Every fourth post coins a word, and a word is used the less the older it is. Weights are
+    heavy-tailed, and their scale grows with the stream, so late posts still displace early ones.
+    A shorter stream is the start of a longer one.
+    """
+    rng, start = random.Random(seed), datetime.fromisoformat("2024-01-01T00:00:00Z")
+    for number in range(count):
+        newest = 10_000 + number // 4
+        ages = [int(10_000 ** rng.random()) for _ in range(rng.randint(6, 14))]
+        post = {
+            "id": str(10**17 + number),
+            "source": f"account{rng.randrange(25)}",
+            "time": (start + timedelta(seconds=number)).isoformat(),
+            "text": " ".join(_made_up_word(newest - age) for age in ages),
+            "weight": int(rng.lognormvariate(0, 1) * (10 + number / 100)),
+        }
+        yield json.dumps(post).encode()
+
+
+def _made_up_word(number: int) -> str:
+    """Four syllables, which are the number's last digits."""
+    base = len(_SYLLABLES)
+    return "".join(_SYLLABLES[number // base**place % base] for place in range(4))
 
 
 def whole_tweets(laps: int) -> Iterator[bytes]:
