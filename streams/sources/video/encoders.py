@@ -33,8 +33,9 @@ def describe(picture: VideoFrame) -> Floats:
     Pipelines store these vectors, so the definition cannot change.
     """
     # In two steps, because the scaler is coarse at such small sizes.
-    fine = upright_pixels(picture, 8 * _SIDE, 8 * _SIDE) / 255
-    colours: Floats = fine.reshape(_SIDE, 8, _SIDE, 8, 3).mean(axis=(1, 3)).ravel()
+    fine = upright_pixels(picture, 8 * _SIDE, 8 * _SIDE).reshape(_SIDE, 8, _SIDE, 8, 3)
+    by_cell = fine.transpose(1, 3, 0, 2, 4).reshape(8 * 8, -1)  # long rows are quick to add up
+    colours: Floats = (by_cell / 255).mean(axis=0)
     colours -= colours.mean()
     return colours / float(np.sqrt(colours @ colours + len(colours) * _NOISE**2))
 

@@ -1,10 +1,13 @@
 """A frame's pixels as a player shows them. Phones store them turned, with a note that says how."""
 
+import threading
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 from av.video.frame import VideoFrame
+from av.video.reformatter import VideoReformatter
 
 
 class _Turn(NamedTuple):
@@ -25,9 +28,17 @@ def upright_pixels(picture: VideoFrame, width: int, height: int) -> Any:
     """Rows of RGB bytes, scaled to the given size."""
     turn = _turn_of(picture)
     stored_size = (height, width) if turn.swaps_sides else (width, height)
-    rows = picture.reformat(*stored_size, "rgb24", interpolation="AREA").to_ndarray()
+    scaler = _scaler(threading.get_ident(), stored_size)
+    small = scaler.reformat(picture, *stored_size, "rgb24", interpolation="AREA", threads=1)
+    rows = small.to_ndarray()
     rows = rows.swapaxes(0, 1) if turn.swaps_sides else rows
     return np.ascontiguousarray(rows[:: turn.down, :: turn.across])
+
+
+@lru_cache(maxsize=256)
+def _scaler(thread: int, size: tuple[int, int]) -> VideoReformatter:
+    """A scaler is slow to set up for a size, and only one thread may use it."""
+    return VideoReformatter()
 
 
 def _turn_of(picture: VideoFrame) -> _Turn:
