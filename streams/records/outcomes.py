@@ -2,7 +2,7 @@
 
 import base64
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsBytes
 
 from streams.common.notes import warn_once
 from streams.records.cells import is_true, name_of, names_in, unwrapped
@@ -146,9 +146,10 @@ def _float(number: float) -> float:
     return float(number) if abs(number) < 1e308 or number != number else float("inf")
 
 
-def _picture(value: str | bytes | None) -> bytes | None:
+def _picture(value: str | SupportsBytes | None) -> bytes | None:
+    """A video's thumbnail is made only here, when its frame becomes a post."""
     if not isinstance(value, str):
-        return value
+        return None if value is None else bytes(value)
     try:
         return base64.b64decode(value, validate=True)
     except ValueError:

@@ -47,7 +47,9 @@ class Content(io.RawIOBase):
     @property
     def position(self) -> int:
         """How far reading has come, through this object or through `as_file`."""
-        return self.file.tell() if self.file and self._is_lent else self.bytes_read
+        if self.file and self._is_lent:  # a buffer's `tell` is not safe while a thread reads
+            return getattr(self.file, "raw", self.file).tell()
+        return self.bytes_read
 
     def readable(self) -> bool:
         return True

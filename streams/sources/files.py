@@ -50,9 +50,9 @@ class Files:
                 yield rejected(part) if isinstance(part, Damage) else part
 
     def _read(self, member: Member, in_blocks: bool) -> Iterator[Part]:
-        if member.kind in MEDIA:
-            return self._videos.read(member)
         is_live = self.size is None and not in_blocks
+        if member.kind in MEDIA:
+            return self._videos.read(member, is_live)
         return _unless_hopeless(iter(RecordFile(member, self._parser, is_live)), member)
 
 

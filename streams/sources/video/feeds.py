@@ -4,29 +4,32 @@ import importlib.util
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 from streams.common.errors import UsageError
-from streams.records.blocks import Block
-from streams.records.columns import Columns
+from streams.records.blocks import Block, one_by_one
 from streams.records.outcomes import Place
 from streams.records.record import Broken, Entry
 from streams.sources.containers.kinds import MEDIA, Kind
 from streams.sources.containers.members import STANDARD_INPUT, Member, Members
 from streams.sources.content import Damage
+from streams.sources.video.ahead import ahead
 
 if TYPE_CHECKING:
     from streams.sources.video.decoding import Frame, Video
     from streams.sources.video.encoders import Encoder
+    from streams.sources.video.frame_blocks import Backlog
     from streams.sources.video.stills import Picture
 
 log = logging.getLogger(__name__)
 
+_BLOCK_PIXELS = 8_000_000
+"""A block holds its frames whole, and up to five blocks are under way."""
 _STILLS_A_SECOND = 25
 """Stills have no times, so an encoder is fitted on as many as a video would have."""
 
@@ -54,40 +57,66 @@ class VideoReader:
 
     def read_file(self, path: str, name: str) -> Iterator[Entry]:
         """The frames of a file, or of all the videos and pictures in a folder or an archive."""
-        for part in Members(path, name, self.read, only_media=True):
+        # All the sources may be read side by side, so they share the memory of one.
+        pixels = _BLOCK_PIXELS // max(1, len(self.sources))
+        read = partial(self.read, is_live=not _is_on_disk(path), pixels=pixels)
+        for part in Members(path, name, read, only_media=True):
             if isinstance(part, Damage):
                 yield Entry(part.position, [Broken("unparsable", part.detail)])
             else:
-                yield part
+                yield from one_by_one([part])
 
-    def read(self, member: Member) -> Iterator[Entry]:
-        """A frame's time is its place in the video, counted from 1970. A still has none.
+    def read(
+        self, member: Member, is_live: bool = False, pixels: int = _BLOCK_PIXELS
+    ) -> Iterator[Entry | Block]:
+        """A video's frames in blocks of so many `pixels`, or each as it comes if it `is_live`.
 
-        The stills of one folder are the frames of one source.
+        A frame's time is its place in the video, counted from 1970. A still has none. The stills
+        of one folder are the frames of one source.
         """
         name = member.name
         source = member.source if name == PurePath(name).name else name
         with _opened(member) as video:
-            for frame in video.frames(self.fps):
-                id = f"{name}:{frame.index}"
-                if not video.is_still:
-                    yield self.entry(frame, id, source, frame.index, frame.seconds)
-                else:
-                    shown_as = member.folder if member.is_inner else source
-                    yield self.entry(frame, id, shown_as, member.place, None)
+            frames = video.frames(self.fps)
+            if video.is_still:
+                shown_as = member.folder if member.is_inner else source
+                yield self.entry(next(frames), f"{name}:0", shown_as, member.place, None)
+            else:
+                yield from self._blocks(frames, member, source, 0 if is_live else pixels)
             if damage := video.damage or member.content.damage:
                 yield Entry(name, [Broken("unparsable", damage)])
 
     def entry(
         self, frame: "Frame", id: str, source: str, index: int, seconds: float | None
     ) -> Entry:
-        from streams.sources.video.pictures import thumbnail
+        """One frame on its own, with the number and the time that are given."""
+        from streams.sources.video.frame_blocks import block_of
 
-        vector = self.encoder(frame.picture).round(5).tolist()
-        small = thumbnail(frame.picture, frame.pixel_aspect)
-        row = {"time": seconds, "vector": vector, "frame": index, "thumbnail": small}
-        columns = Columns([0], {name: [value] for name, value in row.items()})
-        return next(Block(1, columns, lambda _: Place(id, source)).entries())
+        numbered = replace(frame, index=index)
+        return next(block_of([numbered], [Place(id, source)], [seconds], self.encoder).entries())
+
+    def _blocks(
+        self, frames: Iterator["Frame"], member: Member, source: str, pixels: int
+    ) -> Iterator[Block]:
+        """One thread decodes, a second makes vectors, and the caller's makes thumbnails."""
+        from streams.sources.video.frame_blocks import block_of, in_runs
+
+        def encoded(run: list["Frame"]) -> Block:
+            places = [Place(f"{member.name}:{frame.index}", source) for frame in run]
+            return block_of(run, places, [frame.seconds for frame in run], encoder)
+
+        # A thread that waits on a pipe could not be stopped.
+        encoder, stage = self.encoder, ahead if member.content.file else nullcontext
+        with stage(in_runs(frames, pixels)) as runs, stage(map(encoded, runs)) as blocks:
+            for block in blocks:
+                self._backlog.add(block)
+                yield block
+
+    @cached_property
+    def _backlog(self) -> "Backlog":
+        from streams.sources.video.frame_blocks import Backlog
+
+        return Backlog()
 
     @cached_property
     def encoder(self) -> "Encoder":
@@ -128,11 +157,15 @@ class VideoReader:
                 raise UsageError(
                     f"cannot fit an encoder on {public_name(source)}: {error}"
                 ) from None
-        elif source == STANDARD_INPUT or not (Path(source).is_file() or Path(source).is_dir()):
+        elif not _is_on_disk(source):
             raise UsageError("an encoder cannot be fitted on a pipe; fit it on files first")
         else:
             frames = Members(source, source, read, quiet=True)
             yield from (frame for frame in frames if frame and not isinstance(frame, Damage))
+
+
+def _is_on_disk(path: str) -> bool:
+    return path != STANDARD_INPUT and (Path(path).is_file() or Path(path).is_dir())
 
 
 @contextmanager
