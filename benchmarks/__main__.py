@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import reading, sampling, scale, selecting, services
+from benchmarks import reading, sampling, scale, selecting, services, video
 from streams.local.warming import warm_up
 
 BENCHMARKS = {
@@ -10,6 +10,7 @@ BENCHMARKS = {
     "logdet": selecting.against_no_early_refusals,
     "files": reading.against_parsing,
     "deletions": reading.cost_of_deletions,
+    "video": video.against_bare_decoding,
     "growth": reading.ten_times_the_stream,
     "stories": sampling.a_million_posts,
     "refresh": sampling.refresh,
