@@ -21,9 +21,13 @@ def start(scores: Floats) -> Queue:
             heap[0] += 1
             heap[heap[0]], slots[candidate] = candidate, heap[0]
     queue = heap, slots, scores
-    for slot in range(heap[0] // 2, 0, -1):
-        _sink(queue, slot)
+    _put_in_order(queue)
     return queue
+
+
+@compiled
+def size(queue: Queue) -> int:
+    return int(queue[0][0])
 
 
 @compiled
@@ -41,6 +45,19 @@ def drop(queue: Queue) -> None:
     if heap[0]:
         _sink(queue, 1)
     slots[gone] = 0
+
+
+@compiled
+def drop_dearer(queue: Queue, costs: Floats, most: float) -> None:
+    """Remove all that cost more than `most`, in one pass over the queue."""
+    heap, slots, _ = queue
+    count, heap[0] = heap[0], 0
+    for candidate in heap[1 : count + 1]:
+        slots[candidate] = 0
+        if costs[candidate] <= most:
+            heap[0] += 1
+            heap[heap[0]], slots[candidate] = candidate, heap[0]
+    _put_in_order(queue)
 
 
 @compiled
@@ -82,6 +99,12 @@ def ratio(gain: float, cost: float) -> float:
 @compiled
 def _beats(scores: Floats, one: int, other: int) -> bool:
     return bool(scores[one] > scores[other] or (scores[one] == scores[other] and one < other))
+
+
+@compiled
+def _put_in_order(queue: Queue) -> None:
+    for slot in range(size(queue) // 2, 0, -1):
+        _sink(queue, slot)
 
 
 @compiled

@@ -42,7 +42,8 @@ class Campaign:
         self._wanted = np.zeros(audiences.width, dtype=np.bool_)
         self._wanted[audiences[topic]] = True
         self.audience = len(audiences[topic])
-        overlaps = kernels.overlaps(audiences.starts, audiences.targets, self._wanted)
+        wanted = kernels.as_bits(self._wanted)
+        overlaps = kernels.overlaps(audiences.starts, audiences.targets, wanted)
         overlaps[topic] = 0
         self._topics = np.flatnonzero(overlaps)
         self._coverage, self._bids = overlaps[self._topics], costs[self._topics]
@@ -109,9 +110,9 @@ class Campaign:
 
     def _market(self, kept: Ints) -> kernels.Market:
         audiences, topics = self._audiences, self._topics[kept]
-        numbers = self._wanted.cumsum() - 1
+        wanted, numbers = kernels.as_bits(self._wanted), self._wanted.cumsum() - 1
         inside = kernels.renumbered(
-            audiences.starts, audiences.targets, topics, self._wanted, numbers, self._coverage[kept]
+            audiences.starts, audiences.targets, topics, wanted, numbers, self._coverage[kept]
         )
         if self._penalty.is_linear:  # then a topic's penalty is part of its price
             outside, prices = (
@@ -124,7 +125,7 @@ class Campaign:
                 audiences.starts,
                 audiences.targets,
                 topics,
-                ~self._wanted,
+                ~wanted,
                 everyone,
                 self._outside[kept],
             )

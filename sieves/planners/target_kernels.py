@@ -3,9 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sieves.arrays import Floats, Ints, Mask, compiled
 from sieves.planners import lazy
+
+Bits = NDArray[np.uint8]
+"""A set of users, eight to a byte. Millions then fit the processor's cache."""
+
+_PASS_PER_DROP = 50
+"""A pass over so many of the queue's topics takes about as long as dropping one from its top.
+
+Near the end of a budget nearly all are too dear, and one pass drops them together.
+"""
 
 
 class Market(NamedTuple):
@@ -26,28 +36,37 @@ class Market(NamedTuple):
     outside_times: Ints
 
 
+def as_bits(users: Mask) -> Bits:
+    return np.packbits(users, bitorder="little")
+
+
 @compiled
-def overlaps(starts: Ints, members: Ints, wanted: Mask) -> Ints:
+def _has(users: Bits, user: int) -> int:
+    return int(users[user >> 3] >> (user & 7) & 1)
+
+
+@compiled
+def overlaps(starts: Ints, members: Ints, wanted: Bits) -> Ints:
     """How many wanted users each topic has."""
     counts = np.zeros(len(starts) - 1, np.int64)
     for topic in range(len(counts)):
         count = 0
         for at in range(starts[topic], starts[topic + 1]):
-            count += wanted[members[at]]
+            count += _has(wanted, members[at])
         counts[topic] = count
     return counts
 
 
 @compiled
 def renumbered(
-    starts: Ints, members: Ints, topics: Ints, wanted: Mask, numbers: Ints, counts: Ints
+    starts: Ints, members: Ints, topics: Ints, wanted: Bits, numbers: Ints, counts: Ints
 ) -> tuple[Ints, Ints]:
     """Sparse rows of the wanted members of some topics, of whom there are `counts`."""
     new_starts, kept = np.zeros(len(topics) + 1, np.int64), np.empty(counts.sum(), np.int64)
     for row, topic in enumerate(topics):
         filled = new_starts[row]
         for at in range(starts[topic], starts[topic + 1]):
-            if wanted[members[at]]:
+            if _has(wanted, members[at]):
                 kept[filled], filled = numbers[members[at]], filled + 1
         new_starts[row + 1] = filled
     return new_starts, kept
@@ -100,12 +119,16 @@ def _extend(
 ) -> tuple[int, int]:
     """Go on greedily by users per price, which never rises. Return the new count and the gain."""
     queue = lazy.start(np.where(market.prices <= left, first_ratios, 0.0))
-    given, gained, cheapest = count, 0, market.prices.min()
+    given, gained, dropped, cheapest = count, 0, 0, market.prices.min()
     while lazy.top(queue) >= 0 and left >= cheapest:
         topic = lazy.top(queue)
         price = _price(market, topic) if market.prices[topic] <= left else np.inf
         if price > left:
             lazy.drop(queue)
+            dropped += 1
+            if dropped * _PASS_PER_DROP > lazy.size(queue):
+                lazy.drop_dearer(queue, market.prices, left)
+                dropped = 0
             continue
         gain = _gain(market, topic)
         if lazy.confirm(queue, lazy.ratio(gain, price), good_enough):

@@ -147,6 +147,17 @@ def test_tg_is_the_papers_greedy_and_keeps_its_guarantee_against_an_integer_prog
     assert (1 - math.exp(-0.5)) * best <= plan.value <= best + 1e-6
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("budget", [3, 6, 12])
+def test_tg_is_still_the_plain_greedy_when_most_topics_become_too_dear(seed, budget):
+    rng = np.random.default_rng(seed)
+    others = [set(rng.choice(1500, rng.integers(1, 30)).tolist()) for _ in range(300)]
+    audiences, costs = [set(range(0, 1500, 2)), *others], dict(enumerate(rng.uniform(0.5, 6, 301)))
+    pairs = [(user, topic) for topic, members in enumerate(audiences) for user in members]
+    plan = plan_target(pairs, costs, 0, budget, penalty="linear:0.05")
+    assert plan.value == plain.target(audiences, list(costs.values()), 0, budget, 0.05)
+
+
 def test_one_good_topic_beats_a_cheap_lure_and_pruning_drops_the_weak():
     pairs = (
         [(user, "wanted") for user in range(10)]
