@@ -41,8 +41,11 @@ quality: install
 	$(BIN)/python -u -m benchmarks.quality
 
 # ONLY="files kafka" runs some of them.
+# Only submodlib's C++ module is used, which needs no other package. Some machines have no wheel.
 bench: install kafka-jars
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/pip install --quiet --no-deps --only-binary :all: submodlib-py==0.0.3 \
+		|| echo "submodlib cannot be installed here, so its rows are skipped"
 	$(BIN)/python -u -m benchmarks $(ONLY)
 
 bench-planners: install

@@ -6,8 +6,7 @@ from benchmarks import reading, sampling, scale, selecting, services, video
 from streams.local.warming import warm_up
 
 BENCHMARKS = {
-    "apricot": selecting.against_apricot,
-    "logdet": selecting.against_no_early_refusals,
+    "apricot": selecting.against_other_libraries,
     "files": reading.against_parsing,
     "deletions": reading.cost_of_deletions,
     "video": video.against_bare_decoding,

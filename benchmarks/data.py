@@ -100,16 +100,26 @@ def with_deletions(lines: Iterable[bytes], first_id: int = 10**17) -> Iterator[b
             yield b'{"id": "%d", "deleted": true}' % (first_id + number - back)
 
 
-def news_matrix(copies: int = 1) -> Any:
+def news_matrix(count: int) -> Any:
+    """The news over and over, as sparse rows."""
+    return _matrix_of(islice(cycle(records_of("news")), count))
+
+
+def drifting_matrix(count: int) -> Any:
+    posts = map(json.loads, drifting(count))
+    return _matrix_of(post | {"keywords": dict.fromkeys(post["text"].split())} for post in posts)
+
+
+def _matrix_of(posts: Iterable[dict[str, Any]]) -> Any:
     """A row for each post, with the share of its weight that it gives each keyword."""
     columns: dict[str, int] = {}
     entries = [
         ((post["weight"] + 1) / len(post["keywords"]), row, columns.setdefault(word, len(columns)))
-        for row, post in enumerate(records_of("news"))
+        for row, post in enumerate(posts)
         for word in post["keywords"]
     ]
     shares, *places = zip(*entries, strict=True)
-    return scipy.sparse.vstack([scipy.sparse.csr_matrix((shares, places))] * copies, format="csr")
+    return scipy.sparse.csr_matrix((shares, places))
 
 
 def scenes(count: int, dimensions: int, length: int) -> Floats:
