@@ -23,9 +23,9 @@ demo: install
 test: compile $(if $(and $(shell command -v java),$(shell command -v mvn)),kafka-jars)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-# All the trials on three brokers, of which `make test` runs one. The empty -m deselects none.
+# The slow trials on three brokers. ONLY=killed runs those with that word in their name.
 cluster-trials: compile kafka-jars
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m '' --verbose --durations 4 tests/streams/test_clusters.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m long_trial -k '$(ONLY)' --verbose --durations 5 tests/streams/test_clusters.py
 
 simulate: install
 	$(BIN)/python -m tests.simulation 10000

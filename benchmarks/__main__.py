@@ -2,12 +2,13 @@
 
 import sys
 
-from benchmarks import reading, sampling, scale, selecting, services, video
+from benchmarks import reading, sampling, scale, selecting, services, video, windows
 from streams.local.warming import warm_up
 
 BENCHMARKS = {
     "apricot": selecting.against_other_libraries,
     "files": reading.against_parsing,
+    "windows": windows.against_no_windows,
     "deletions": reading.cost_of_deletions,
     "video": video.against_bare_decoding,
     "growth": reading.ten_times_the_stream,

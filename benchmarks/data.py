@@ -17,6 +17,8 @@ import scipy.sparse
 from sieves.arrays import Floats
 
 ROOT = Path(__file__).resolve().parents[1]
+HOURLY = ("--window", "1h", "--hop", "15m")
+"""The windows that the guide advises."""
 
 _TWITTER = "%a %b %d %H:%M:%S %z %Y"
 _SYLLABLES = ["".join(pair) for pair in product("bdfgklmnprstvz", "aeiou")]

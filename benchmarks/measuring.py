@@ -3,7 +3,7 @@
 import multiprocessing
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +19,12 @@ def timed(work: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result
         result = work()
         runs.append(time.perf_counter() - started)
     return min(runs), result
+
+
+def best_in_turn(works: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """Each work's quickest run. They alternate, so that a slow spell of the machine hits all."""
+    runs = [[timed(work)[0] for work in works] for _ in range(repeats)]
+    return list(map(min, zip(*runs, strict=True)))
 
 
 def processor_seconds(work: Callable[[], object]) -> float:

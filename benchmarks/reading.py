@@ -12,8 +12,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.data import continued, repeated, whole_tweets, with_deletions
-from benchmarks.measuring import in_own_process, peak_mebibytes, processor_seconds, timed
+from benchmarks.data import HOURLY, continued, drifting, repeated, whole_tweets, with_deletions
+from benchmarks.measuring import (
+    best_in_turn,
+    in_own_process,
+    peak_mebibytes,
+    processor_seconds,
+    timed,
+)
 from benchmarks.networks import jetstream_events, mastodon_statuses
 from streams.cli.app import app
 
@@ -45,22 +51,26 @@ def _parse(path: Path) -> None:
 
 def against_parsing() -> None:
     """Processor time. The runs alternate, so that a slow spell of the machine hits both sides."""
-    for name, lines in (
-        ("tweets", whole_tweets(40)),
-        ("Jetstream events", jetstream_events(POSTS)),
-        ("Mastodon statuses", mastodon_statuses(300_000)),
-        ("plain records", repeated("news", POSTS)),
+    for name, lines, windows in (
+        ("tweets", whole_tweets(40), HOURLY),
+        ("Jetstream events", jetstream_events(300_000), HOURLY),
+        ("Mastodon statuses", mastodon_statuses(200_000), HOURLY),
+        ("plain records", repeated("news", POSTS), ()),
+        ("drifting posts", drifting(300_000), ()),
     ):
         with file_of(lines) as path:
             summary = summary_of(path)
-            works = partial(summary_of, path), partial(_parse, path)
-            runs = [list(map(processor_seconds, works)) for _ in range(5)]
-        ours, parsing = map(min, zip(*runs, strict=True))
+            ways = list(dict.fromkeys([(), windows]))
+            works = [partial(_parse, path), *(partial(summary_of, path, *way) for way in ways)]
+            runs = [list(map(processor_seconds, works)) for _ in range(3)]
+        parsing, *ours = map(min, zip(*runs, strict=True))
         count = summary["stats"]["items_seen"] + summary["stats"]["items_skipped"]
-        print(
-            f"summarize, {count:,} {name} under {summary['objective']}: {count / ours:,.0f}/s,",
-            f"{ours / parsing:.2f} times the {parsing:.2f} s of json alone",
-        )
+        for way, seconds in zip(ways, ours, strict=True):
+            print(
+                f"summarize, {count:,} {name} under {summary['objective']}",
+                *way,
+                f"at {count / seconds:,.0f}/s, {seconds / parsing:.2f} times the time of json",
+            )
 
 
 def cost_of_deletions() -> None:
@@ -79,13 +89,9 @@ def cost_of_deletions() -> None:
 
 
 def _compare_deletions(name: str, posts: list[bytes], mixed: list[bytes], options: str) -> None:
-    """The runs alternate, so that a slow spell of the machine hits both sides."""
     with file_of(posts) as first, file_of(mixed) as second:
-        runs = [
-            [timed(partial(summary_of, path, *options.split()))[0] for path in (first, second)]
-            for _ in range(5)
-        ]
-    without, including = map(min, zip(*runs, strict=True))
+        works = [partial(summary_of, path, *options.split()) for path in (first, second)]
+        without, including = best_in_turn(works, 5)
     ratio = including / without
     print(
         f"deletions, {name} {options}: {including:.2f} s against {without:.2f} s,",

@@ -25,7 +25,7 @@ from tests.support.keeping import kept_ids
 from tests.support.needs import ROOT
 from tests.support.pipelines import Pipeline, counted
 
-V1, V2, V3, V4 = (ROOT / f"tests/fixtures/v{version}" for version in (1, 2, 3, 4))
+V1, V2, V3, V4, V5 = (ROOT / f"tests/fixtures/v{version}" for version in range(1, 6))
 
 
 def messages(name, folder=V1):
@@ -175,6 +175,17 @@ def test_a_checkpoint_of_version_4_has_its_deletions_withdrawals_and_finals():
     memory = checkpoint.memory.with_notices(deletions(hash_strings(["9-8"])))
     corrected = final.corrected(checkpoint.settings, memory, lambda _: None).summary
     assert ([item["id"] for item in corrected.items], corrected.revision) == (["9-7", "9-6"], 2)
+
+
+def test_a_checkpoint_of_version_5_has_windows_with_sets_and_without():
+    checkpoint = checkpoint_in("posts-state.rec", V5)
+    windows = sorted(checkpoint.windows.items())
+    assert [window.sets.ladder.is_blank for _, window in windows] == [True, False, True, True]
+    expected = json.loads((V5 / "posts-summaries.json").read_text())
+    for (index, _), summary in zip(windows, expected, strict=True):
+        found = json.loads(msgspec.json.encode(checkpoint.provisional(index)))
+        assert found["items"] == [pytest.approx(item) for item in summary["items"]]
+        assert (found["window"], found["stats"]) == (summary["window"], summary["stats"])
 
 
 def test_a_saved_state_of_version_3_has_its_deletions_and_heavier_copies():

@@ -150,14 +150,19 @@ class Checkpoint:
         indexes = range(index, index + self.settings.overlap)
         return tuple([self.windows[pane].pane for pane in indexes if pane in self.windows])
 
+    def peak_stored(self, index: int) -> int:
+        """The most entries that a window's sets have had, or the items of one that is small."""
+        sets = self.windows[index].sets
+        if self.settings.small_window and sets.ladder.is_blank:
+            return sum([len(pane.kept.reserve) for pane in self.panes_of(index)])
+        return sets.peak_stored
+
     def summary_inputs(self, index: int) -> SummaryInputs:
         window = self.windows[index]
         return SummaryInputs(window.sets.ladder, self.panes_of(index), window.best_unseen)
 
     def summary(self, index: int, selection: Selection, *, final: bool) -> Summary:
-        counts, peak = self.windows[index].counts, self.windows[index].sets.peak_stored
-        if self.settings.small_window and not peak:
-            peak = sum([len(pane.kept.reserve) for pane in self.panes_of(index)])
+        counts, peak = self.windows[index].counts, self.peak_stored(index)
         return summarize(self.settings, index, selection, counts, peak, final=final)
 
     def provisional(self, index: int, read_words: WordReader | None = None) -> Summary:

@@ -158,7 +158,8 @@ function drawFigures(summary) {
 }
 
 // Bars live on between refreshes, so that a set is seen to fill, and then to drop.
-function drawSets(sets, { k, window }) {
+function drawSets(leading, { k, window, final, value }) {
+  const sets = leading?.sets ?? [];
   if (bars.window !== window?.start) bars = { window: window?.start, byRung: new Map() };
   for (const bar of bars.byRung.values()) bar.className = "dropped";
   for (const { rung, threshold, size } of sets) {
@@ -176,7 +177,9 @@ function drawSets(sets, { k, window }) {
   if (wanted.length !== children.length || wanted[0] !== children[0]) $("sets").replaceChildren(...wanted);
   $("sets").ariaLabel = `${sets.length} sets, of which ${sets.filter(({ size }) => size === k).length} are full`;
   const ends = k && sets.length ? [sets[0], sets.at(-1)].map(({ threshold }) => amount(threshold)) : null;
-  $("thresholds").textContent = ends ? `${sets.length} live, for gains from ${ends.join(" to ")}` : "";
+  const isSmall = leading && window && !final && value > 0 && !sets.length;
+  const otherwise = isSmall ? "None yet: this window is small enough to be kept whole." : "";
+  $("thresholds").textContent = ends ? `${sets.length} live, for gains from ${ends.join(" to ")}` : otherwise;
 }
 
 function drawLag(lag) {
@@ -225,7 +228,7 @@ async function refresh() {
     shown = { key, summary, window: summary.window?.start, ids, trends: live.trends };
   }
   drawFigures(earlier ? shown.summary : live.summary);
-  drawSets(live.leading?.sets ?? [], live.summary);
+  drawSets(live.leading, live.summary);
   drawLag(live.lag);
   $("name").textContent = live.name === "sievecast" ? "" : live.name;
   const workers = live.leading?.workers;

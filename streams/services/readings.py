@@ -32,7 +32,7 @@ def of_leader(leader: Leader, checkpoint: Checkpoint) -> Readings:
             "reserve": sum(len(pane.reserve) for pane in kept),
         },
         **_effort(totals),
-        metrics.PEAK_STORED_ENTRIES: 0 if current is None else windows[current].sets.peak_stored,
+        metrics.PEAK_STORED_ENTRIES: 0 if current is None else checkpoint.peak_stored(current),
         metrics.ITEMS_SEEN: totals.items_seen,
         metrics.ITEMS_SKIPPED: totals.items_skipped,
         metrics.ITEMS_REJECTED: totals.items_rejected,

@@ -17,6 +17,8 @@ from tests.support.three_brokers import ClusterPipeline, others, three_brokers
 from tests.support.topic_checks import TopicChecks
 from tests.support.trials import LiveTrial
 
+pytestmark = pytest.mark.long_trial
+
 OUTAGE = 30
 
 
@@ -61,7 +63,6 @@ def test_topics_are_replicated_and_a_broker_is_killed(cluster, managed, start, r
     trial.ends_exactly()
 
 
-@pytest.mark.long_trial
 def test_a_partition_without_a_leader_is_a_stall_until_its_broker_is_back(
     cluster, start, visit, prometheus
 ):
@@ -80,7 +81,6 @@ def test_a_partition_without_a_leader_is_a_stall_until_its_broker_is_back(
     counted(coordinator, 2)
 
 
-@pytest.mark.long_trial
 def test_a_rolling_restart(cluster, managed, resources):
     trial = LiveTrial(managed, resources)
     for node in NODES:
@@ -93,7 +93,6 @@ def test_a_rolling_restart(cluster, managed, resources):
     trial.ends_exactly()
 
 
-@pytest.mark.long_trial
 def test_a_preferred_leader_election(cluster, managed, resources):
     preferred = managed.leaders()
     # A broker does not get its partitions back by restarting, so the election has work to do.
@@ -133,7 +132,6 @@ def connections_while_watching(cluster, topic, seconds):
     return counts[-1] - counts[1]
 
 
-@pytest.mark.long_trial
 def test_two_brokers_are_away_for_thirty_seconds(cluster, managed, resources):
     trial = LiveTrial(managed, resources)
     # The one that stays goes on answering for its partitions, though nothing can be added to them.
