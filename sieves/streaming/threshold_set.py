@@ -9,7 +9,7 @@ import numpy as np
 
 from sieves.arrays import Ints
 from sieves.batch import Batch, Item
-from sieves.objectives.base import Objective, Sweeping
+from sieves.objectives.base import Objective, SetState, Sweeping
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 
@@ -38,6 +38,11 @@ class ThresholdSet:
 
     def __contains__(self, item: Item) -> bool:
         return item.key in self._keys
+
+    @property
+    def state(self) -> SetState:
+        """What the objective remembers of it. Only for reading."""
+        return self._state
 
     def filter(self, batch: Batch, rows: Ints) -> Ints:
         """The rows, of some, that this set would take now."""
