@@ -177,7 +177,10 @@ class Keeper:
         rows, step = batch.rows, self.sample_size + 2 * self.reserve_size
         while len(rows := rows[self.passes(kept.cutoffs, batch.keys[rows], own_values[rows])]):
             values, step = own_values[rows], min(step, len(rows))
-            likely = np.flatnonzero(values >= np.partition(values, -step)[-step])[: 2 * step]
+            likely = np.flatnonzero(values >= np.partition(values, -step)[-step])
+            if len(likely) > 2 * step:  # many are tied, and the draws decide among them
+                draws = self._draws(batch.keys[rows[likely]])
+                likely = likely[draws <= np.partition(draws, step)[step]][: 2 * step]
             items = batch.take(rows[likely])
             kept, _ = self.joined(kept, items, self.digests(items, values[likely]))
             rows, step = np.delete(rows, likely), 2 * step
