@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -51,3 +52,13 @@ class Objective(ABC):
     def singletons(self, batch: Batch) -> Floats:
         """Each item's own value, f({e})."""
         return self.empty_set().gains(batch, batch.rows) if len(batch) else np.empty(0)
+
+
+class Shortlisting(Objective):
+    """An objective that refuses rows for several sets at once far more cheaply than for each."""
+
+    @abstractmethod
+    def shortlists(
+        self, sets: Sequence[SetState], floors: Sequence[float], batch: Batch, rows: Ints
+    ) -> list[Ints]:
+        """For each of its sets, some of the rows: at least all that gain its positive floor."""

@@ -2,7 +2,8 @@
 
 Nearly every item is refused by every set. What one set takes does not depend on the others, so each
 set scans ahead through the batch, in compiled code, to the next item that it wants. The loop then
-visits only those items, and the ones that raise Δ.
+visits only those items, and the ones that raise Δ. Where the objective can make shortlists, the
+sets scan side by side.
 """
 
 from collections.abc import Iterator
@@ -11,7 +12,9 @@ import numpy as np
 
 from sieves.arrays import Floats, Ints
 from sieves.batch import Batch
+from sieves.objectives.base import Shortlisting
 from sieves.streaming.ladder import Ladder
+from sieves.streaming.side_by_side import Take, sweep_side_by_side
 from sieves.streaming.threshold_set import ThresholdSet
 
 
@@ -60,11 +63,17 @@ class Sweep:
 
     def _start_scans(self, row: int) -> None:
         """Start a scan, from this row on, for each open set that has none."""
-        for rung, held in self._ladder.open_sets().items():
-            if rung not in self._scans:
-                reaching = self._own_values[row:] >= held.threshold  # no gain is higher
-                rows = self._every_row[row:] if reaching.all() else row + np.flatnonzero(reaching)
-                self._scans[rung] = _Scan(held, self._batch, rows, self._ladder.k)
+        ladder, batch, ahead = self._ladder, self._batch, self._every_row[row:]
+        new = {rung: held for rung, held in ladder.open_sets().items() if rung not in self._scans}
+        found: dict[ThresholdSet, list[Take]] = {}
+        if isinstance(ladder.objective, Shortlisting):
+            found = sweep_side_by_side(ladder.objective, list(new.values()), ladder.k, batch, ahead)
+        for rung, held in new.items():
+            reaching = self._own_values[row:] >= held.threshold  # no gain is higher
+            rows = ahead if reaching.all() else row + np.flatnonzero(reaching)
+            room = ladder.k - len(held)
+            takes = iter(found[held]) if found else held.sweep(batch, rows, room)
+            self._scans[rung] = _Scan(held, takes, rows, room, len(batch))
         self._scanned_sets = self._ladder.sets
 
     def _end_scans(self, before: int) -> None:
@@ -77,10 +86,11 @@ class Sweep:
 class _Scan:
     """One set's way through one batch. `wanted` is the next row that it takes, or the end."""
 
-    def __init__(self, held: ThresholdSet, batch: Batch, rows: Ints, k: int) -> None:
-        self.held, self.room = held, k - len(held)
-        self._rows, self._end = rows, (len(batch), 0.0)
-        self._takes = held.sweep(batch, rows, self.room)
+    def __init__(
+        self, held: ThresholdSet, takes: Iterator[Take], rows: Ints, room: int, end: int
+    ) -> None:
+        self.held, self.room = held, room
+        self._takes, self._rows, self._end = takes, rows, (end, 0.0)
         self.wanted, self.gain = next(self._takes, self._end)
 
     def advance(self) -> None:
