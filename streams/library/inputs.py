@@ -13,6 +13,7 @@ from sieves.arrays import Floats, Hashes
 from sieves.batch import Batch
 from sieves.hashing import hash_strings, mix
 from sieves.keyword_rows import KeywordRows
+from sieves.product_kernels import sum_of_squares
 from sieves.setting_error import SettingError
 from streams.records.batching import LazyPayloads
 from streams.text.words import keyword_rows
@@ -104,7 +105,8 @@ def _vectors(data: Any) -> Floats:
         raise ValueError(
             f"vectors need the shape (items, 1 to {MAX_DIMENSIONS}), not {vectors.shape}"
         )
-    if not -MAX_NUMBER <= vectors.min() <= vectors.max() <= MAX_NUMBER:
+    is_small = sum_of_squares(vectors.ravel()) < MAX_NUMBER  # one pass, where the rest takes two
+    if not (is_small or -MAX_NUMBER <= vectors.min() <= vectors.max() <= MAX_NUMBER):
         row = (np.abs(vectors) <= MAX_NUMBER).all(axis=1).argmin()
         raise ValueError(f"row {row} holds NaN, an infinity or a number beyond {MAX_NUMBER:g}")
     return vectors
