@@ -2,12 +2,12 @@
 
 import sys
 
-from benchmarks import reading, sampling, scale, selecting, services
+from benchmarks import reading, sampling, scale, selecting, services, vectors
 from streams.local.warming import warm_up
 
 BENCHMARKS = {
     "apricot": selecting.against_apricot,
-    "logdet": selecting.against_no_early_refusals,
+    "logdet": vectors.against_the_release,
     "files": reading.against_parsing,
     "deletions": reading.cost_of_deletions,
     "growth": reading.ten_times_the_stream,
