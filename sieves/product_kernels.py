@@ -8,7 +8,7 @@ import numpy as np
 
 from sieves.arrays import Floats, Singles, vectorised
 
-_Four = tuple[float, float, float, float]
+_Four = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
 @vectorised
@@ -47,7 +47,7 @@ def _four_from(first: int, count: int) -> tuple[int, int, int, int]:
 
 
 @vectorised
-def _plus(sums: _Four, scale: float, terms: _Four) -> _Four:
+def _plus(sums: _Four, scale: np.float32, terms: _Four) -> _Four:
     return (
         sums[0] + scale * terms[0],
         sums[1] + scale * terms[1],

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from sieves.setting_error import SettingError
 
 _FEWEST_TO_SHORTLIST = 128
 """For fewer rows, preparing the members takes longer than it saves."""
+
+_FIRST_ROOM = 64
+"""The most members that a sweep makes room for before it has found any."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +54,11 @@ class LogDet(Shortlisting):
     def shortlists(
         self, sets: Sequence[SetState], floors: Sequence[float], batch: Batch, rows: Ints
     ) -> list[Ints]:
-        states = cast(Sequence[_Cholesky], sets)
+        states = [state for state in sets if isinstance(state, _Cholesky)]
+        if len(rows) < _FEWEST_TO_SHORTLIST or len(states) < len(sets):  # a subclass has its own
+            return [rows] * len(sets)
         bars = [state.bar(floor) for state, floor in zip(states, floors, strict=True)]
-        lengths = [bar.members.shape[1] for bar in bars if len(bar.members)]
-        if len(rows) < _FEWEST_TO_SHORTLIST or not lengths:
+        if not (lengths := [bar.members.shape[1] for bar in bars if len(bar.members)]):
             return [rows] * len(sets)
         return shortlists(bars, self._parameters, batch.vectors_of_length(lengths[0]), rows)
 
@@ -92,7 +96,7 @@ class _Cholesky(Sweeping):
         self, batch: Batch, rows: Ints, threshold: float, most: int, held: Hashes
     ) -> tuple[Ints, Floats]:
         vectors = self._vectors(batch)
-        room = min(most, self._make_room(vectors.shape[1]))
+        room = min(most, self._make_room(vectors.shape[1], min(most, _FIRST_ROOM)))
         state = self._members, self._factor, self._size, self._parameters
         taken, gains = kernels.sweep(*state, vectors, batch.keys, rows, threshold, room, held)
         self._size += len(taken)
@@ -107,10 +111,10 @@ class _Cholesky(Sweeping):
         twin._members, twin._factor = self._members.copy(), self._factor.copy()
         return twin
 
-    def _make_room(self, dimensions: int) -> int:
+    def _make_room(self, dimensions: int, least: int = 8) -> int:
         """Return how many spare rows there are, which is at least one."""
         if (size := self._size) in (0, len(self._members)):
-            capacity = max(8, 2 * size)
+            capacity = max(least, 2 * size)
             members, factor = np.zeros((capacity, dimensions)), np.zeros((capacity, capacity))
             if size:
                 members[:size], factor[:size, :size] = self._members, self._factor

@@ -163,6 +163,8 @@ def sweep(
         run = rows[start : start + _RUN]
         crowded = _crowded(members[: size + count], vectors, run, radius)
         for place, row in enumerate(run):
+            if count == most:
+                return taken, taken_gains
             if crowded[place] or _is_repeat(keys, row, held, taken[:count]):
                 continue
             newest = size + count - 1
@@ -172,8 +174,6 @@ def sweep(
             if gain >= threshold:
                 taken[count], taken_gains[count] = row, gain
                 count += 1
-                if count == most:
-                    return taken, taken_gains
     return taken[:count], taken_gains[:count]
 
 
