@@ -14,6 +14,7 @@ from coordinator.state.settings import Settings
 from sieves.arrays import NO_HASHES, Floats, Hashes, Ints, Mask
 from sieves.batch import Batch, Item
 from sieves.streaming.keeping import Cutoffs
+from sieves.streaming.side_by_side import shortlists
 from sieves.streaming.threshold_set import ThresholdSet
 
 
@@ -106,11 +107,16 @@ class Replica:
                 sets = self._windows.get(window) or _OpenSets()
                 wanted[in_pane] |= (own[in_pane] > sets.best_singleton) | keep_all
                 undecided = in_pane
-                for held in sets.by_rung.values():  # by rising threshold
+                rising = list(sets.by_rung.values())  # by threshold
+                lists = shortlists(self._blank.objective, rising, batch, rows[in_pane])
+                for held, shortlist in zip(rising, lists, strict=True):
                     undecided = undecided[~wanted[undecided] & (own[undecided] >= held.threshold)]
                     if not len(undecided):
                         break
-                    wanted[rows.searchsorted(held.filter(batch, rows[undecided]))] = True
+                    asked = rows[undecided]
+                    if len(shortlist) < len(in_pane):
+                        asked = np.intersect1d(asked, shortlist, assume_unique=True)
+                    wanted[rows.searchsorted(held.filter(batch, asked))] = True
                     queries += len(undecided)
         return wanted, queries
 

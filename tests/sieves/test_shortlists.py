@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import sievecast
 from sieves.batch import Batch
 from sieves.objectives import LogDet
 from sieves.objectives.base import Objective, SetState
@@ -104,8 +105,8 @@ class Plain(Objective):
         return InFull(self._inner.empty_set())
 
 
-def sieved(objective, batch, batch_size):
-    sieve = SieveStreamingPlusPlus(Ladder(objective, k=20, epsilon=0.2))
+def sieved(objective, batch, batch_size, k=20):
+    sieve = SieveStreamingPlusPlus(Ladder(objective, k, epsilon=0.2))
     for start in range(0, len(batch), batch_size):
         sieve.feed(batch.take(batch.rows[start : start + batch_size]))
     sets = sieve.ladder.sets.values()
@@ -122,6 +123,23 @@ def test_the_sieve_takes_what_it_would_with_plain_gains(kernel, dimensions):
     expected = sieved(Plain(LogDet(kernel=kernel)), batch, 3000)
     for batch_size in (50, 333, 3000):
         assert sieved(LogDet(kernel=kernel), batch, batch_size) == expected
+
+
+def test_a_set_that_grows_within_a_sweep_takes_no_id_twice():
+    rng = np.random.default_rng(4)
+    batch = batch_of(rng.normal(size=(400, 8)), keys=rng.integers(300, size=400))
+    assert sieved(LogDet(), batch, 400, k=150) == sieved(Plain(LogDet()), batch, 400, k=150)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_workers_filter_passes_what_it_would_with_plain_gains(kernel):
+    vectors = drifting(np.random.default_rng(5), 4000, 5)
+    fast, plain = (
+        sievecast.summarize(vectors, 10, algorithm="batch-sieve++", objective=objective)
+        for objective in (LogDet(kernel=kernel), Plain(LogDet(kernel=kernel)))
+    )
+    assert (fast.rows, fast.gains) == (plain.rows, plain.gains)
+    assert fast.as_json["stats"]["oracle_queries"] == plain.as_json["stats"]["oracle_queries"]
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (4, 8, 16), (7, 5, 67), (2, 131, 3)])
