@@ -3,10 +3,15 @@
 import logging
 from typing import Any
 
+import numpy as np
 from numba.core import event
 
 from coordinator.state.settings import Settings
+from sieves.batch import Batch
 from sieves.objectives import OBJECTIVES, SAMPLED
+from sieves.objectives.logdet import LogDet
+from sieves.streaming.ladder import Ladder
+from sieves.streaming.sieve import SieveStreamingPlusPlus
 from streams.config.requested import RequestedSettings
 from streams.local.summarizing import summarize_entries
 from streams.records.record import Entry, Post
@@ -27,6 +32,15 @@ def warm_up(sampled: bool = True) -> None:
     for objective in [*OBJECTIVES, *(SAMPLED if sampled else ())]:
         requested = RequestedSettings(Settings(k=2, epsilon=0.3), objective)
         list(summarize_entries([Entry("", list(posts))], requested))
+        if requested.objective == "logdet":
+            _warm_up_shortlists()
+
+
+def _warm_up_shortlists() -> None:
+    """A few posts do not reach the kernels that logdet uses for long batches."""
+    batch = Batch(np.arange(512, dtype=np.uint64), vectors=np.ones((512, 1)))
+    for kernel in ("rbf", "cosine"):
+        SieveStreamingPlusPlus(Ladder(LogDet(kernel=kernel), k=2, epsilon=0.3)).feed(batch)
 
 
 def announce_compiling() -> None:
