@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.data import ROOT, data_set, records_of
+from benchmarks.data import ROOT, data_set, records_of, scenes
 from sieves.arrays import Floats
 from sieves.batch import Batch, join_items
 from sieves.objectives.logdet import LogDet
@@ -123,7 +123,7 @@ def _compare(name: str, vectors: Floats, kernel: str, sides: list[_Side], folder
         f"{then / now:.1f} times {RELEASED}, with {verdict}",
     )
     if bare:
-        print(f"  {bare[0] / now:.2f} of the rate of the bare product with {len(held)} items held")
+        print(f"  {bare[0] / now:.2f} of the rate of NumPy's product with {len(held)} items held")
 
 
 def against_the_release() -> None:
@@ -135,6 +135,8 @@ def against_the_release() -> None:
             _compare("video × 20", _video(), "rbf", sides, folder)
             _compare("a sphere in 64 dimensions", _sphere(100_000, 64, 0.5), "rbf", sides, folder)
             _compare("drift in 64 dimensions", _drift(), "rbf", sides, folder)
+            clusters = scenes(50_000, 384, 100)
+            _compare("40 clusters in 384 dimensions", clusters, "exponential", sides, folder)
             for dimensions in (384, 768):
-                vectors = _sphere(100_000, dimensions, 1.0)
+                vectors = _sphere(50_000, dimensions, 1.0)
                 _compare(f"a sphere in {dimensions} dimensions", vectors, "cosine", sides, folder)

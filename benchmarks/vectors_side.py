@@ -23,7 +23,7 @@ def summarize(vectors: NDArray[np.float64], k: int, kernel: str, refine: bool) -
 
 
 def multiply(vectors: NDArray[np.float64], held_file: str) -> dict[str, Any]:
-    """In blocks, which is quicker than writing the whole product to fresh memory."""
+    """In double precision, as the vectors come, and in blocks that stay in the cache."""
     held = np.load(held_file)
     for start in range(0, len(vectors), _BLOCK):
         np.matmul(vectors[start : start + _BLOCK], held.T)
