@@ -2,11 +2,12 @@
 
 import sys
 
-from benchmarks import reading, sampling, scale, selecting, services, video, windows
+from benchmarks import reading, sampling, scale, selecting, services, vectors, video, windows
 from streams.local.warming import warm_up
 
 BENCHMARKS = {
     "apricot": selecting.against_other_libraries,
+    "logdet": vectors.against_the_release,
     "files": reading.against_parsing,
     "windows": windows.against_no_windows,
     "deletions": reading.cost_of_deletions,
