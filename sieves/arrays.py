@@ -17,6 +17,8 @@ NO_ROWS: Ints = np.empty(0, np.int64)
 NO_HASHES: Hashes = np.empty(0, np.uint64)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_KNOWN_NUMBAS = [(0, 68)]
+"""The releases that `kernel_cache` is tested with. Others load the kernels in their own way."""
 
 
 def compiled(function: _Function) -> _Function:
@@ -32,7 +34,12 @@ def vectorised(function: _Function) -> _Function:
 def _compile(function: _Function, **options: Any) -> _Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # there is nowhere to write, so every run compiles
-        dispatcher.enable_caching()
+        if numba.version_info.short in _KNOWN_NUMBAS:
+            from sieves.kernel_cache import KernelCache
+
+            dispatcher._cache = KernelCache(function)
+        else:
+            dispatcher.enable_caching()
     return cast(_Function, dispatcher)
 
 
