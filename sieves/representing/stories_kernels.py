@@ -53,9 +53,10 @@ def with_neighbours(
         for other in _highest(likeness[row], eligible, neighbours):
             used = _add(rows, other, pull * likeness[row, other] / neighbours, sums, touched, used)
         kept = _highest(sums, touched[:used], longest)
-        first, stop = starts[row], starts[row] + len(kept)
-        columns[first:stop], starts[row + 1] = kept, stop
-        weights[first:stop] = sums[kept] * norm / np.sqrt((sums[kept] ** 2).sum())
+        kept_norm = np.sqrt((sums[kept] ** 2).sum())
+        for at, column in enumerate(kept, starts[row]):  # slices would take seconds to compile
+            columns[at], weights[at] = column, sums[column] * norm / kept_norm
+        starts[row + 1] = starts[row] + len(kept)
         sums[touched[:used]] = 0
     return Rows(starts, columns[: starts[-1]], weights[: starts[-1]])
 
