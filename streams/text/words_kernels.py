@@ -54,7 +54,8 @@ def find_words(
     """Each text's words without its stop words: where its run starts, the hashes, and the spans."""
     hashes, spans = np.empty(len(codes), np.uint64), np.empty((len(codes), 2), np.int64)
     bits = np.empty(len(codes), np.uint64)
-    word_starts, count = np.zeros(len(starts), np.int64), 0
+    word_starts = np.zeros(len(starts), np.int64)
+    count = word_starts[0]  # for a literal 0, Numba would compile all that it is passed to twice
     for row in range(len(starts) - 1):
         first = count
         stop = _scan(codes, kinds, starts[row], starts[row + 1], spans, first)
