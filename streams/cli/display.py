@@ -17,7 +17,6 @@ from sieves.texts import text_of
 from streams.cli.plots import check_writable
 from streams.common.errors import RunError, UsageError
 from streams.common.terminal import json_line, percent, printable
-from streams.services import metrics
 from streams.sources.video.feeds import require_video
 
 if TYPE_CHECKING:
@@ -173,6 +172,8 @@ def _about_the_sample(summary: Summary, sampled: int) -> list[str]:
 
 
 def show_metrics(scrapes: Mapping[str, "Scrape"], on_stderr: bool) -> None:
+    from streams.services import metrics  # slow to import, with its HTTP server
+
     table = _plain_table(
         Column("from /metrics"), *(Column(name, justify="right") for name in scrapes)
     )

@@ -28,10 +28,10 @@ from streams.common.errors import RunError
 log = logging.getLogger(__name__)
 
 OBJECTS_PER_COLLECTION = 50_000
-"""The garbage collector's threshold.
+"""The garbage collector's threshold."""
 
-Importing Numba makes some hundred thousand objects, and next to no garbage.
-"""
+_OBJECTS_OF_STARTING = 250_000
+"""Its first threshold. Imports make nearly as many objects, and next to no garbage."""
 
 
 def _print_version(wanted: bool) -> None:
@@ -52,12 +52,23 @@ def _common(
 
 
 def main() -> NoReturn:
+    named = [command for command in app.registered_commands if [command.name] == sys.argv[1:2]]
+    app.registered_commands = named or app.registered_commands  # Typer would build them all
     run(app)
+
+
+def _put_off_collecting() -> None:
+    def settle(*_: object) -> None:
+        gc.set_threshold(OBJECTS_PER_COLLECTION)
+        gc.callbacks.remove(settle)
+
+    gc.set_threshold(_OBJECTS_OF_STARTING)
+    gc.callbacks.append(settle)
 
 
 def run(commands: typer.Typer) -> NoReturn:
     """Run the command that the process's arguments name, and exit."""
-    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    _put_off_collecting()
     logs.start(timestamps=False)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
