@@ -6,7 +6,7 @@ from typing import Any
 from numba.core import event
 
 from coordinator.state.settings import Settings
-from sieves.objectives import OBJECTIVES, SAMPLED
+from sieves.objectives import OBJECTIVES, SAMPLED, terms_of
 from streams.config.requested import RequestedSettings
 from streams.local.summarizing import summarize_entries
 from streams.records.record import Entry, Post
@@ -14,8 +14,8 @@ from streams.records.record import Entry, Post
 log = logging.getLogger(__name__)
 
 
-def warm_up(sampled: bool = True) -> None:
-    """Compile or load the kernels, by summarising a few made-up posts.
+def warm_up(objective: str | None = None, sampled: bool = True) -> None:
+    """Compile or load the kernels of one objective or of all, by summarising made-up posts.
 
     Without `sampled`, it leaves out stories and scenes, which only a coordinator chooses.
     """
@@ -24,9 +24,19 @@ def warm_up(sampled: bool = True) -> None:
         Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None, frame=n)
         for n in range(3)
     ]
-    for objective in [*OBJECTIVES, *(SAMPLED if sampled else ())]:
-        requested = RequestedSettings(Settings(k=2, epsilon=0.3), objective)
+    for name in _built_in_parts(objective, sampled):
+        requested = RequestedSettings(Settings(k=2, epsilon=0.3), name)
         list(summarize_entries([Entry("", list(posts))], requested))
+
+
+def _built_in_parts(objective: str | None, sampled: bool) -> list[str]:
+    """The built-in objectives whose kernels one needs. A user's own may need any."""
+    if sampled and objective in SAMPLED:
+        return [objective]
+    names = [name for _, name in terms_of(objective)] if objective else []
+    if names and OBJECTIVES.keys() >= set(names):
+        return names
+    return [*OBJECTIVES, *(SAMPLED if sampled else ())]
 
 
 def announce_compiling() -> None:

@@ -19,9 +19,15 @@ log = logging.getLogger(__name__)
 
 
 def host(
-    services: Sequence[Service], address: tuple[str, int] | None, routes: Routes | None = None
+    services: Sequence[Service],
+    address: tuple[str, int] | None,
+    routes: Routes | None = None,
+    objective: str | None = None,
 ) -> None:
-    """Run the services until a signal comes or one fails. Serve `routes` beside the usual ones."""
+    """Run the services until a signal comes or one fails. Serve `routes` beside the usual ones.
+
+    If the `objective` is known already, only its kernels are made ready.
+    """
 
     def stop(*_: object) -> None:
         for service in services:
@@ -31,7 +37,7 @@ def host(
         serving(address, {**_routes(services), **(routes or {})}) as url,
         ThreadPoolExecutor() as threads,
     ):
-        warm_up(sampled=any(service.chooses_from_samples for service in services))
+        warm_up(objective, sampled=any(service.chooses_from_samples for service in services))
         gc.freeze()  # or every full collection would pause to walk through Numba
         for number in ENDING_SIGNALS:
             if signal.getsignal(number) != signal.SIG_IGN:

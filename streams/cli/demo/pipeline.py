@@ -90,13 +90,9 @@ class DemoPipeline:
         self._max_delay = fitted.max_delay
         handover = children.folder / "handover.msgpack"
         handover.write_bytes(msgspec.msgpack.encode(Handover(requested, fitted)))
-        own = [f"--objective={requested.objective}"] if requested.objective else []
-        self.coordinator = self._start(
-            "coordinator", "streams.cli.demo.coordinator", str(handover), *own
-        )
-        self.workers = [
-            self._start(f"worker {n + 1}", "streams.cli", "worker", *own) for n in range(workers)
-        ]
+        objective = f"--objective={fitted.objective}"
+        self.coordinator = self._start("coordinator", "coordinator", str(handover), objective)
+        self.workers = [self._start(f"worker {n + 1}", "worker", objective) for n in range(workers)]
 
     def wait_for_workers(self, partitions: int) -> None:
         def shares() -> tuple[bool, object]:
@@ -135,10 +131,10 @@ class DemoPipeline:
                 raise RunError(complaint)
             time.sleep(0.1)
 
-    def _start(self, name: str, module: str, *arguments: str) -> Member:
+    def _start(self, name: str, *arguments: str) -> Member:
         address = f"127.0.0.1:{free_port()}"
         # -P keeps a folder named streams in the working directory from hiding ours.
-        command = [sys.executable, "-P", "-m", module, *arguments]
+        command = [sys.executable, "-P", "-m", "streams.cli.demo.members", *arguments]
         command += ["--brokers", self._brokers, "--http", address]
         # The user's own settings are for their own brokers.
         env = {key: value for key, value in os.environ.items() if not key.startswith("SIEVECAST_")}

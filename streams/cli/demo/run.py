@@ -44,7 +44,7 @@ def run_demo(
     settings, entries = fit(requested, entries)
     if "vectors" in settings.features and settings.dimensions is None:  # the input has no item
         settings = replace(settings, dimensions=1)
-    warm_up()  # once here, and not in every process at the same time
+    warm_up(settings.objective)  # once here, and not in every process at the same time
     with ExitStack() as stack:
         broker = stack.enter_context(embedded_broker())
         connection, partitions = Connection(broker.address), workers * _PARTITIONS_PER_WORKER
