@@ -5,18 +5,32 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+# Installs the EXTRAS, and shows each package as it comes. pip would byte-compile every module on one core.
+define install-extras
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Sievecast needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[all,dev]'
+	$(BIN)/pip install --no-compile --constraint constraints.txt --editable '.[$(EXTRAS)]'
+endef
+
+# Like pip, this passes over the few files in packages that are no valid Python.
+.venv/installed: EXTRAS = all,dev
+.venv/installed: pyproject.toml constraints.txt
+	$(install-extras)
+	$(BIN)/python -m compileall -qq -j 0 .venv/lib || true
+	@touch .venv/installed-demo $@
+
+.venv/installed-demo: EXTRAS = demo
+.venv/installed-demo: pyproject.toml constraints.txt
+	$(install-extras)
 	@touch $@
 
 # Once, so that the tests' processes do not all compile the same kernels side by side.
 compile: install
 	$(BIN)/python -c 'from streams.local.warming import warm_up; warm_up()'
 
-demo: install
-	$(BIN)/sievecast demo
+# Its first process byte-compiles the modules that it uses, and must leave them for the others.
+demo: .venv/installed-demo
+	PYTHONDONTWRITEBYTECODE= $(BIN)/sievecast demo
 
 # Without Java and Maven, the tests on Apache Kafka are skipped, and pytest says so.
 # Many processes share the cores, so idle BLAS threads would only spin in their way.
@@ -70,4 +84,4 @@ constraints:
 	$(PYTHON) -m venv --clear .venv
 	$(BIN)/pip install --quiet --editable '.[all,dev]'
 	$(BIN)/pip freeze --exclude-editable > constraints.txt
-	@touch .venv/installed
+	@touch .venv/installed-demo .venv/installed
