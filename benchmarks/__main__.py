@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import reading, sampling, scale, selecting, services
+from benchmarks import reading, sampling, scale, selecting, services, starting
 from streams.local.warming import warm_up
 
 BENCHMARKS = {
@@ -14,7 +14,7 @@ BENCHMARKS = {
     "stories": sampling.a_million_posts,
     "refresh": sampling.refresh,
     "reserve": sampling.cost_of_the_reserve,
-    "start-up": reading.start_up,
+    "start-up": starting.start_up,
     "kafka": services.throughput,
     "kafka-deletions": services.cost_of_deletions,
     "agent": services.agents,

@@ -1,10 +1,8 @@
-"""The `summarize` command: against parsing alone, on a longer stream, and how soon it starts."""
+"""The `summarize` command: against parsing alone, and on a longer stream."""
 
 import gc
 import io
 import json
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -110,11 +108,3 @@ def ten_times_the_stream() -> None:
             f"({more_memory / memory:.2f}), {rounds} to {more_rounds} rounds",
             f"({more_rounds / rounds:.2f})",
         )
-
-
-def start_up() -> None:
-    with file_of(repeated("news", 100)) as path:
-        for arguments in (["--help"], ["summarize", str(path)]):
-            command = [sys.executable, "-m", "streams.cli", *arguments]
-            seconds, _ = timed(partial(subprocess.run, command, check=True, capture_output=True), 3)
-            print(f"start-up, {arguments[0]}: {seconds:.2f} s")
