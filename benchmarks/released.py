@@ -14,9 +14,9 @@ RELEASED = "a7a805b"
 
 
 @contextmanager
-def released_code() -> Iterator[Path]:
-    """A temporary folder that holds that commit's files."""
-    archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
+def released_code(commit: str = RELEASED) -> Iterator[Path]:
+    """A temporary folder that holds that commit's files, or another's."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")

@@ -1,4 +1,4 @@
-"""How soon a command is done when it has little to do, against the released commit."""
+"""How soon a command is done when it has little to do, against an earlier commit."""
 
 import json
 import os
@@ -12,7 +12,10 @@ from pathlib import Path
 from benchmarks.data import ROOT, repeated
 from benchmarks.measuring import timed
 from benchmarks.reading import file_of
-from benchmarks.released import RELEASED, released_code
+from benchmarks.released import released_code
+
+BEFORE = "e0fa6d6"
+"""The last commit that loads kernels in Numba's own way. The released one picks other posts."""
 
 RUNS = 7
 _SIEVECAST = ("-m", "streams.cli")
@@ -28,14 +31,14 @@ Python = Callable[..., bytes]
 
 def start_up() -> None:
     """The time on the clock, with bytecode and kernels on disk as after a user's first run."""
-    with released_code() as released, tempfile.TemporaryDirectory() as caches:
-        ours, theirs = (partial(_python, code, Path(caches)) for code in (ROOT, released))
-        _compare("--help", ours, theirs, "--help")
+    with released_code(BEFORE) as before, tempfile.TemporaryDirectory() as caches:
+        ours, theirs = (partial(_python, code, Path(caches)) for code in (ROOT, before))
         for weighted in (True, False):
             with file_of(repeated("news", 100, weighted)) as path:
                 objective, *chosen = _summary(ours, path)
                 assert [objective, *chosen] == _summary(theirs, path), "the summaries differ"
                 _compare(f"100 posts under {objective}", ours, theirs, "summarize", str(path))
+        _compare("--help", ours, theirs, "--help")
 
 
 def _python(code: Path, caches: Path, *arguments: str) -> bytes:
@@ -61,6 +64,6 @@ def _compare(name: str, ours: Python, theirs: Python, *arguments: str) -> None:
     runs = [[timed(work)[0] for work in works] for _ in range(RUNS)]
     now, before, libraries = map(min, zip(*runs, strict=True))
     print(
-        f"start-up, {name}: {now:.2f} s, {now / before:.2f} of the {before:.2f} s of {RELEASED};",
+        f"start-up, {name}: {now:.2f} s, {now / before:.2f} of the {before:.2f} s of {BEFORE};",
         f"importing a summary's libraries alone takes {libraries:.2f} s",
     )
