@@ -1,7 +1,7 @@
 """Numba's cache of machine code, loaded without the parts of Numba that only compiling needs.
 
 Before Numba reads its cache, it imports and registers all that it can compile, and SciPy's linear
-algebra with it. That takes several times as long as loading the kernels. This module leans on
+algebra with it. That takes longer than loading the kernels does. This module leans on
 Numba's internals, so `sieves.arrays` imports it only for the releases that it is tested with.
 """
 
@@ -9,7 +9,7 @@ from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.environment import Environment, _rebuild_env
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 
 class _WithoutGlobals:
@@ -29,10 +29,10 @@ class _Format(CompileResultCacheImpl):
     """What is stored of a kernel, under another name than Numba's own form has."""
 
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        return f"kernel-{super().get_filename_base(fullname, abiflags)}"
+        return f"kernel-{super().get_filename_base(fullname, abiflags)}"  # type: ignore[no-untyped-call]
 
     def reduce(self, cres: Any) -> tuple[Any, ...]:
-        *code, environments = super().reduce(cres)
+        *code, environments = super().reduce(cres)  # type: ignore[no-untyped-call]
         return *code, [
             each if _needs_module(each) else _WithoutGlobals(each) for each in environments
         ]

@@ -31,11 +31,12 @@ def warm_up(objective: str | None = None, sampled: bool = True) -> None:
 
 def _built_in_parts(objective: str | None, sampled: bool) -> list[str]:
     """The built-in objectives whose kernels one needs. A user's own may need any."""
-    if sampled and objective in SAMPLED:
-        return [objective]
-    names = [name for _, name in terms_of(objective)] if objective else []
-    if names and OBJECTIVES.keys() >= set(names):
-        return names
+    if objective:
+        if sampled and objective in SAMPLED:
+            return [objective]
+        names = [name for _, name in terms_of(objective)]
+        if all(name in OBJECTIVES for name in names):
+            return names
     return [*OBJECTIVES, *(SAMPLED if sampled else ())]
 
 
