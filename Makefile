@@ -5,14 +5,14 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-# Installs the EXTRAS, and shows each package as it comes. pip would byte-compile every module on one core.
+# Installs the EXTRAS without bytecode, since pip would compile every module, and on one core.
 define install-extras
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Sievecast needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --no-compile --constraint constraints.txt --editable '.[$(EXTRAS)]'
 endef
 
-# Like pip, this passes over the few files in packages that are no valid Python.
+# Like pip, compileall may fail on files in packages that are no valid Python.
 .venv/installed: EXTRAS = all,dev
 .venv/installed: pyproject.toml constraints.txt
 	$(install-extras)
