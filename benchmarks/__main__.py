@@ -2,7 +2,17 @@
 
 import sys
 
-from benchmarks import reading, sampling, scale, selecting, services, vectors, video, windows
+from benchmarks import (
+    reading,
+    sampling,
+    scale,
+    selecting,
+    services,
+    starting,
+    vectors,
+    video,
+    windows,
+)
 from streams.local.warming import warm_up
 
 BENCHMARKS = {
@@ -16,7 +26,7 @@ BENCHMARKS = {
     "stories": sampling.a_million_posts,
     "refresh": sampling.refresh,
     "reserve": sampling.cost_of_the_reserve,
-    "start-up": reading.start_up,
+    "start-up": starting.start_up,
     "kafka": services.throughput,
     "kafka-deletions": services.cost_of_deletions,
     "agent": services.agents,

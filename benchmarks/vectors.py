@@ -1,11 +1,9 @@
 """`logdet` through the library: against the released commit, and against a bare matrix product."""
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from benchmarks.data import ROOT, data_set, records_of, scenes
+from benchmarks.released import RELEASED, released_code
 from sieves.arrays import Floats
 from sieves.batch import Batch, join_items
 from sieves.objectives.logdet import LogDet
 from sieves.streaming.ladder import Ladder
 from sieves.streaming.sieve import SieveStreamingPlusPlus
 
-RELEASED = "a7a805b"
 K, RUNS = 50, 7
 
 
@@ -46,15 +44,6 @@ def _side(code: Path) -> Iterator[_Side]:
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, text=True
     ) as process:
         yield _Side(process)
-
-
-def _unpack_released(folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        sys.exit(f"this benchmark needs a clone with commit {RELEASED}: try git fetch --unshallow")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return folder
 
 
 def _noisy_copies(vectors: Floats, copies: int, noise: float) -> Floats:
@@ -127,9 +116,9 @@ def _compare(name: str, vectors: Floats, kernel: str, sides: list[_Side], folder
 
 
 def against_the_release() -> None:
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, released_code() as code:
         folder = Path(name)
-        with _side(ROOT) as ours, _side(_unpack_released(folder / "code")) as released:
+        with _side(ROOT) as ours, _side(code) as released:
             sides = [ours, released]
             _compare("frames × 11", _frames(), "rbf", sides, folder)
             _compare("video × 20", _video(), "rbf", sides, folder)

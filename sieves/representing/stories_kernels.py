@@ -55,7 +55,7 @@ def with_neighbours(
             used = _add(rows, other, pull * likeness[row, other] / neighbours, sums, touched, used)
         kept = _highest(sums, touched[:used], longest)
         kept_norm, starts[row + 1] = _norm(sums, kept), starts[row] + len(kept)
-        for at, column in enumerate(kept, starts[row]):
+        for at, column in enumerate(kept, starts[row]):  # slices would take seconds to compile
             columns[at], weights[at] = column, sums[column] * norm / kept_norm
         for column in touched[:used]:
             sums[column] = 0

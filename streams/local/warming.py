@@ -7,8 +7,9 @@ import numpy as np
 from numba.core import event
 
 from coordinator.state.settings import Settings
+from sieves.algorithms import BATCH_SIEVE
 from sieves.batch import Batch
-from sieves.objectives import OBJECTIVES, SAMPLED
+from sieves.objectives import OBJECTIVES, SAMPLED, SCENES, terms_of
 from sieves.objectives.logdet import LogDet
 from sieves.streaming.ladder import Ladder
 from sieves.streaming.sieve import SieveStreamingPlusPlus
@@ -19,8 +20,8 @@ from streams.records.record import Entry, Post
 log = logging.getLogger(__name__)
 
 
-def warm_up(sampled: bool = True) -> None:
-    """Compile or load the kernels, by summarising a few made-up posts.
+def warm_up(objective: str | None = None, sampled: bool = True) -> None:
+    """Compile or load the kernels of one objective or of all, by summarising made-up posts.
 
     Without `sampled`, it leaves out stories and scenes, which only a coordinator chooses.
     """
@@ -29,10 +30,12 @@ def warm_up(sampled: bool = True) -> None:
         Post(str(n), "", 0, "text", 1.0, words[n:] if n else None, [float(n)], None, frame=n)
         for n in range(3)
     ]
-    for objective in [*OBJECTIVES, *(SAMPLED if sampled else ())]:
-        requested = RequestedSettings(Settings(k=2, epsilon=0.3), objective)
-        list(summarize_entries([Entry("", list(posts))], requested))
-        if requested.objective == "logdet":
+    for name in _built_in_parts(objective, sampled):
+        # A leader also runs a single pass: for a window that outgrows being small, and for edits.
+        for algorithm in (BATCH_SIEVE, "sieve++"):
+            requested = RequestedSettings(Settings(algorithm=algorithm, k=2, epsilon=0.3), name)
+            list(summarize_entries([Entry("", list(posts))], requested))
+        if name in ("logdet", SCENES):
             _warm_up_shortlists()
 
 
@@ -41,6 +44,17 @@ def _warm_up_shortlists() -> None:
     batch = Batch(np.arange(512, dtype=np.uint64), vectors=np.ones((512, 1)))
     for kernel in ("rbf", "cosine"):
         SieveStreamingPlusPlus(Ladder(LogDet(kernel=kernel), k=2, epsilon=0.3)).feed(batch)
+
+
+def _built_in_parts(objective: str | None, sampled: bool) -> list[str]:
+    """The built-in objectives whose kernels one needs. A user's own may need any."""
+    if objective:
+        if sampled and objective in SAMPLED:
+            return [objective]
+        names = [name for _, name in terms_of(objective)]
+        if all(name in OBJECTIVES for name in names):
+            return names
+    return [*OBJECTIVES, *(SAMPLED if sampled else ())]
 
 
 def announce_compiling() -> None:
