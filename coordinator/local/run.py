@@ -56,7 +56,9 @@ class InMemoryPipeline:
 
     def feed(self, arrivals: Arrivals) -> None:
         named = set(compress(arrivals.partitions, np.bincount(arrivals.records[:, PARTITION])))
-        self.worker.assign(named - self.worker.buffers.partitions.keys())
+        if new := named - self.worker.buffers.partitions.keys():
+            self.worker.assign(new)
+            self._exchange()  # in which it is told where they start
         self.worker.offer(arrivals)
         self._records += len(arrivals)
         self._exchange()
