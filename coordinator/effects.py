@@ -13,9 +13,13 @@ from sieves.selection import Selection
 
 @dataclass(frozen=True)
 class Send:
-    """Send a control message to the other end. It may be lost, delayed, repeated or reordered."""
+    """Send a control message to the other end. It may be lost, delayed, repeated or reordered.
+
+    A request reaches the workers of one `lane`.
+    """
 
     data: bytes
+    lane: int = 0
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class Coordinator:
     `name` must never have been used before. The `journal` should have read the log to its end.
     `settings_for` gets the stored settings, if any, and returns those to run with or raises.
     A new pipeline starts at `first_offsets`, and otherwise at each partition's first record.
+    Its workers listen on that many `lanes`.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Coordinator:
         settings_for: Callable[[Settings | None], Settings],
         now: float,
         first_offsets: Mapping[str, int] | None = None,
+        lanes: int = 1,
     ) -> None:
         self.role = Role.STANDBY
         self.journal = journal
@@ -66,6 +68,7 @@ class Coordinator:
         self._topic_ids: Mapping[str, str] = {}
         self._probe = OffsetProbe()
         self._name = name
+        self._lanes = lanes
         self._settings_for = settings_for
         self._timeout = settings_for(journal.settings()).timeout
         self._effects: list[Effect] = []
@@ -218,7 +221,7 @@ class Coordinator:
         if self.leader:
             self.leader.saved(now, checkpoint)
         else:
-            self.role, self.leader = Role.LEADING, Leader(checkpoint)
+            self.role, self.leader = Role.LEADING, Leader(checkpoint, self._lanes)
             if self._probe.asked_at > -math.inf:  # it proves nothing yet, but tells the time
                 self.leader.observe(replace(self._probe, ends={}))
         finals, acceptances = list(checkpoint.finals), checkpoint.acceptances

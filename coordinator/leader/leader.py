@@ -6,15 +6,21 @@ and a Commit tells the workers. `phases.py` lists these phases and their transit
 
 Messages may be lost, repeated or reordered. So a request is repeated every heartbeat until it is
 answered, and an answer counts only if it names the present term, flush and round.
+
+A worker knows the positions of its own partitions only, and moves them by what it has sealed. No
+count rests on that, since a span that starts elsewhere than the checkpoint is refused. A worker
+that is wrong is put right by the Commit, or after its next Status.
 """
 
 import math
-from collections import Counter, OrderedDict, deque
-from dataclasses import dataclass, replace
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 from coordinator.changes.withdrawals import Withdrawn
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.effects import Revise, Save, Send
+from coordinator.event_time.position import Position
 from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.timekeeper import Timekeeper
 from coordinator.event_time.watermark import EventTime
@@ -30,11 +36,13 @@ from coordinator.leader.phases import (
     Saving,
     Sealing,
 )
+from coordinator.leader.roster import Peer, Roster
 from coordinator.leader.updates import Updates
 from coordinator.protocol import messages
 from coordinator.protocol.messages import (
     Beacon,
     Commit,
+    Positions,
     Reply,
     Round,
     Seal,
@@ -45,13 +53,8 @@ from coordinator.protocol.messages import (
 )
 from coordinator.state.counts import Counts
 
-
-@dataclass
-class _Peer:
-    """A live worker: its last Status, and when it was last heard."""
-
-    status: Status
-    heard_at: float
+_SNAPSHOTS_A_HEARTBEAT = 8
+"""Of one checkpoint, at most. Workers that start together then share a few."""
 
 
 class Leader:
@@ -62,26 +65,29 @@ class Leader:
     "flush" took, and `late` counts each partition's late items.
     """
 
-    def __init__(self, checkpoint: Checkpoint) -> None:
+    def __init__(self, checkpoint: Checkpoint, lanes: int = 1) -> None:
         self.phase: Phase = Idle()
         self.checkpoint = checkpoint
         self.may_flush = True
         self.withdrawn = Withdrawn()
         self.late: Counter[str] = Counter()
         self.timekeeper: Timekeeper | None = None
-        self.workers: OrderedDict[str, _Peer] = OrderedDict()  # the longest silent first
         self.flushes_abandoned = 0
         self.durations: deque[tuple[str, float]] = deque(maxlen=1000)
         self._sealed_at = 0.0
         self._effects: list[Send | Save | Revise] = []
         self._effort = Counts()  # since the last checkpoint, abandoned flushes included
-        self._snapshot_wanted = True
+        self._roster = Roster(lanes)
+        self._misplaced: dict[str, list[str]] = {}  # by worker, the partitions that it must be told
+        self._last_snapshot: tuple[int, float] | None = None  # its checkpoint, and when it was sent
         self._flush_wanted = False
         self._flush_number = 0
         self._sent_at = -math.inf
         self._present = checkpoint.made_at
-        # This keeps the work for one message from growing with the number of workers.
-        self._may_have_lost = False
+
+    @property
+    def workers(self) -> Mapping[str, Peer]:
+        return self._roster.peers
 
     @property
     def flushing(self) -> bool:
@@ -142,13 +148,13 @@ class Leader:
         """Commit the last Save, which is now durable: as `stored`, if windows were closed in it."""
         assert isinstance(self.phase, Saving)
         self.checkpoint = stored or self.phase.checkpoint
-        self._effects.append(Send(self.phase.commit))
+        self._effects += self.phase.commit
         self._enter(Idle())
         self.durations.append(("flush", now - self._sealed_at))
         self._sent_at = now
 
     def step(self, now: float) -> list[Send | Save | Revise]:
-        self._drop_silent_workers(now)
+        self._roster.drop_silent(now, self.checkpoint.settings.timeout)
         match self.phase:
             case Sealing() as sealing:
                 self._await_spans(sealing, now)
@@ -165,29 +171,19 @@ class Leader:
         assert type(phase) in TRANSITIONS[type(self.phase)], "not a transition of a leader"
         self.phase = phase
 
-    def _drop_silent_workers(self, now: float) -> None:
-        while self.workers:
-            name, peer = next(iter(self.workers.items()))
-            if now - peer.heard_at <= self.checkpoint.settings.timeout:
-                break
-            del self.workers[name]
-            self._may_have_lost = True
-
     def _note(self, status: Status, now: float) -> None:
-        self.workers[status.worker] = _Peer(status, now)
-        self.workers.move_to_end(status.worker)
-        self._may_have_lost |= status.leaving or status.behind
-        if status.leaving:
-            del self.workers[status.worker]
-        elif status.behind:
-            self._snapshot_wanted = True
-        elif status.sequence == self.checkpoint.sequence and not self.flushing:
-            self._flush_wanted |= status.due
+        self._roster.note(status, now)
+        if status.leaving or status.behind:
+            return
+        stored, wrong = self.checkpoint, []
+        if status.sequence == stored.sequence:
+            self._flush_wanted |= status.due and not self.flushing
+            wrong = [p for p, at in status.counted_to.items() if at != stored.position(p).offset]
+        if wrong or status.unplaced:
+            self._misplaced[status.worker] = wrong + status.unplaced
 
     def _take_answer(self, answer: Sealed | Reply, now: float) -> None:
-        if peer := self.workers.get(answer.worker):
-            peer.heard_at = now
-            self.workers.move_to_end(answer.worker)
+        self._roster.hear(answer.worker, now)
         pipeline, term, _, flush_number = self._header()
         if (answer.pipeline, answer.term, answer.flush) != (pipeline, term, flush_number):
             return
@@ -206,14 +202,16 @@ class Leader:
         request.awaited.discard(answer.worker)
 
     def _start_what_is_wanted(self, now: float) -> None:
-        # Only between flushes, so that a worker has the snapshot before the next Seal.
-        if self._snapshot_wanted:
-            self._send_snapshot(now)
+        # Only between flushes, so that a worker has these before the next Seal.
+        self._send_snapshot_if_wanted(now)
+        if self._misplaced:
+            self._send_positions()
         self._flush_wanted |= self.withdrawn.up_to > self.checkpoint.withdrawn_up_to
         if self._flush_wanted and self.may_flush:
             self._flush_wanted, self._sealed_at = False, now
             self._flush_number += 1
-            self._enter(Sealing(self._ask(Seal(*self._header()), set(self.workers), now)))
+            seal = _copies(Seal(*self._header()), self._roster.lanes_in_use())
+            self._enter(Sealing(self._ask(seal, set(self.workers), now)))
 
     def _await_spans(self, phase: Sealing, now: float) -> None:
         # The partitions of a lost worker wait for a later flush.
@@ -236,22 +234,23 @@ class Leader:
         """The awaited workers that will not answer: they are late, gone or behind."""
         if now - request.asked_at > self.checkpoint.settings.timeout:
             return set(request.awaited)
-        if not self._may_have_lost:
-            return set()
-        peers, self._may_have_lost = self.workers, False
-        return {name for name in request.awaited if name not in peers or peers[name].status.behind}
+        return self._roster.lost_among(request.awaited)
 
     def _next_round(self, flush: Flush, number: int, now: float) -> None:
         first = flush.spans.refused, flush.fetch.rows, flush.excluded
         refused, fetch, excluded = first if number == 1 else ({}, {}, {})
         if not (orders := flush.rounds.orders()) and not fetch:
             return self._finish(flush, number - 1, now)
-        seed = int(flush.rng.integers(2**32))
-        update = flush.update()
-        request = Round(*self._header(), number, seed, update, orders, refused, fetch, excluded)
-        self._effort.items_to_workers += len(request.update.items.serials)
+        seed, update = int(flush.rng.integers(2**32)), flush.update()
+        shared = *self._header(), number, seed, update, orders
+        lanes, by_lane = self._roster.lanes_in_use(), self._roster.by_lane
+        own = by_lane(refused, lanes), by_lane(fetch, lanes), by_lane(excluded, lanes)
+        copies = [
+            _copy(Round(*shared, own[0][lane], own[1][lane], own[2][lane]), lane) for lane in lanes
+        ]
+        self._effort.items_to_workers += len(update.items.serials)
         awaited = flush.rounds.workers_with_candidates() | fetch.keys()
-        return self._enter(InRounds(self._ask(request, awaited, now), flush, number))
+        return self._enter(InRounds(self._ask(copies, awaited, now), flush, number))
 
     def _finish(self, flush: Flush, rounds: int, now: float) -> None:
         if flush.has_long_work:
@@ -274,50 +273,106 @@ class Leader:
         header = checkpoint.pipeline, checkpoint.term, checkpoint.sequence, self._flush_number
         update = flush.update()
         changes = update, flush.cutoffs(), flush.watched(checkpoint)
-        commit = messages.encode(
-            Commit(*header, rounds, flush.spans.moved, checkpoint.event_time, *changes)
+        exceptions = self._positions(
+            checkpoint, self._uncounted(flush), self._roster.lanes_in_use()
         )
+        commit = [
+            _copy(Commit(*header, rounds, positions, checkpoint.event_time, *changes), lane)
+            for lane, positions in exceptions.items()
+        ]
         self._effort = Counts(
-            bytes_to_workers=len(commit), items_to_workers=len(update.items.serials)
+            bytes_to_workers=_size(commit), items_to_workers=len(update.items.serials)
         )
         self._enter(Saving(checkpoint, commit))
         self._effects.append(Save(checkpoint))
         return None
 
+    def _uncounted(self, flush: Flush) -> dict[str, list[str]]:
+        """By worker, the partitions of which it may have sealed a span that does not count."""
+        absent = self.workers.keys() - flush.spans.senders
+        return {
+            name: list(self.workers[name].status.read_to) for name in absent
+        } | flush.spans.refused
+
+    def _positions(
+        self, checkpoint: Checkpoint, partitions: Mapping[str, list[str]], lanes: Collection[int]
+    ) -> dict[int, dict[str, Position]]:
+        """For each lane, the positions of its workers' `partitions`."""
+        return {
+            lane: {name: checkpoint.position(name) for names in own.values() for name in names}
+            for lane, own in self._roster.by_lane(partitions, lanes).items()
+        }
+
     def _give_up(self, now: float) -> None:
         self._enter(Idle())
-        self._send(Beacon(*self._header(), False), now)
+        self._send_beacon(now)
 
-    def _send_snapshot(self, now: float) -> None:
+    def _send_snapshot_if_wanted(self, now: float) -> None:
+        stored, roster = self.checkpoint, self._roster
+        if self._last_snapshot is None:  # a new term, in which every worker is behind
+            lanes = list(range(roster.lanes))
+        else:
+            sequence, sent_at = self._last_snapshot
+            is_recent = now - sent_at < stored.settings.heartbeat / _SNAPSHOTS_A_HEARTBEAT
+            if not roster.behind or (sequence == stored.sequence and is_recent):
+                return
+            lanes = roster.lanes_of(roster.behind)
+        self._send(_copies(self._snapshot(), lanes))
+        self._last_snapshot = stored.sequence, now
+        roster.behind.clear()
+
+    def _snapshot(self) -> Snapshot:
         stored = self.checkpoint
         update = Updates({}).next({i: window.sets.ladder for i, window in stored.windows.items()})
         self._effort.items_to_workers += len(update.items.serials)
         cutoffs = {i: window.pane.kept.cutoffs for i, window in stored.windows.items()}
-        state = stored.settings, dict(stored.positions), stored.event_time
         watched = {i: w.watched_keys.astype("<u8").tobytes() for i, w in stored.windows.items()}
-        topic_ids = dict(stored.topic_ids)
-        self._send(Snapshot(*self._header(), *state, update, cutoffs, topic_ids, watched), now)
-        self._snapshot_wanted = False
-        for peer in self.workers.values():
-            peer.status.behind = False
+        state = stored.settings, stored.event_time, update, cutoffs, dict(stored.topic_ids)
+        return Snapshot(*self._header(), *state, watched)
+
+    def _send_positions(self) -> None:
+        wanted = {name: some for name, some in self._misplaced.items() if name in self.workers}
+        by_lane = self._positions(self.checkpoint, wanted, self._roster.lanes_of(wanted))
+        self._send([_copy(Positions(*self._header(), own), lane) for lane, own in by_lane.items()])
+        self._misplaced = {}
 
     def _send_heartbeat(self, now: float) -> None:
         if isinstance(self.phase, Sealing | InRounds):
-            self._send(self.phase.request.data, now)
+            self._send_to_all(self.phase.request.copies, now)
         else:
-            self._send(Beacon(*self._header(), self.flushing), now)
+            self._send_beacon(now)
 
-    def _ask(self, request: Seal | Round, awaited: set[str], now: float) -> PendingRequest:
-        self._may_have_lost = True
-        return PendingRequest(self._send(request, now), awaited, now)
+    def _send_beacon(self, now: float) -> None:
+        beacon = Beacon(*self._header(), self.flushing)
+        self._send_to_all(_copies(beacon, self._roster.lanes_in_use()), now)
+
+    def _ask(self, copies: list[Send], awaited: set[str], now: float) -> PendingRequest:
+        self._roster.expect(awaited)
+        self._send_to_all(copies, now)
+        return PendingRequest(copies, awaited, now)
 
     def _header(self) -> tuple[str, int, int, int]:
         stored = self.checkpoint
         return stored.pipeline, stored.term, stored.sequence, self._flush_number
 
-    def _send(self, message: ToWorkers | bytes, now: float) -> bytes:
-        data = message if isinstance(message, bytes) else messages.encode(message)
-        self._effort.bytes_to_workers += len(data)
-        self._effects.append(Send(data))
+    def _send_to_all(self, copies: list[Send], now: float) -> None:
+        """Send a request that every worker hears, and that so stands for a heartbeat."""
+        self._send(copies)
         self._sent_at = now
-        return data
+
+    def _send(self, copies: list[Send]) -> None:
+        self._effort.bytes_to_workers += _size(copies)
+        self._effects += copies
+
+
+def _copy(request: ToWorkers, lane: int) -> Send:
+    return Send(messages.encode(request), lane)
+
+
+def _copies(request: ToWorkers, lanes: Iterable[int]) -> list[Send]:
+    data = messages.encode(request)
+    return [Send(data, lane) for lane in lanes]
+
+
+def _size(copies: list[Send]) -> int:
+    return sum(len(copy.data) for copy in copies)

@@ -23,23 +23,23 @@ Each phase holds just the data that exists in it. `leader.py` makes the transiti
 from dataclasses import dataclass, field
 
 from coordinator.checkpoint.checkpoint import Checkpoint
-from coordinator.effects import Revise
+from coordinator.effects import Revise, Send
 from coordinator.leader.flush import Flush
 from coordinator.protocol.messages import Span
 
 
 @dataclass
 class PendingRequest:
-    """An encoded request, which is repeated until all who are `awaited` answer or are lost."""
+    """A request's `copies`, which are repeated until all who are `awaited` answer or are lost."""
 
-    data: bytes
+    copies: list[Send]
     awaited: set[str]
     asked_at: float
 
 
 @dataclass(frozen=True)
 class Idle:
-    """The phase between flushes. Only in it are snapshots sent."""
+    """The phase between flushes. Only in it are snapshots and positions sent."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Saving:
     """The phase in which the checkpoint is written. `commit` is sent once it is durable."""
 
     checkpoint: Checkpoint
-    commit: bytes
+    commit: list[Send]
 
 
 Phase = Idle | Sealing | InRounds | Revising | Saving

@@ -16,7 +16,8 @@ class AcceptedSpans:
     """The spans that start at the checkpoint's offsets. This makes each record count exactly once.
 
     `accepted` has them by partition, `moved` the positions that they lead to, and `late` how many
-    of their items were late. `refused` has, by worker, the partitions whose spans do not count.
+    of their items were late. `refused` has, by worker, the partitions whose spans do not count, and
+    `senders` are all the workers that answered in time.
 
     `offers` has the accepted candidates, each offer with its worker and its pane. `per_window`
     counts each open window's new items, and `windowless` the records that belong to no window.
@@ -28,6 +29,7 @@ class AcceptedSpans:
         self.moved: dict[str, Position] = {}
         self.late: Counter[str] = Counter()
         self.refused: dict[str, list[str]] = {}
+        self.senders = set(sealed)
         self.offers: list[tuple[str, int, Offer]] = []
         self.items_seen = 0
         self.per_window: Counter[int] = Counter()
@@ -51,7 +53,8 @@ class AcceptedSpans:
             self.per_window.update(dict.fromkeys(windows, count))
             late += 0 if windows else count
         self.offers += [(worker, pane, offer) for pane, offer in span.offers.items()]
-        self.late += Counter({partition: late})
+        if late:
+            self.late[partition] = late
         self.items_seen += span.late + sum(span.panes.values())
         self.windowless += Counts(
             items_skipped=span.skipped,

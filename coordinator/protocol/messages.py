@@ -1,7 +1,10 @@
-"""The control messages. Requests go to all workers at once, and replies to the coordinator.
+"""The control messages. Requests go to the workers, and replies to the coordinator.
 
 A flush is Seal/Sealed, then Round/Reply until no candidate is left, then Commit. Fields are
 encoded by position: add new ones at the end, with a default.
+
+Every worker listens to one lane, and reads all the requests in it. So a request must not list all
+workers or all partitions, and what is meant for single workers goes only into their lanes' copies.
 """
 
 from typing import Annotated, Any, ClassVar
@@ -19,7 +22,7 @@ from coordinator.state.settings import Settings
 from sieves.arrays import Mask
 from sieves.streaming.keeping import DIGEST, Cutoffs, Digests
 
-VERSION = 4
+VERSION = 5
 _DIGEST_COLUMNS = DIGEST.itemsize // 8
 
 Index = Annotated[int, Meta(ge=-(2**50), le=2**50)]
@@ -127,18 +130,23 @@ class Beacon(_Request):
 
 
 class Snapshot(_Request):
-    """The whole checkpoint as workers need it, for those that are new or have fallen behind.
+    """What all workers need of a checkpoint, for those that are new or have fallen behind.
 
     `watched` has the keys of the posts that each window holds.
     """
 
     settings: Settings
-    positions: dict[str, Position]
     event_time: EventTime
     update: Update
     cutoffs: dict[Index, Cutoffs]
     topic_ids: dict[str, str]
     watched: dict[Index, bytes]
+
+
+class Positions(_Request):
+    """Where some partitions stand in the checkpoint, for workers that do not know or are wrong."""
+
+    positions: dict[str, Position]
 
 
 class Seal(_Request):
@@ -165,8 +173,10 @@ class Round(_Request):
 class Commit(_Request):
     """The news that a flush is now checkpoint `sequence`.
 
-    Only positions and cut-offs that moved are given. `watched` has the keys that each window has
-    come to hold, or has ceased to.
+    A worker takes it that the spans it sealed were counted. `positions` has only the exceptions
+    that the leader knows of: the partitions of refused spans, and of workers that it went on
+    without. Only cut-offs that moved are given. `watched` has the keys that each window has come to
+    hold, or has ceased to.
     """
 
     rounds: Count
@@ -180,8 +190,10 @@ class Commit(_Request):
 class Status(Struct, array_like=True, tag=True):
     """A worker's heartbeat. It is `behind` if it needs a Snapshot, and `due` if it wants a flush.
 
-    `read_to` has its partitions, each with the offset up to which it has read. It
-    `awaits_registry` while it reads nothing because its schema registry is away.
+    `read_to` has its partitions, each with the offset up to which it has read, and `counted_to`
+    the offsets that it believes checkpoint `sequence` to have. It cannot read those that are
+    `unplaced` until it gets their Positions. It `awaits_registry` while it reads nothing because
+    its schema registry is away.
     """
 
     worker: str
@@ -192,6 +204,9 @@ class Status(Struct, array_like=True, tag=True):
     read_to: dict[str, Count]
     host: str = ""
     awaits_registry: bool = False
+    lane: Count = 0
+    counted_to: dict[str, Count | None] = {}
+    unplaced: list[str] = []
 
 
 class _Answer(Struct, array_like=True, tag=True):
@@ -222,7 +237,7 @@ class Reply(_Answer):
     items: PackedItems
 
 
-ToWorkers = Beacon | Snapshot | Seal | Round | Commit
+ToWorkers = Beacon | Snapshot | Positions | Seal | Round | Commit
 ToCoordinator = Status | Sealed | Reply
 
 _TO_WORKERS: "msgspec.msgpack.Decoder[Any]" = msgspec.msgpack.Decoder(ToWorkers)

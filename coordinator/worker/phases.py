@@ -15,8 +15,8 @@ every flush. Once it has missed something, it says so and ignores all requests b
 | any      | Current       | a Snapshot comes that it has asked for, or that is newer         |
 | any      | Behind        | a new term starts, or a request cannot be carried out            |
 
-It starts Behind. Once it has had a Snapshot it reads and filters in every phase, until a buffer is
-full. `worker.py` makes the transitions.
+It starts Behind. Once it has had a Snapshot and its partitions' Positions it reads and filters in
+every phase, until a buffer is full. `worker.py` makes the transitions.
 """
 
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ class Flushing:
 class BehindInFlush:
     """The phase of a worker that fell behind with its buffers sealed.
 
-    The Snapshot will tell whether they were counted.
+    After the Snapshot it takes them as not counted, until the leader gives other positions.
     """
 
     flush: WorkerFlush

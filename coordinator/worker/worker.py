@@ -9,7 +9,7 @@ worker tells whether it is stale, is the next one, or shows that something was m
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from coordinator.effects import Seek, Send
 from coordinator.event_time.position import Position
@@ -17,6 +17,7 @@ from coordinator.protocol import messages
 from coordinator.protocol.messages import (
     Beacon,
     Commit,
+    Positions,
     Reply,
     Round,
     Seal,
@@ -38,15 +39,17 @@ from coordinator.worker.replica import Replica
 class Worker:
     """The worker's end of the protocol. Tell it what happens, then carry out what `step` returns.
 
-    It knows nothing until a Snapshot gives it the settings and a replica. `positions` are those
-    of checkpoint `sequence`. `effort` counts this worker's own queries and traffic.
+    Give it the requests of its `lane`. It knows nothing until a Snapshot gives it the settings and
+    a replica, and reads no partition until it is told where. `positions` has its own partitions, as
+    far as it knows them in checkpoint `sequence`. `effort` counts its own queries and traffic.
     """
 
     def __init__(self, name: str, host: str = "") -> None:
         self.name = name
+        self.lane = 0
         self.phase: Phase = Behind()
         self.replica: Replica | None = None
-        self.positions: dict[str, Position] = {}
+        self.positions: Mapping[str, Position] = {}
         self.sequence = 0
         self.buffers = Buffers()
         self.effort = Counts()
@@ -82,13 +85,16 @@ class Worker:
         return now - self._heard_at < self.settings.timeout
 
     def assign(self, partitions: Collection[str]) -> None:
+        """Take on some partitions. Their records are of use only after a Seek for each."""
         self._assigned.update(partitions)
-        if self.replica:
-            self._restart(partitions)
+        self._restart(self.positions.keys() & partitions)
+        if self._assigned != self.positions.keys():
+            self._report_soon()
 
     def revoke(self, partitions: Collection[str]) -> None:
         """Give up some partitions. What is sealed of them stays in its flush, which checks it."""
         self._assigned.difference_update(partitions)
+        self.positions = {p: at for p, at in self.positions.items() if p in self._assigned}
         self.buffers.forget(partitions)
 
     def offer(self, arrivals: Arrivals) -> None:
@@ -134,7 +140,7 @@ class Worker:
             if not succeeds and self.has_leader(now):
                 return False
             if request.pipeline != self._pipeline:
-                self.replica, self.buffers = None, Buffers()
+                self.replica, self.buffers, self.positions = None, Buffers(), {}
             self._pipeline, self._term, self._finished_flush = request.pipeline, request.term, 0
             self._end_flush(Behind())
             self._report_soon()
@@ -157,8 +163,10 @@ class Worker:
                 self._commit(commit)
             case _ if is_newer:
                 self._fall_behind()
-            case _, Snapshot():
-                pass  # another worker asked for it
+            case Current(), Positions() as told if request.sequence == self.sequence:
+                self._place(told.positions)
+            case _, Snapshot() | Positions():
+                pass  # for another worker, or too late
             case _ if request.sequence == self.sequence and request.flush > self._finished_flush:
                 self._take_part(request)
 
@@ -207,30 +215,50 @@ class Worker:
         assert self.replica
         match self.phase:
             case Flushing(flush) if flush.number == request.flush:
-                rounds, draft = flush.rounds, flush.draft
+                rounds, draft, reached = flush.rounds, flush.draft, self._ends_of_sealed_spans()
             case _:
-                rounds, draft = 0, self.replica.draft()
+                rounds, draft, reached = 0, self.replica.draft(), {}
         if rounds == request.rounds:
             self.effort.flushes += 1
-            self._adopt(request, draft, self.positions)
+            known = {**self.positions, **reached}
+            self._adopt(request, draft, {p: request.positions.get(p, known[p]) for p in known})
         else:
             self._fall_behind()
 
+    def _ends_of_sealed_spans(self) -> dict[str, Position]:
+        return {
+            partition: Position(span.end, span.clock)
+            for partition, progress in self.buffers.partitions.items()
+            if (span := progress.sealed) is not None
+        }
+
     def _restore(self, request: Snapshot) -> None:
+        """Adopt a Snapshot. Our positions may be out of date, which our next Status will show."""
         if (self.settings, self._topic_ids) != (request.settings, request.topic_ids):
             self._count_queries()
-            self.buffers, self._topic_ids = Buffers(), request.topic_ids
-        self._adopt(request, Replica(request.settings), {})
+            self.buffers, self.positions, self._topic_ids = Buffers(), {}, request.topic_ids
+        self._adopt(request, Replica(request.settings), self.positions)
         self._report_soon()
-        self._restart(self._assigned - self.buffers.partitions.keys())
+
+    def _place(self, told: Mapping[str, Position]) -> None:
+        """Start those of our partitions whose positions we did not know, or had wrong."""
+        news = {
+            p: told[p]
+            for p in self._assigned & told.keys()
+            if p not in self.positions or self.positions[p].offset != told[p].offset
+        }
+        if news:
+            self.positions = {**self.positions, **news}
+            self._restart(news)
+            self._report_soon()
 
     def _adopt(
-        self, request: Commit | Snapshot, replica: Replica, positions: dict[str, Position]
+        self, request: Commit | Snapshot, replica: Replica, positions: Mapping[str, Position]
     ) -> None:
         replica.apply(request.update)
         replica.settle(request.event_time, request.cutoffs, request.watched)
         self.effort.items_to_workers += len(request.update.items.serials)
-        self.replica, self.positions = replica, positions | request.positions
+        self.replica, self.positions = replica, positions
         self.sequence, self._finished_flush = request.sequence, request.flush
         self._end_flush(Current())
 
@@ -257,7 +285,7 @@ class Worker:
 
     def _restart(self, partitions: Collection[str]) -> None:
         for partition in sorted(partitions):
-            position = self.positions.get(partition, Position())
+            position = self.positions[partition]
             self.buffers.start(partition, position)
             self._effects.append(Seek(partition, position.offset))
 
@@ -289,6 +317,9 @@ class Worker:
             read_to,
             self._host,
             self.awaits_registry,
+            self.lane,
+            {partition: position.offset for partition, position in self.positions.items()},
+            sorted(self._assigned - self.positions.keys()),
         )
 
     def _count_queries(self) -> None:

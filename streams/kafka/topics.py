@@ -44,7 +44,8 @@ _DEAD_LETTERS = {
 class OwnTopics:
     """The names of a pipeline's own topics.
 
-    Each has one partition, because its order matters. Only Online-CSG has `accepted`.
+    Each has one partition, because its order matters, but `requests` has one for each lane. Only
+    Online-CSG has `accepted`.
     """
 
     requests: str
@@ -71,10 +72,10 @@ class OwnTopics:
             **({self.accepted: COMPACTED} if self.accepted else {}),
         }
 
-    def ensure(self, admin: AdminClient, replicas: int | None = None) -> None:
+    def ensure(self, admin: AdminClient, replicas: int | None = None, lanes: int = 1) -> None:
         """Create the topics that are missing, or say what an administrator must create."""
         configs = self.configs()
-        if refusals := _create_topics(admin, configs, 1, replicas):
+        if refusals := _create_topics(admin, configs, {self.requests: lanes}, replicas):
             wanted = (
                 f"{topic} ({', '.join(f'{key}={value}' for key, value in configs[topic].items())})"
                 for topic in refusals
@@ -129,7 +130,7 @@ def create_topic(
 
     Return the reason if the cluster refuses it.
     """
-    return _create_topics(admin, {topic: config}, partitions, replicas).get(topic)
+    return _create_topics(admin, {topic: config}, {topic: partitions}, replicas).get(topic)
 
 
 def topic_config(admin: AdminClient, topic: str) -> dict[str, str]:
@@ -156,10 +157,13 @@ def topic_config(admin: AdminClient, topic: str) -> dict[str, str]:
 def _create_topics(
     admin: AdminClient,
     configs: Mapping[str, Mapping[str, object]],
-    partitions: int,
+    partitions: Mapping[str, int],
     replicas: int | None,
 ) -> dict[str, str]:
-    """Create the topics that are missing, and return the reason for each that is refused."""
+    """Create the topics that are missing, and return the reason for each that is refused.
+
+    A topic that `partitions` does not name gets one.
+    """
     cluster, refusals = _metadata(admin), {}
     existing, creator = _partition_counts(cluster), TopicCreator(admin, cluster, replicas)
     for topic, config in configs.items():
@@ -167,7 +171,7 @@ def _create_topics(
             warn_if_fragile(cluster, topic, topic_config(admin, topic), replicas)
             continue
         try:
-            creator.create(topic, partitions, config)
+            creator.create(topic, partitions.get(topic, 1), config)
             partition_count(admin, topic)  # brokers learn of it a moment after the controller
         except RefusedError as error:
             refusals[topic] = str(error)

@@ -19,13 +19,14 @@ from streams.config.requested import RequestedSettings
 from streams.kafka import frames, reports
 from streams.kafka.connection import Connection
 from streams.kafka.inputs import InputState
+from streams.kafka.lanes import lanes_for_topics
 from streams.kafka.reports import Role, Stall
 from streams.kafka.starting import (
     Start,
     first_offsets,
 )
 from streams.kafka.state import StateReader, damage_text, state_record
-from streams.kafka.topics import partition_counts, partition_name
+from streams.kafka.topics import partition_count, partition_counts, partition_name
 from streams.services import metrics
 from streams.services.computations import Computations
 from streams.services.leadership_log import log_change_of_lead
@@ -62,7 +63,8 @@ class CoordinatorService(Service):
         inputs = requested.settings.topics
         if own := self.topics.configs().keys() & set(inputs):
             raise UsageError(f"{own.pop()} is the pipeline's own topic, and cannot be its input")
-        self.topics.ensure(self.admin, connection.replicas)
+        self.topics.ensure(self.admin, connection.replicas, lanes_for_topics(self.admin, inputs))
+        self._lanes = max(1, partition_count(self.admin, self.topics.requests))
         self._requested = requested
         self.frame_size = frames.piece_size(self.admin, self.topics.requests)
         self._journal = Journal(min(CHUNK_BYTES, frames.piece_size(self.admin, self.topics.state)))
@@ -170,7 +172,12 @@ class CoordinatorService(Service):
         if not resolver.is_ready(journal.settings() is not None, probe.partitions, now):
             return None
         self._machine = Coordinator(
-            self._monitor.name, journal, resolver.settings_for, now, resolver.first_offsets
+            self._monitor.name,
+            journal,
+            resolver.settings_for,
+            now,
+            resolver.first_offsets,
+            self._lanes,
         )
         self._machine.observe(probe, self._monitor.input.topic_ids, now)
         if journal.claimant and not journal.resigned:
@@ -188,7 +195,7 @@ class CoordinatorService(Service):
     def _carry_out(self, effects: list[Effect]) -> None:
         for effect in effects:
             if isinstance(effect, Send):
-                self.send(self.topics.requests, effect.data)
+                self.send(self.topics.requests, effect.data, effect.lane)
             elif isinstance(effect, Append):
                 for key, value in effect.records:
                     self.writer.send(self.topics.state, value, key=key, partition=0)

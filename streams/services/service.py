@@ -13,7 +13,7 @@ from typing import get_args
 
 from confluent_kafka import Message
 
-from coordinator.protocol.wire import MalformedError
+from coordinator.protocol.wire import MalformedError, UnknownVersionError
 from coordinator.state.settings import Settings
 from streams.common.throttle import Throttle
 from streams.kafka import frames
@@ -114,9 +114,9 @@ class Service(ABC):
         finally:
             self.lock.acquire()
 
-    def send(self, topic: str, data: bytes) -> None:
+    def send(self, topic: str, data: bytes, partition: int = 0) -> None:
         for key, value in frames.split(data, self.frame_size):
-            self.writer.send(topic, value, key=key, partition=0)
+            self.writer.send(topic, value, key=key, partition=partition)
 
     def deliver(self, message: Message, receive: Callable[[bytes, float], None]) -> None:
         try:
@@ -128,7 +128,12 @@ class Service(ABC):
     def drop(self, message: Message, error: MalformedError) -> None:
         self._malformed += 1
         where = f"{message.topic()} at offset {message.offset()}"
-        self.warn_sparingly("malformed", f"dropped a malformed message in {where}: {error}")
+        if isinstance(error, UnknownVersionError):
+            advice = "All of a pipeline's processes must be of one release"
+            text = f"dropped a message of another release in {where}: {error}. {advice}"
+            self.warn_sparingly("another release", text)
+        else:
+            self.warn_sparingly("malformed", f"dropped a malformed message in {where}: {error}")
 
     def warn_sparingly(self, kind: str, text: str, every: float = 1.0) -> None:
         if self.throttle.allows(kind, every):

@@ -156,7 +156,7 @@ class Diagnosis:
         # A worker that is too slow for a flush also falls silent in it, and then seems missing.
         since_abandoned = self._abandoned.seconds(leader.flushes_abandoned, now)
         is_slow = bool(leader.flushes_abandoned) and since_abandoned < patience_of(at.settings)
-        obstacles = {partition: _obstacle(partition, state, leader) for partition in stuck}
+        obstacles = _obstacles(stuck, state, leader)
         if is_slow:
             obstacles |= {name: "slow" for name in stuck if obstacles[name] == "no_worker"}
         for reason, why in _OBSTACLES.items():
@@ -200,15 +200,19 @@ _OBSTACLES: Mapping[Reason, str] = {
 }
 
 
-def _obstacle(partition: str, state: InputState, leader: Leader) -> Reason:
-    """Why a partition's waiting records are not counted."""
-    counted_to = leader.checkpoint.position(partition).offset or 0
-    if state.readable.get(partition, math.inf) <= counted_to < state.probe.ends.get(partition, 0):
-        return "transaction"
-    readers = [peer.status for peer in leader.workers.values() if partition in peer.status.read_to]
-    if any(status.awaits_registry for status in readers):
-        return "registry"
-    return "slow" if readers else "no_worker"
+def _obstacles(partitions: Collection[str], state: InputState, leader: Leader) -> dict[str, Reason]:
+    """Why the waiting records of some partitions are not counted."""
+    reasons: dict[str, Reason] = dict.fromkeys(partitions, "no_worker")
+    for peer in leader.workers.values():
+        for partition in peer.status.read_to:
+            if reasons.get(partition) in ("no_worker", "slow"):
+                reasons[partition] = "registry" if peer.status.awaits_registry else "slow"
+    for partition in partitions:
+        counted_to = leader.checkpoint.position(partition).offset or 0
+        end = state.probe.ends.get(partition, 0)
+        if state.readable.get(partition, math.inf) <= counted_to < end:
+            reasons[partition] = "transaction"
+    return reasons
 
 
 def _why_it_holds(straggler: Straggler, state: InputState, leader: Leader) -> tuple[Reason, str]:
@@ -221,5 +225,5 @@ def _why_it_holds(straggler: Straggler, state: InputState, leader: Leader) -> tu
         return "old_times", "it is idle, so the window closes as time runs on"
     if straggler.reason == "earliest":
         return "old_times", f"it is furthest behind, with items from {iso_time(straggler.earliest)}"
-    reason = _obstacle(straggler.partition, state, leader)
+    reason = _obstacles([straggler.partition], state, leader)[straggler.partition]
     return reason, "its records are still being read" if reason == "slow" else _OBSTACLES[reason]

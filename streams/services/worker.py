@@ -18,6 +18,7 @@ from streams.kafka import frames
 from streams.kafka.connection import Connection
 from streams.kafka.dead_letters import DeadLetters
 from streams.kafka.ends import Ends, watch_ends
+from streams.kafka.lanes import lane_of
 from streams.kafka.membership import Membership
 from streams.kafka.reader import BULK_READING, Reader, partition_of
 from streams.kafka.registry_gate import RegistryGate
@@ -80,7 +81,7 @@ class WorkerService(Service):
         self._no_pipeline: str | None = None
         self._led_at = self._checked_at = self._started_at = time.monotonic()
         self._busy = False
-        self._committed = -1
+        self._committed = worker.positions
 
     @property
     def settings(self) -> Settings:
@@ -150,7 +151,10 @@ class WorkerService(Service):
             if self.topics.configs().keys() <= existing.keys():
                 self._dead_letters.learn_limit(self.admin)
                 self.frame_size = frames.piece_size(self.admin, self.topics.replies)
-                self.control.start_near_end(partition_name(self.topics.requests, 0))
+                lane = self._worker.lane = lane_of(
+                    self._worker.name, existing[self.topics.requests]
+                )
+                self.control.start_near_end(partition_name(self.topics.requests, lane))
                 self._no_pipeline = None
                 return True
             self._no_pipeline = no_such_pipeline(self.connection.name, pipelines_among(existing))
@@ -182,8 +186,8 @@ class WorkerService(Service):
         worker, membership = self._worker, self._membership
         if worker.replica:
             membership.subscribe(worker.settings.topics)
-        if worker.sequence != self._committed:
-            self._committed = worker.sequence
+        if worker.positions is not self._committed:
+            self._committed = worker.positions
             ours = membership.partitions & worker.positions.keys()
             membership.commit({partition: worker.positions[partition].offset for partition in ours})
         self.admin.poll(0)  # or its log and error events pile up

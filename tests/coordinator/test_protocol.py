@@ -81,6 +81,7 @@ def test_a_full_buffer_stops_reading_and_drops_nothing():
 def test_records_delivered_again_or_to_two_workers_count_once():
     cluster = Cluster(EXAMPLE.settings(buffer=500), "ab")
     cluster.workers["b"].assign(["a"])
+    cluster.settle()
     for name in "abab":
         cluster.workers[name].offer(arrivals_of(EXAMPLE.records, ["a"] * 300))
     cluster.wait(5)

@@ -1,9 +1,10 @@
 """The real state machines in a seeded world where everything that may fail does.
 
 Control messages are lost, delayed, repeated and reordered. Processes crash or freeze between any
-two effects. Partitions move, and for a while have two owners. The state log is compacted under its
-readers, and a dead coordinator's writes may land late, in order, as an idempotent producer's do.
-Choosing a summary or restoring a checkpoint may take longer than the timeout.
+two effects. Partitions move, and for a while have two owners. Workers listen on up to three lanes.
+The state log is compacted under its readers, and a dead coordinator's writes may land late, in
+order, as an idempotent producer's do. Choosing a summary or restoring a checkpoint may take longer
+than the timeout.
 """
 
 import random
@@ -11,6 +12,7 @@ from collections import Counter, deque
 from dataclasses import replace
 
 from coordinator.effects import Append, Choose, Publish, Restore, Revise, Seek
+from coordinator.event_time.position import Position
 from coordinator.leader.coordinator import Coordinator
 from coordinator.protocol import messages
 from coordinator.storage.journal import Journal
@@ -49,6 +51,7 @@ class WorkerProcess(Process):
     def __init__(self, world):
         super().__init__(world)
         self.machine = Worker(self.name)
+        self.machine.lane = world.rng.randrange(world.lanes)
         self.owned = set()
         self.cursors = {}
 
@@ -66,6 +69,7 @@ class WorkerProcess(Process):
         world, worker = self.world, self.machine
         for data in self.due_messages():
             worker.receive(data, world.now)
+        self.note_mistakes()
         # As in the service, seeks are carried out before anything more is read.
         for effect in worker.step(world.now):
             if isinstance(effect, Seek):
@@ -81,6 +85,15 @@ class WorkerProcess(Process):
                 after = int(arrivals.records[-1, OFFSET]) + 1
                 self.cursors[partition] = max(self.cursors[partition], after)
 
+    def note_mistakes(self):
+        """Count the turns in which it has a partition's offset wrong, which must do no harm."""
+        world, worker = self.world, self.machine
+        for partition, believed in worker.positions.items():
+            true = world.positions[worker.sequence].get(partition, Position())
+            lead = (believed.offset or 0) - (true.offset or 0)
+            world.events["positions believed too high"] += lead > 0
+            world.events["positions believed too low"] += lead < 0
+
     def carry_out(self, effect):
         if isinstance(effect, Seek):
             self.cursors[effect.partition] = effect.offset or 0
@@ -95,7 +108,9 @@ class CoordinatorProcess(Process):
         for offset, (key, value) in world.log.items():
             journal.read(offset, key, value)
         self.cursor = world.log_end
-        self.machine = Coordinator(self.name, journal, lambda _: world.settings, world.now)
+        self.machine = Coordinator(
+            self.name, journal, lambda _: world.settings, world.now, lanes=world.lanes
+        )
         self.probe, self.probe_at = None, world.now
         self.unwritten = deque()
         self.background = []
@@ -139,9 +154,10 @@ class CoordinatorProcess(Process):
             world.published += effect.summaries
             world.accepted += effect.acceptances
         else:
-            world.post(effect.data, world.workers)
-            world.post(None, world.coordinators)
-            world.note_samples(effect.data)
+            world.post(effect.data, [w for w in world.workers if w.machine.lane == effect.lane])
+            if effect.lane == 0:
+                world.post(None, world.coordinators)
+                world.note_samples(effect.data)
 
 
 class World:
@@ -150,7 +166,9 @@ class World:
         self.settings, self.input = settings, input
         self.now = 0.0
         self.storm = self.rng.choice([0.0, 0.3, 1.0, 2.0])
+        self.lanes = self.rng.randint(1, 3)
         self.events = Counter()
+        self.positions = {}  # of each checkpoint
         self.log, self.log_end = {}, 0
         self.producers, self._backpressure = [], []
         self.published, self.accepted, self.by_hand = [], [], []
@@ -244,7 +262,9 @@ class World:
         self.observer.read(self.log_end, key, value)
         self.log_end += 1
         if self.observer.head is not before:
-            self._on_checkpoint(self.observer.checkpoint())
+            checkpoint = self.observer.checkpoint()
+            self.positions[checkpoint.sequence] = checkpoint.positions
+            self._on_checkpoint(checkpoint)
         elif value and key.endswith("/head"):
             self.events["fenced checkpoints"] += 1
 
