@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.event_time.position import Position
-from coordinator.event_time.windows import open_windows_of
+from coordinator.event_time.windows import is_closed, open_windows_of
 from coordinator.protocol.messages import Offer, Span
 from coordinator.protocol.wire import PackedNotices
 from coordinator.state.counts import Counts
@@ -19,8 +19,9 @@ class AcceptedSpans:
     of their items were late. `refused` has, by worker, the partitions whose spans do not count, and
     `senders` are all the workers that answered in time.
 
-    `offers` has the accepted candidates, each offer with its worker and its pane. `per_window`
-    counts each open window's new items, and `windowless` the records that belong to no window.
+    `offers` has the accepted candidates, each offer with its worker, and `offered` counts them by
+    pane. `per_window` counts each open window's new items, and `windowless` the records that belong
+    to no window.
     """
 
     def __init__(self, base: Checkpoint, sealed: Mapping[str, Mapping[str, Span]]) -> None:
@@ -30,9 +31,11 @@ class AcceptedSpans:
         self.late: Counter[str] = Counter()
         self.refused: dict[str, list[str]] = {}
         self.senders = set(sealed)
-        self.offers: list[tuple[str, int, Offer]] = []
+        self.offers: list[tuple[str, Offer]] = []
+        self.offered: Counter[int] = Counter()
         self.items_seen = 0
         self.per_window: Counter[int] = Counter()
+        self._per_pane: Counter[int] = Counter()
         self.windowless = Counts()
         self._windows, self._watermark = base.settings.windows, base.event_time.watermark
         for worker, spans in sealed.items():
@@ -41,6 +44,9 @@ class AcceptedSpans:
                     self.refused.setdefault(worker, []).append(partition)
                 elif span.end != span.start:
                     self._accept(worker, partition, span)
+        for pane, count in self._per_pane.items():
+            for window in open_windows_of(self._windows, pane, self._watermark):
+                self.per_window[window] += count
 
     def notices(self) -> Notices:
         return PackedNotices.joined([span.notices for span in self.accepted.values()]).unpack()
@@ -49,10 +55,13 @@ class AcceptedSpans:
         self.accepted[partition], self.moved[partition] = span, Position(span.end, span.clock)
         late = span.late
         for pane, count in span.panes.items():
-            windows = open_windows_of(self._windows, pane, self._watermark)
-            self.per_window.update(dict.fromkeys(windows, count))
-            late += 0 if windows else count
-        self.offers += [(worker, pane, offer) for pane, offer in span.offers.items()]
+            if is_closed(self._windows, pane, self._watermark):  # a pane's own window closes last
+                late += count
+            else:
+                self._per_pane[pane] += count
+        if span.offer:
+            self.offers.append((worker, span.offer))
+            self.offered.update(span.offer.panes)
         if late:
             self.late[partition] = late
         self.items_seen += span.late + sum(span.panes.values())
