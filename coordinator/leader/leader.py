@@ -14,16 +14,22 @@ that is wrong is put right by the Commit, or after its next Status.
 
 import math
 from collections import Counter, deque
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
 from coordinator.changes.withdrawals import Withdrawn
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.effects import Revise, Save, Send
-from coordinator.event_time.position import Position
 from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.timekeeper import Timekeeper
 from coordinator.event_time.watermark import EventTime
+from coordinator.leader.addressing import (
+    copies_of_round,
+    copies_with_positions,
+    same_copies,
+    size_of,
+)
+from coordinator.leader.briefing import Briefing
 from coordinator.leader.flush import Flush
 from coordinator.leader.next_checkpoint import next_checkpoint
 from coordinator.leader.phases import (
@@ -37,24 +43,9 @@ from coordinator.leader.phases import (
     Sealing,
 )
 from coordinator.leader.roster import Peer, Roster
-from coordinator.leader.updates import Updates
 from coordinator.protocol import messages
-from coordinator.protocol.messages import (
-    Beacon,
-    Commit,
-    Positions,
-    Reply,
-    Round,
-    Seal,
-    Sealed,
-    Snapshot,
-    Status,
-    ToWorkers,
-)
+from coordinator.protocol.messages import Beacon, Commit, Header, Reply, Round, Seal, Sealed, Status
 from coordinator.state.counts import Counts
-
-_SNAPSHOTS_A_HEARTBEAT = 8
-"""Of one checkpoint, at most. Workers that start together then share a few."""
 
 
 class Leader:
@@ -78,8 +69,7 @@ class Leader:
         self._effects: list[Send | Save | Revise] = []
         self._effort = Counts()  # since the last checkpoint, abandoned flushes included
         self._roster = Roster(lanes)
-        self._misplaced: dict[str, list[str]] = {}  # by worker, the partitions that it must be told
-        self._last_snapshot: tuple[int, float] | None = None  # its checkpoint, and when it was sent
+        self._briefing = Briefing(self._roster)
         self._flush_wanted = False
         self._flush_number = 0
         self._sent_at = -math.inf
@@ -175,12 +165,9 @@ class Leader:
         self._roster.note(status, now)
         if status.leaving or status.behind:
             return
-        stored, wrong = self.checkpoint, []
-        if status.sequence == stored.sequence:
-            self._flush_wanted |= status.due and not self.flushing
-            wrong = [p for p, at in status.counted_to.items() if at != stored.position(p).offset]
-        if wrong or status.unplaced:
-            self._misplaced[status.worker] = wrong + status.unplaced
+        self._briefing.check(status, self.checkpoint)
+        if status.sequence == self.checkpoint.sequence and not self.flushing:
+            self._flush_wanted |= status.due
 
     def _take_answer(self, answer: Sealed | Reply, now: float) -> None:
         self._roster.hear(answer.worker, now)
@@ -203,14 +190,13 @@ class Leader:
 
     def _start_what_is_wanted(self, now: float) -> None:
         # Only between flushes, so that a worker has these before the next Seal.
-        self._send_snapshot_if_wanted(now)
-        if self._misplaced:
-            self._send_positions()
+        self._send(self._briefing.snapshots(self._header(), self.checkpoint, now, self._effort))
+        self._send(self._briefing.positions(self._header(), self.checkpoint))
         self._flush_wanted |= self.withdrawn.up_to > self.checkpoint.withdrawn_up_to
         if self._flush_wanted and self.may_flush:
             self._flush_wanted, self._sealed_at = False, now
             self._flush_number += 1
-            seal = _copies(Seal(*self._header()), self._roster.lanes_in_use())
+            seal = same_copies(Seal(*self._header()), self._roster.lanes_in_use())
             self._enter(Sealing(self._ask(seal, set(self.workers), now)))
 
     def _await_spans(self, phase: Sealing, now: float) -> None:
@@ -242,12 +228,8 @@ class Leader:
         if not (orders := flush.rounds.orders()) and not fetch:
             return self._finish(flush, number - 1, now)
         seed, update = int(flush.rng.integers(2**32)), flush.update()
-        shared = *self._header(), number, seed, update, orders
-        lanes, by_lane = self._roster.lanes_in_use(), self._roster.by_lane
-        own = by_lane(refused, lanes), by_lane(fetch, lanes), by_lane(excluded, lanes)
-        copies = [
-            _copy(Round(*shared, own[0][lane], own[1][lane], own[2][lane]), lane) for lane in lanes
-        ]
+        request = Round(*self._header(), number, seed, update, orders, refused, fetch, excluded)
+        copies = copies_of_round(request, self._roster)
         self._effort.items_to_workers += len(update.items.serials)
         awaited = flush.rounds.workers_with_candidates() | fetch.keys()
         return self._enter(InRounds(self._ask(copies, awaited, now), flush, number))
@@ -273,68 +255,24 @@ class Leader:
         header = checkpoint.pipeline, checkpoint.term, checkpoint.sequence, self._flush_number
         update = flush.update()
         changes = update, flush.cutoffs(), flush.watched(checkpoint)
-        exceptions = self._positions(
-            checkpoint, self._uncounted(flush), self._roster.lanes_in_use()
-        )
-        commit = [
-            _copy(Commit(*header, rounds, positions, checkpoint.event_time, *changes), lane)
-            for lane, positions in exceptions.items()
-        ]
+        request = Commit(*header, rounds, {}, checkpoint.event_time, *changes)
+        commit = copies_with_positions(request, checkpoint, self._uncounted(flush))
         self._effort = Counts(
-            bytes_to_workers=_size(commit), items_to_workers=len(update.items.serials)
+            bytes_to_workers=size_of(commit), items_to_workers=len(update.items.serials)
         )
         self._enter(Saving(checkpoint, commit))
         self._effects.append(Save(checkpoint))
         return None
 
-    def _uncounted(self, flush: Flush) -> dict[str, list[str]]:
-        """By worker, the partitions of which it may have sealed a span that does not count."""
+    def _uncounted(self, flush: Flush) -> dict[int, dict[str, list[str]]]:
+        """By lane and worker, the partitions of which a span may be sealed that does not count."""
         absent = self.workers.keys() - flush.spans.senders
-        return {
-            name: list(self.workers[name].status.read_to) for name in absent
-        } | flush.spans.refused
-
-    def _positions(
-        self, checkpoint: Checkpoint, partitions: Mapping[str, list[str]], lanes: Collection[int]
-    ) -> dict[int, dict[str, Position]]:
-        """For each lane, the positions of its workers' `partitions`."""
-        return {
-            lane: {name: checkpoint.position(name) for names in own.values() for name in names}
-            for lane, own in self._roster.by_lane(partitions, lanes).items()
-        }
+        unheard = {name: list(self.workers[name].status.read_to) for name in absent}
+        return self._roster.by_lane(unheard | flush.spans.refused, self._roster.lanes_in_use())
 
     def _give_up(self, now: float) -> None:
         self._enter(Idle())
         self._send_beacon(now)
-
-    def _send_snapshot_if_wanted(self, now: float) -> None:
-        stored, roster = self.checkpoint, self._roster
-        if self._last_snapshot is None:  # a new term, in which every worker is behind
-            lanes = list(range(roster.lanes))
-        else:
-            sequence, sent_at = self._last_snapshot
-            is_recent = now - sent_at < stored.settings.heartbeat / _SNAPSHOTS_A_HEARTBEAT
-            if not roster.behind or (sequence == stored.sequence and is_recent):
-                return
-            lanes = roster.lanes_of(roster.behind)
-        self._send(_copies(self._snapshot(), lanes))
-        self._last_snapshot = stored.sequence, now
-        roster.behind.clear()
-
-    def _snapshot(self) -> Snapshot:
-        stored = self.checkpoint
-        update = Updates({}).next({i: window.sets.ladder for i, window in stored.windows.items()})
-        self._effort.items_to_workers += len(update.items.serials)
-        cutoffs = {i: window.pane.kept.cutoffs for i, window in stored.windows.items()}
-        watched = {i: w.watched_keys.astype("<u8").tobytes() for i, w in stored.windows.items()}
-        state = stored.settings, stored.event_time, update, cutoffs, dict(stored.topic_ids)
-        return Snapshot(*self._header(), *state, watched)
-
-    def _send_positions(self) -> None:
-        wanted = {name: some for name, some in self._misplaced.items() if name in self.workers}
-        by_lane = self._positions(self.checkpoint, wanted, self._roster.lanes_of(wanted))
-        self._send([_copy(Positions(*self._header(), own), lane) for lane, own in by_lane.items()])
-        self._misplaced = {}
 
     def _send_heartbeat(self, now: float) -> None:
         if isinstance(self.phase, Sealing | InRounds):
@@ -344,14 +282,14 @@ class Leader:
 
     def _send_beacon(self, now: float) -> None:
         beacon = Beacon(*self._header(), self.flushing)
-        self._send_to_all(_copies(beacon, self._roster.lanes_in_use()), now)
+        self._send_to_all(same_copies(beacon, self._roster.lanes_in_use()), now)
 
     def _ask(self, copies: list[Send], awaited: set[str], now: float) -> PendingRequest:
         self._roster.expect(awaited)
         self._send_to_all(copies, now)
         return PendingRequest(copies, awaited, now)
 
-    def _header(self) -> tuple[str, int, int, int]:
+    def _header(self) -> Header:
         stored = self.checkpoint
         return stored.pipeline, stored.term, stored.sequence, self._flush_number
 
@@ -361,18 +299,5 @@ class Leader:
         self._sent_at = now
 
     def _send(self, copies: list[Send]) -> None:
-        self._effort.bytes_to_workers += _size(copies)
+        self._effort.bytes_to_workers += size_of(copies)
         self._effects += copies
-
-
-def _copy(request: ToWorkers, lane: int) -> Send:
-    return Send(messages.encode(request), lane)
-
-
-def _copies(request: ToWorkers, lanes: Iterable[int]) -> list[Send]:
-    data = messages.encode(request)
-    return [Send(data, lane) for lane in lanes]
-
-
-def _size(copies: list[Send]) -> int:
-    return sum(len(copy.data) for copy in copies)

@@ -29,6 +29,9 @@ _DIGEST_COLUMNS = DIGEST.itemsize // 8
 Index = Annotated[int, Meta(ge=-(2**50), le=2**50)]
 """The number of a window, a pane or a rung."""
 
+Header = tuple[str, int, int, int]
+"""The first fields of every request: its pipeline, term, sequence and flush."""
+
 
 class LadderUpdate(Struct, array_like=True):
     """A window's Δ, the rungs still open, and the serials that joined each.

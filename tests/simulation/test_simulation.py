@@ -9,6 +9,8 @@ from coordinator.event_time.clock import NEVER, Clock
 from coordinator.event_time.history import PartitionHistory
 from coordinator.event_time.stream_time import StreamTime
 from coordinator.event_time.timekeeper import Timekeeper
+from coordinator.leader.briefing import Briefing
+from coordinator.leader.roster import Roster
 from coordinator.storage.journal import Journal
 from coordinator.worker import buffers
 from coordinator.worker.progress import PartitionProgress
@@ -32,6 +34,7 @@ def test_two_hundred_schedules_count_every_record_once_and_keep_the_guarantee():
     assert events["slow computations"] > 20
     assert min(events[f"{part} that left items out"] for part in ("samples", "reserves")) > 100
     assert events["fenced checkpoints"] > 10
+    assert min(events[f"positions believed too {wrong}"] for wrong in ("high", "low")) > 20
     assert events["items counted in the storm"] > 1500
     habits = "idle spells", "stray timestamps", "open transactions", "samples of several items"
     assert min(events[habit] for habit in habits) > 100
@@ -63,6 +66,27 @@ def forgetting_abandoned_spans(monkeypatch):
         progress.open.start = progress.sealed.start
 
     monkeypatch.setattr(PartitionProgress, "unseal", keep_only_the_offsets)
+
+
+def trusting_the_workers_positions(monkeypatch):
+    check = Briefing.check
+
+    def only_for_the_unplaced(briefing, status, stored):
+        status.counted_to = {}
+        check(briefing, status, stored)
+
+    monkeypatch.setattr(Briefing, "check", only_for_the_unplaced)
+
+
+def addressing_the_wrong_lane(monkeypatch):
+    by_lane = Roster.by_lane
+
+    def with_the_first_lanes_exclusions(roster, parts, lanes):
+        dealt = by_lane(roster, parts, lanes)
+        is_exclusion = any(isinstance(part, dict) for part in parts.values())
+        return dict.fromkeys(lanes, dealt[0]) if is_exclusion else dealt
+
+    monkeypatch.setattr(Roster, "by_lane", with_the_first_lanes_exclusions)
 
 
 def overlooking_some_offers(monkeypatch):
@@ -130,6 +154,8 @@ def bounding_as_if_nothing_went(monkeypatch):
     [
         (without_fencing, None, 0),
         (forgetting_abandoned_spans, None, 0),
+        (trusting_the_workers_positions, "did not recover", 0),
+        (addressing_the_wrong_lane, None, 0),
         (overlooking_some_offers, None, 0),
         (overlooking_open_transactions, "closed early", 10),
         (taking_an_outage_for_idleness, "closed early", 79),

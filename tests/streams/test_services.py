@@ -42,6 +42,23 @@ def test_from_a_file_through_kafka_to_a_summary(pipeline, tmp_path):
     assert [service.stop() for service in (follower, *workers, coordinator)] == [0] * 4
 
 
+def test_with_many_partitions_the_workers_listen_on_several_lanes(pipeline):
+    pipeline.create(65)
+    coordinator, requests = (
+        pipeline.coordinator("--objective=keywords"),
+        f"{pipeline.name}.requests",
+    )
+    workers = [pipeline.worker(), pipeline.worker()]
+    records = random_example(2, 650).records
+    pipeline.send(records, partition=lambda record: int(record["id"]) % 65)
+    counted(coordinator, 650)
+    assert {message.partition() for message in pipeline.read(requests)} == {0, 1}
+
+    pipeline.send([msgpack.packb([4, ["Seal"]])], 0, f"{pipeline.name}.replies")
+    coordinator.logged("another release .* format version 4; this release reads 5")
+    assert [service.stop() for service in (*workers, coordinator)] == [0] * 3
+
+
 def test_messages_of_every_kind_and_what_becomes_of_the_broken(pipeline):
     pipeline.create(1)
     good = [

@@ -25,18 +25,20 @@ class Cluster:
 
     The real time is `start` milliseconds at first. The brokers do not answer for what is `away`,
     nor list what is `hidden`. `withheld` counts the records that they have and do not give out.
+    The workers are dealt to the `lanes` in turn.
     """
 
-    def __init__(self, settings, names, start=10**13):
-        self.now, self._start = 0.0, start
+    def __init__(self, settings, names, start=10**13, lanes=1):
+        self.now, self._start, self._lanes = 0.0, start, lanes
         self.away, self.hidden, self.withheld = set(), set(), dict.fromkeys(names, 0)
-        self.leader = Leader(Checkpoint.first("test", 0, settings))
+        self.leader = Leader(Checkpoint.first("test", 0, settings), lanes)
         self.workers = {name: Worker(name) for name in names}
         self.down = set()
         self.traffic = []
         self.saved = []
         self._offsets = dict.fromkeys(names, 0)
-        for name, worker in self.workers.items():
+        for place, (name, worker) in enumerate(self.workers.items()):
+            worker.lane = place % lanes
             worker.assign([name])
         self.probe()
         self.settle()
@@ -44,7 +46,7 @@ class Cluster:
     def take_over(self):
         """Put a new leader on the last checkpoint."""
         last = self.checkpoint
-        self.leader = Leader(last.continued(last.term + 1, last.settings))
+        self.leader = Leader(last.continued(last.term + 1, last.settings), self._lanes)
         self.probe()
         self.settle()
 
@@ -123,7 +125,8 @@ class Cluster:
             else:
                 self.traffic.append(messages.decode_request(effect.data))
                 for worker in alive:
-                    worker.receive(effect.data, self.now)
+                    if worker.lane == effect.lane:
+                        worker.receive(effect.data, self.now)
         return len(self.traffic) + len(self.saved) > said
 
     def sent(self, kind):
