@@ -225,8 +225,11 @@ class World:
         return sum(max(0.0, min(stop, end) - max(start, at)) for at, end in self._backpressure)
 
     def calm(self):
+        """End the storm. A rebalance makes workers forget their mistakes, so spare it if we can."""
         self.storm = 0.0
-        self.rebalance()
+        owned = [partition for worker in self.workers for partition in worker.owned]
+        if sorted(owned) != sorted(self.input.partitions):
+            self.rebalance()
 
     def rebalance(self):
         owners = {partition: self.rng.randrange(3) for partition in self.input.partitions}
