@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
-from itertools import cycle, islice
+from itertools import cycle, islice, product
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,9 @@ import scipy.sparse
 from sieves.arrays import Floats
 
 ROOT = Path(__file__).resolve().parents[1]
+
+_TWITTER = "%a %b %d %H:%M:%S %z %Y"
+_SYLLABLES = ["".join(pair) for pair in product("bdfgklmnprstvz", "aeiou")]
 
 
 def data_set(name: str) -> str:
@@ -51,13 +54,43 @@ def continued(count: int) -> Iterator[bytes]:
         yield json.dumps(post | changes, ensure_ascii=False).encode()
 
 
+def drifting(count: int, seed: int = 0) -> Iterator[bytes]:
+    """Generated posts, one a second, whose words and weights keep changing.
+
+    Every fourth post coins a word, and a word is used the less the older it is. Weights are
+    heavy-tailed, and their scale grows with the stream, so late posts still displace early ones.
+    A shorter stream is the start of a longer one.
+    """
+    rng, start = random.Random(seed), datetime.fromisoformat("2024-01-01T00:00:00Z")
+    for number in range(count):
+        newest = 10_000 + number // 4
+        ages = [int(10_000 ** rng.random()) for _ in range(rng.randint(6, 14))]
+        post = {
+            "id": str(10**17 + number),
+            "source": f"account{rng.randrange(25)}",
+            "time": (start + timedelta(seconds=number)).isoformat(),
+            "text": " ".join(_made_up_word(newest - age) for age in ages),
+            "weight": int(rng.lognormvariate(0, 1) * (10 + number / 100)),
+        }
+        yield json.dumps(post).encode()
+
+
+def _made_up_word(number: int) -> str:
+    """Four syllables, which are the number's last digits."""
+    base = len(_SYLLABLES)
+    return "".join(_SYLLABLES[number // base**place % base] for place in range(4))
+
+
 def whole_tweets(laps: int) -> Iterator[bytes]:
-    """Twitter's sample stream with its own deletions. Each lap has fresh ids."""
+    """Twitter's sample stream with its own deletions. Each lap has fresh ids, and later times."""
     with gzip.open(data_set("twitter-sample-2015.jsonl.gz"), "rb") as file:
-        parts = re.split(rb"\b(\d{18})\b", file.read())
-    ids = list(map(int, parts[1::2]))
+        parts = re.split(rb'(\b\d{18}\b|(?<=^{"created_at":")[^"]+)', file.read(), flags=re.M)
+    found = parts[1::2]
+    times = {one: datetime.strptime(one.decode(), _TWITTER) for one in found if not one.isdigit()}
+    span = max(times.values()) - min(times.values()) + timedelta(seconds=1)
     for lap in range(laps):
-        parts[1::2] = [b"%d" % (number + lap) for number in ids]
+        later = {one: f"{time + lap * span:{_TWITTER}}".encode() for one, time in times.items()}
+        parts[1::2] = [later.get(one) or b"%d" % (int(one) + lap) for one in found]
         yield from b"".join(parts).splitlines()
 
 
