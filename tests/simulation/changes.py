@@ -13,8 +13,8 @@ from tests.support.examples import Example, batch_of
 
 
 def varied(settings, rng):
-    """Some of those without costs get the chain of sieves."""
-    if settings.worth is None and rng.random() < 0.3:
+    """Half of those without costs get the chain of sieves."""
+    if settings.worth is None and rng.random() < 0.5:
         return replace(settings, algorithm="robust", robust=rng.randint(1, 3), lookahead=1)
     return settings
 
