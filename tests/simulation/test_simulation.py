@@ -158,7 +158,7 @@ def bounding_as_if_nothing_went(monkeypatch):
         (trusting_the_workers_positions, "did not recover", 129),
         (addressing_the_wrong_lane, None, 0),
         (overlooking_some_offers, None, 0),
-        (overlooking_open_transactions, "closed early", 18),
+        (overlooking_open_transactions, "closed early", 29),
         (taking_an_outage_for_idleness, "closed early", 79),
         (trusting_old_silence, "closed early", 154),
         (believing_two_in_a_row, "closed early", 3),
@@ -166,7 +166,7 @@ def bounding_as_if_nothing_went(monkeypatch):
         (flushing_late, "too late", 9),
         (forgetting_deletions, "void post", 0),
         (never_correcting_finals, "void post", 0),
-        (dropping_later_copies, "outdated post", 24),
+        (dropping_later_copies, "outdated post", 48),
         (bounding_as_if_nothing_went, "bound is too low", 26),
     ],
 )
