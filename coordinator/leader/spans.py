@@ -16,7 +16,8 @@ class AcceptedSpans:
     """The spans that start at the checkpoint's offsets. This makes each record count exactly once.
 
     `accepted` has them by partition, `moved` the positions that they lead to, and `late` how many
-    of their items were late. `refused` has, by worker, the partitions whose spans do not count.
+    of their items were late. `refused` has, by worker, the partitions whose spans do not count, and
+    `senders` are all the workers that answered in time.
 
     `offers` has the accepted candidates, each offer with its worker, and `offered` counts them by
     pane. `per_window` counts each open window's new items, and `windowless` the records that belong
@@ -29,6 +30,7 @@ class AcceptedSpans:
         self.moved: dict[str, Position] = {}
         self.late: Counter[str] = Counter()
         self.refused: dict[str, list[str]] = {}
+        self.senders = set(sealed)
         self.offers: list[tuple[str, Offer]] = []
         self.offered: Counter[int] = Counter()
         self.items_seen = 0
@@ -60,7 +62,8 @@ class AcceptedSpans:
         if span.offer:
             self.offers.append((worker, span.offer))
             self.offered.update(span.offer.panes)
-        self.late += Counter({partition: late})
+        if late:
+            self.late[partition] = late
         self.items_seen += span.late + sum(span.panes.values())
         self.windowless += Counts(
             items_skipped=span.skipped,
