@@ -75,7 +75,8 @@ def among(values: Hashes, others: Hashes) -> Mask:
     table[(others & low_bits).view(np.int64)] = True
     found: Mask = table[(values & low_bits).view(np.int64)]
     if found.any():
-        found[found] = np.isin(values[found], others)
+        ascending, likely = np.sort(others), values[found]
+        found[found] = ascending.take(ascending.searchsorted(likely), mode="clip") == likely
     return found
 
 

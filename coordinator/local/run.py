@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +16,7 @@ from coordinator.local.window_run import OfflineWindow, StreamingWindow
 from coordinator.state.counts import Counts
 from coordinator.state.settings import Settings
 from coordinator.state.summary import Summary, summarize
-from coordinator.worker.arrivals import DELETIONS, PARTITION, REJECTED, SKIPPED, Arrivals
+from coordinator.worker.arrivals import DELETIONS, REJECTED, SKIPPED, Arrivals
 from coordinator.worker.worker import Worker
 from sieves.arrays import Mask, among
 from sieves.batch import Batch
@@ -55,8 +54,8 @@ class InMemoryPipeline:
         self._exchange()
 
     def feed(self, arrivals: Arrivals) -> None:
-        named = set(compress(arrivals.partitions, np.bincount(arrivals.records[:, PARTITION])))
-        if new := named - self.worker.buffers.partitions.keys():
+
+        if new := arrivals.present_partitions - self.worker.buffers.partitions.keys():
             self.worker.assign(new)
             self._exchange()  # in which it is told where they start
         self.worker.offer(arrivals)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -14,7 +16,7 @@ PARTITION, OFFSET, FIRST_ROW, STOP_ROW, SKIPPED, REJECTED, LOST = range(7)
 DELETIONS, FIRST_NOTICE, STOP_NOTICE = range(7, COLUMNS)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Arrivals:
     """Some records in the order read. A record is what one offset holds: any number of items.
 
@@ -68,9 +70,15 @@ class Arrivals:
     def __len__(self) -> int:
         return len(self.records)
 
+    @cached_property
+    def present_partitions(self) -> frozenset[str]:
+        """Those of the `partitions` that have a record here."""
+        return frozenset(compress(self.partitions, np.bincount(self.records[:, PARTITION])))
+
     def only(self, which: slice | Mask | Ints) -> "Arrivals":
         """Some of the records. The items are shared, not copied."""
-        return replace(self, records=self.records[which])
+        records = self.records[which] if isinstance(which, slice) else _taken(self.records, which)
+        return replace(self, records=records)
 
     def rows(self) -> Ints:
         return ranges(self.records[:, FIRST_ROW].copy(), self.records[:, STOP_ROW].copy())
@@ -94,3 +102,8 @@ class Arrivals:
         for places in np.split(order, np.flatnonzero(np.diff(column[order])) + 1):
             if len(places):
                 yield self.partitions[column[places[0]]], places
+
+
+def _taken(records: Ints, which: Mask | Ints) -> Ints:
+    """`records[which]`, which NumPy copies several times as slowly."""
+    return records.compress(which, 0) if which.dtype == np.bool_ else records.take(which, 0)

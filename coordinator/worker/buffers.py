@@ -74,11 +74,7 @@ class Buffers:
             self._waiting.append(arrivals.only(fresh))
 
     def waiting(self) -> set[str]:
-        return {
-            part.partitions[index]
-            for part in self._waiting
-            for index in np.unique(part.records[:, PARTITION]).tolist()
-        }
+        return set[str]().union(*[part.present_partitions for part in self._waiting])
 
     def waiting_records(self) -> int:
         return sum(map(len, self._waiting))

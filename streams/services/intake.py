@@ -22,8 +22,8 @@ from streams.records.record import MAX_AHEAD_MS, Broken
 
 log = logging.getLogger(__name__)
 
-_AHEAD_RECORDS, _AHEAD_BYTES = 50_000, 2**25
-"""How much may wait decoded behind a full buffer, so that a flush does not leave the worker idle."""
+_AHEAD_RECORDS, _AHEAD_BYTES = 50_000, 2**27
+"""How much may wait decoded behind a full buffer, so that a flush leaves no worker idle."""
 
 _AT_ONCE, _AT_ONCE_IN_A_FLUSH = 2000, 500
 """A round's answer waits for the messages at hand to be decoded."""
