@@ -15,9 +15,9 @@ import faust
 import numpy as np
 
 from benchmarks.cluster import apache_kafka, fill
-from benchmarks.data import repeated, whole_tweets, with_deletions
+from benchmarks.data import HOURLY, drifting, repeated, whole_tweets, with_deletions
 from benchmarks.measuring import in_own_process
-from benchmarks.networks import jetstream_events, mastodon_statuses
+from benchmarks.networks import jetstream_events
 from streams.cli.demo.pipeline import Member
 from streams.common.processes import free_port, running
 from streams.kafka.connection import Connection
@@ -28,7 +28,8 @@ from streams.kafka.writer import PROMPT_WRITING, Writer
 from streams.services import metrics
 
 PARTITIONS, TRIALS = 4, 200
-MESSAGES, WHOLE_RECORDS, FOR_FAUST = 1_500_000, 500_000, 300_000
+MESSAGES, EVENTS, WHOLE_RECORDS, FOR_FAUST = 1_500_000, 800_000, 500_000, 300_000
+_DAILY = ("--window", "1d", "--hop", "6h")
 
 
 class _Rate:
@@ -114,26 +115,33 @@ def _report(name: str, ours: float, other: str, theirs: float) -> None:
 
 
 def throughput() -> None:
-    """The runs alternate, and each side's best counts."""
-    for topic, total, lines in (
-        ("tweets", WHOLE_RECORDS, islice(whole_tweets(100), WHOLE_RECORDS)),
-        ("jetstream", MESSAGES, jetstream_events(MESSAGES)),
-        ("mastodon", WHOLE_RECORDS, mastodon_statuses(WHOLE_RECORDS)),
-        ("news", MESSAGES, repeated("news", MESSAGES)),
-        ("frames", MESSAGES, repeated("frames", MESSAGES)),
+    """The runs alternate, and each side's best counts.
+
+    The tweets and the events span some hours. So `HOURLY` windows close all the time, as in a
+    backlog, and `_DAILY` ones have the large panes of a live stream that keeps a worker busy.
+    """
+    every_way = (), _DAILY, HOURLY
+    for topic, total, lines, ways in (
+        ("tweets", WHOLE_RECORDS, islice(whole_tweets(100), WHOLE_RECORDS), every_way),
+        ("jetstream", EVENTS, jetstream_events(EVENTS), every_way),
+        ("drifting", EVENTS, drifting(EVENTS), [()]),
+        ("news", MESSAGES, repeated("news", MESSAGES), [()]),
+        ("frames", MESSAGES, repeated("frames", MESSAGES), [()]),
     ):
         with apache_kafka() as connection:
             fill(connection, topic, PARTITIONS, lines)
-            commands = ["coordinator", "--topics", topic, "-k", "50"], ["worker"]
+            brokers, coordinator = connection.brokers, ["coordinator", "--topics", topic]
             runs = [
-                (
-                    _rate_of(connection.brokers, f"run{run}", total, *commands),
-                    in_own_process(_bare_loop, connection.brokers, topic, total),
-                )
+                [in_own_process(_bare_loop, brokers, topic, total)]
+                + [
+                    _rate_of(brokers, f"run{run}-{n}", total, [*coordinator, *way], ["worker"])
+                    for n, way in enumerate(ways)
+                ]
                 for run in range(3)
             ]
-        ours, bare = map(max, zip(*runs, strict=True))
-        _report(f"one worker, {topic}", ours, "a bare loop", bare)
+        bare, *ours = map(max, zip(*runs, strict=True))
+        for way, rate in zip(ways, ours, strict=True):
+            _report(" ".join([f"one worker, {topic}", *way]), rate, "a bare loop", bare)
 
 
 def cost_of_deletions() -> None:

@@ -88,8 +88,7 @@ class Offer(Struct, array_like=True):
     @staticmethod
     def of(rows: Ints, panes: Ints, digests: Digests, for_sets: Mask) -> "Offer":
         table = digests.view("<u8").reshape(len(rows), -1).T
-        pairs = zip(table, table.any(axis=1).tolist(), strict=True)
-        columns = [column.tobytes() if has_any else b"" for column, has_any in pairs]
+        columns = [column.tobytes() if column.any() else b"" for column in table]
         return Offer(rows.tolist(), dict(Counter(panes.tolist())), columns, for_sets.tobytes())
 
     def unpack(self) -> Digests:

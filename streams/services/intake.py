@@ -25,6 +25,9 @@ log = logging.getLogger(__name__)
 _AHEAD_RECORDS, _AHEAD_BYTES = 50_000, 2**27
 """How much may wait decoded behind a full buffer, so that a flush leaves no worker idle."""
 
+_BYTES_AN_ITEM, _AS_OBJECTS_TOO = 500, 5
+"""Roughly what an item's fields take, and how many times its size a number takes as an object."""
+
 _AT_ONCE, _AT_ONCE_IN_A_FLUSH = 2000, 500
 """A round's answer waits for the messages at hand to be decoded."""
 
@@ -67,10 +70,9 @@ class Intake:
         if starting := partitions.keys() - reader.reading - waiting - self._beyond_end.keys():
             reader.start({name: partitions[name].next_offset or None for name in starting})
         if messages := reader.poll(most=_AT_ONCE_IN_A_FLUSH if worker.in_flush else _AT_ONCE):
-            mean_size = 1 + sum(map(len, messages)) // len(messages)
-            self._most_waiting = min(_AHEAD_RECORDS, _AHEAD_BYTES // mean_size)
             present = int(time.time() * 1000)
             worker.offer(arrivals := replace(self._decoded(messages, present), read_at=present))
+            self._most_waiting = _most_to_wait(messages, arrivals)
             self.records_read.update(
                 {name: len(places) for name, places in arrivals.by_partition()}
             )
@@ -126,6 +128,13 @@ class Intake:
                 )
             elif time.monotonic() - found_at > patience:
                 progress.rewind(end)
+
+
+def _most_to_wait(messages: list[Message], decoded: Arrivals) -> int:
+    """How many records like these may wait. Each holds its message, and its features twice over."""
+    size = sum(map(len, messages)) + _AS_OBJECTS_TOO * decoded.items.feature_bytes
+    size += _BYTES_AN_ITEM * len(decoded.items)
+    return min(_AHEAD_RECORDS, _AHEAD_BYTES * len(messages) // max(size, 1))
 
 
 def _places(messages: list[Message]) -> tuple[list[str], Ints, Ints]:
