@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.cluster import apache_kafka, fill
 from benchmarks.data import HOURLY, drifting, repeated, whole_tweets, with_deletions
 from benchmarks.measuring import in_own_process
-from benchmarks.networks import jetstream_events
+from benchmarks.networks import jetstream_events, mastodon_statuses
 from streams.cli.demo.pipeline import Member
 from streams.common.processes import free_port, running
 from streams.kafka.connection import Connection
@@ -121,16 +121,18 @@ def throughput() -> None:
     backlog, and `_DAILY` ones have the large panes of a live stream that keeps a worker busy.
     """
     every_way = (), _DAILY, HOURLY
-    for topic, total, lines, ways in (
-        ("tweets", WHOLE_RECORDS, islice(whole_tweets(100), WHOLE_RECORDS), every_way),
-        ("jetstream", EVENTS, jetstream_events(EVENTS), every_way),
-        ("drifting", EVENTS, drifting(EVENTS), [()]),
-        ("news", MESSAGES, repeated("news", MESSAGES), [()]),
-        ("frames", MESSAGES, repeated("frames", MESSAGES), [()]),
+    for topic, objective, lines, total, ways in (
+        ("tweets", "keywords", whole_tweets(100), WHOLE_RECORDS, every_way),
+        ("jetstream", "stories", jetstream_events(EVENTS), EVENTS, every_way),
+        ("mastodon", "keywords", mastodon_statuses(WHOLE_RECORDS), WHOLE_RECORDS, [()]),
+        ("drifting", "keywords", drifting(EVENTS), EVENTS, [()]),
+        ("news", "keywords", repeated("news", MESSAGES), MESSAGES, [()]),
+        ("frames", "logdet", repeated("frames", MESSAGES), MESSAGES, [()]),
     ):
         with apache_kafka() as connection:
-            fill(connection, topic, PARTITIONS, lines)
-            brokers, coordinator = connection.brokers, ["coordinator", "--topics", topic]
+            fill(connection, topic, PARTITIONS, islice(lines, total))
+            brokers = connection.brokers
+            coordinator = ["coordinator", "--topics", topic, "-k", "50", "--objective", objective]
             runs = [
                 [in_own_process(_bare_loop, brokers, topic, total)]
                 + [
@@ -141,7 +143,9 @@ def throughput() -> None:
             ]
         bare, *ours = map(max, zip(*runs, strict=True))
         for way, rate in zip(ways, ours, strict=True):
-            _report(" ".join([f"one worker, {topic}", *way]), rate, "a bare loop", bare)
+            _report(
+                " ".join([f"one worker, {topic}, {objective}", *way]), rate, "a bare loop", bare
+            )
 
 
 def cost_of_deletions() -> None:

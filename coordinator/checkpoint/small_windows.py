@@ -8,6 +8,7 @@ When a window is about to outgrow that, its items so far go through its sets in 
 on it is like any other.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -18,23 +19,22 @@ from coordinator.state.settings import Settings
 from sieves.streaming.sieve import SieveStreamingPlusPlus
 
 
-def staying_small(base: Checkpoint, offered: Mapping[int, int]) -> dict[int, bool]:
-    """Whether each small window that gets candidates stays so. `offered` counts them by pane."""
-    settings, coming = base.settings, dict[int, int]()
-    if not settings.small_window:
-        return {}
-    for pane, count in offered.items():
+def small_and_grown(base: Checkpoint, offered: Mapping[int, int]) -> tuple[set[int], set[int]]:
+    """Of the small windows that get candidates, those that stay small and those that do not.
+
+    `offered` counts the candidates by pane.
+    """
+    settings, coming = base.settings, Counter[int]()
+    for pane, count in offered.items() if settings.small_window else ():
         for index in open_windows_of(settings.windows, pane, base.event_time.watermark):
-            coming[index] = coming.get(index, 0) + count
-    return {
-        index: _has_room(base, index, count)
-        for index, count in coming.items()
-        if index not in base.windows or base.windows[index].sets.ladder.is_blank
-    }
+            coming[index] += count
+    small = {i for i in coming if i not in base.windows or base.windows[i].sets.ladder.is_blank}
+    staying = {index for index in small if _has_room(base, index, coming[index])}
+    return staying, small - staying
 
 
-def with_sets(base: Checkpoint, indexes: Iterable[int]) -> Checkpoint:
-    """A copy in which the items of some small windows have been through their sets."""
+def with_sets(base: Checkpoint, indexes: Iterable[int], term: int) -> Checkpoint:
+    """A copy in which some small windows have sets, to be stored by a term's next checkpoint."""
     windows, serial, queries = dict(base.windows), base.next_serial, 0
     keeper = base.settings.build_keeper()
     for index in sorted(windows.keys() & indexes):
@@ -42,18 +42,20 @@ def with_sets(base: Checkpoint, indexes: Iterable[int]) -> Checkpoint:
         sieve = SieveStreamingPlusPlus(base.settings.build_ladder(), seen=serial)
         if len(kept.reserve):
             sieve.feed(kept.items.take(kept.reserve))
-            sets = Sets(sieve.ladder, base.next_revision, sieve.effort.peak_stored)
+            peak = max(sieve.effort.peak_stored, base.peak_stored(index))
+            sets = Sets(sieve.ladder, (term, base.sequence + 1), peak)
             windows[index] = replace(windows[index], sets=sets)
         serial, queries = sieve.seen, queries + sieve.effort.oracle_queries
     totals = base.totals + Counts(oracle_queries=queries)
     return replace(base, windows=windows, next_serial=serial, totals=totals)
 
 
-def ready_for(base: Checkpoint, settings: Settings) -> Checkpoint:
-    """A copy that other settings can continue. If they keep less whole, every window has sets."""
+def ready_for(base: Checkpoint, term: int, settings: Settings) -> Checkpoint:
+    """A copy that a new term can continue. If its settings keep less whole, all have sets."""
     if settings.small_window >= base.settings.small_window:
         return base
-    return with_sets(base, [i for i, one in base.windows.items() if one.sets.ladder.is_blank])
+    small = [index for index, window in base.windows.items() if window.sets.ladder.is_blank]
+    return with_sets(base, small, term)
 
 
 def _has_room(base: Checkpoint, index: int, coming: int) -> bool:

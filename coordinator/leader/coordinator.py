@@ -200,7 +200,7 @@ class Coordinator:
             first = Checkpoint.first(self._name, term, settings)
             first = replace(first, positions=self._first_positions)
         else:
-            first = ready_for(last, settings).continued(term, settings)
+            first = ready_for(last, term, settings).continued(term, settings)
         self.replaced_topics = first.replaced_topics(self._topic_ids)
         self.role = Role.TAKING_OVER
         self._write(first.with_topic_ids(self._topic_ids), now)

@@ -10,7 +10,7 @@ import numpy as np
 from coordinator.changes.withdrawals import Withdrawn
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.checkpoint.panes import Pane
-from coordinator.checkpoint.small_windows import staying_small, with_sets
+from coordinator.checkpoint.small_windows import small_and_grown, with_sets
 from coordinator.leader.amendment import Amendment
 from coordinator.leader.fetching import Fetch
 from coordinator.leader.forwarding import Forwarding
@@ -41,9 +41,8 @@ class Flush:
     ) -> None:
         """Plan a flush of the `sealed` spans, by worker and partition. `now` is the real time."""
         self.spans = AcceptedSpans(base, sealed)
-        self._stays_small = staying_small(base, self.spans.offered)
-        self._known_to_workers = base
-        base = with_sets(base, [index for index, stays in self._stays_small.items() if not stays])
+        self._still_small, self._grown = small_and_grown(base, self.spans.offered)
+        self._known_to_workers, base = base, with_sets(base, self._grown, base.term)
         self.base, self.started_at = base, now
         self.withdrawn_up_to = max(withdrawn.up_to, base.withdrawn_up_to)
         self.panes: dict[int, Pane] = {}
@@ -121,7 +120,7 @@ class Flush:
         base, screening, verdicts = self.base, self.amendment.screening, self.amendment.verdicts
         best_singletons: dict[str, dict[int, float]] = {name: {} for name, _ in self.spans.offers}
         for index, verdict in verdicts.items():
-            if self._stays_small.get(index):
+            if index in self._still_small:
                 continue
             for worker, value in screening.best_singletons(verdict).items():
                 best_singletons[worker][index] = value
@@ -129,8 +128,7 @@ class Flush:
                 self.excluded.setdefault(worker, {})[index] = rows
         growing = sorted({index for best in best_singletons.values() for index in best})
         revised = [index for index, verdict in verdicts.items() if verdict.members]
-        grown = [index for index, stays in self._stays_small.items() if not stays]
-        changing, known = sorted({*growing, *revised, *grown}), self._known_to_workers
+        changing, known = sorted({*growing, *revised, *self._grown}), self._known_to_workers
         self._updates = Updates({index: known.window(index).sets.ladder for index in changing})
         self.ladders = {index: base.window(index).sets.ladder.copy() for index in changing}
         ladders = {index: self.ladders[index] for index in growing}

@@ -6,10 +6,13 @@ starts from the latest checkpoint, so those in between get no summary of their o
 
 from collections.abc import Iterable, Mapping
 
+from coordinator.changes.memory import Memory
 from coordinator.checkpoint.checkpoint import Checkpoint
 from coordinator.checkpoint.choosing import SummaryInputs
 from coordinator.effects import Choose, Publish
 from coordinator.leader.pacing import Pacing
+from sieves.batch import join_items
+from sieves.changes.copies import copies_of
 from sieves.selection import Selection
 
 
@@ -22,6 +25,7 @@ class Publisher:
     def __init__(self) -> None:
         self.pacing = Pacing()
         self._started_at = 0.0
+        self._found_sound_by: Memory | None = None  # which makes no chosen pick void
         self._published: Checkpoint | None = None
         self._under_way: tuple[Choose, Checkpoint] | None = None
         self._chosen: dict[int, tuple[SummaryInputs, Selection]] = {}
@@ -39,10 +43,12 @@ class Publisher:
         return Choose(checkpoint.settings, inputs, known)
 
     def step(self, latest: Checkpoint, now: float) -> list[Choose | Publish]:
-        if not self.pacing.allows(latest, now) or self._under_way or not self.is_behind(latest):
+        is_rested = self.pacing.allows(latest, now)
+        if self._under_way or not self.is_behind(latest):
             return []
-        before = self._published.windows if self._published else {}
-        changed = {i for i, window in latest.windows.items() if window is not before.get(i)}
+        if not (is_rested or self._may_show_a_void_post(latest)):
+            return []
+        changed = {index for index in latest.windows if self._has_changed(index, latest)}
         current = latest.current_window()
         # Readers take the last as the latest.
         windows = [] if current is None else [*sorted(changed - {current}), current]
@@ -56,7 +62,7 @@ class Publisher:
         if self._under_way is None or task is not self._under_way[0]:
             return []
         basis = self._published = self._under_way[1]
-        self._under_way = None
+        self._under_way = self._found_sound_by = None
         self.pacing.note_choice(self._started_at, now)
         self._chosen |= {index: (task.inputs[index], selections[index]) for index in selections}
         self._chosen = {i: choice for i, choice in self._chosen.items() if i in latest.windows}
@@ -67,3 +73,21 @@ class Publisher:
         ]
         # Readers pass over a sequence that falls, and finals may have gone out meanwhile.
         return [Publish(latest.pipeline, latest.sequence, summaries, (), basis)]
+
+    def _has_changed(self, index: int, latest: Checkpoint) -> bool:
+        """Whether a window differs from the one published, if only in a pane that it shares."""
+        before = self._published
+        if before is None or latest.windows[index] is not before.windows.get(index):
+            return True
+        return latest.panes_of(index) != before.panes_of(index)
+
+    def _may_show_a_void_post(self, latest: Checkpoint) -> bool:
+        if self._published is None or latest.withdrawn_up_to > self._published.withdrawn_up_to:
+            return True
+        if latest.memory is self._found_sound_by:
+            return False
+        picks = join_items([item for _, choice in self._chosen.values() for item in choice.items])
+        if latest.memory.voids(copies_of(picks)).any():
+            return True
+        self._found_sound_by = latest.memory
+        return False

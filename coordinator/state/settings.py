@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from coordinator.event_time.windows import Windows
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, ROBUST, ROBUST_STREAMING, Algorithm
-from sieves.objectives import SAMPLED, build_objective
+from sieves.objectives import SAMPLED, STORIES, build_objective
 from sieves.objectives.base import Feature, Objective
 from sieves.objectives.combined import MinusCost
 from sieves.selection import Problem
@@ -33,7 +33,7 @@ MAX_ROBUST_WAITING = 100_000
 RESERVE_PER_PICK = 3
 _DAY = 86_400_000
 _MOST_OFFERS, _MOST_OFFERED_NUMBERS = 2048, 2**20
-_LARGEST_SMALL_WINDOW, _MOST_ENTRIES_AT_ONE_GO = 500, 2000
+_LARGEST_SMALL_WINDOW, _MOST_ENTRIES_AT_ONE_GO = 500, 50_000
 _TO_START_OVER = "To start over, give another --name or run `sievecast pipelines reset`"
 
 
@@ -251,13 +251,15 @@ class Settings(Struct, frozen=True, kw_only=True):
     def keeping_small_windows(self) -> "Settings":
         """A copy that keeps a window whole while it has no more items than its sets might hold.
 
-        The leader builds the sets of such a window at one go, so that must be quick.
+        The leader builds the sets of all the windows of a pane at one go, so that must be quick.
+        Vectors are left out for that, and because under logdet a set often beats greedy.
         """
         entries = round(2 * self.k / self.epsilon)
-        size = min(entries, _LARGEST_SMALL_WINDOW, _MOST_OFFERED_NUMBERS // (self.dimensions or 1))
-        is_possible = self.windows and self.traits.sampling and self.reserve_size
-        is_worth_it = self.reserve_size < size and entries <= _MOST_ENTRIES_AT_ONE_GO
-        return replace(self, small_window=size if is_possible and is_worth_it else 0)
+        size = min(entries, _LARGEST_SMALL_WINDOW)
+        is_possible = self.windows and self.traits.sampling and 0 < self.reserve_size < size
+        is_quick = entries * self.overlap <= _MOST_ENTRIES_AT_ONE_GO
+        is_for_posts = self.objective in ("keywords", STORIES)
+        return replace(self, small_window=size if is_possible and is_quick and is_for_posts else 0)
 
     def check_continues(self, stored: "Settings") -> None:
         """Raise unless sets built under `stored` mean the same under these settings."""

@@ -106,4 +106,5 @@ class Arrivals:
 
 def _taken(records: Ints, which: Mask | Ints) -> Ints:
     """`records[which]`, which NumPy copies several times as slowly."""
-    return records.compress(which, 0) if which.dtype == np.bool_ else records.take(which, 0)
+    is_mask = np.asarray(which).dtype == np.bool_
+    return records.compress(which, 0) if is_mask else records.take(which, 0)

@@ -133,9 +133,10 @@ def _footing(summary: Summary) -> Text:
         )
     if summary.guarantee_lapsed:
         lines.append(_lapse(summary))
-    figures = [f"{stats.peak_stored:,} entries stored at most", f"{stats.adaptive_rounds:,} rounds"]
+    entries = "1 entry" if stats.peak_stored == 1 else f"{stats.peak_stored:,} entries"
+    figures = [f"{entries} stored at most", _counted(stats.adaptive_rounds, "round")]
     if stats.flushes:
-        figures.append(f"{stats.items_communicated:,} items sent to the coordinator")
+        figures.append(f"{_counted(stats.items_communicated, 'item')} sent to the coordinator")
     others = {
         "skipped": stats.items_skipped,
         "rejected": stats.items_rejected,

@@ -191,10 +191,8 @@ class RequestedSettings:
             objective_options={name: value for name, value in options.items() if name in known},
             objective_data={name: array for name, array in self.data.items() if name in known},
             dimensions=reference.shape[1] if reference else self.dimensions or dimensions,
-        )
-        if "vectors" not in settings.features:
-            settings = replace(settings, dimensions=None)
-        return settings.keeping_small_windows()
+        ).keeping_small_windows()
+        return settings if "vectors" in settings.features else replace(settings, dimensions=None)
 
     def tuned(self, settings: Settings, sample: Batch) -> Settings:
         """The settings with the bandwidth, reference and λ taken from a sample, if left open."""

@@ -6,7 +6,10 @@ import pytest
 from msgspec.structs import replace
 
 from coordinator.checkpoint.small_windows import ready_for
+from coordinator.effects import Choose
+from coordinator.event_time.probe import OffsetProbe
 from coordinator.event_time.windows import Windows
+from coordinator.leader.publisher import Publisher
 from coordinator.protocol.messages import Round
 from coordinator.state.settings import Settings
 from coordinator.storage.parts import checkpoint_from, parts_of
@@ -75,6 +78,7 @@ def test_a_window_that_outgrows_it_has_sets_that_have_seen_its_first_posts():
     early = [post | {"weight": 1e6 + post["weight"]} for post in posts(5, 20)]
     cluster = after(early, posts(6, 11))
     assert with_sets(cluster.checkpoint) == {5}
+    assert cluster.checkpoint.peak_stored(5) >= 20
     ladder = restored(cluster.checkpoint).windows[5].sets.ladder
     assert ladder.best_value() >= (0.5 - HOPPING.epsilon) * greedy_value(early)
     for worker in cluster.workers.values():
@@ -103,9 +107,33 @@ def test_a_pane_is_cut_also_if_the_posts_that_overfill_it_all_lose():
 
 def test_settings_that_keep_no_reserve_continue_with_sets():
     records, plain = posts(5, 20), replace(HOPPING, refine=False).keeping_small_windows()
-    checkpoint = restored(ready_for(after(records).checkpoint, plain).continued(1, plain))
+    checkpoint = restored(ready_for(after(records).checkpoint, 1, plain).continued(1, plain))
     assert with_sets(checkpoint) == {4, 5}
+    assert checkpoint.windows[5].sets.revision == (1, checkpoint.sequence)
     assert checkpoint.provisional(5).value >= (0.5 - plain.epsilon) * greedy_value(records)
+
+
+@pytest.mark.parametrize("in_a_backlog", [False, True])
+def test_a_deleted_pick_leaves_the_published_summary_of_every_window(in_a_backlog):
+    cluster = Cluster(replace(HOPPING, windows=Windows(4 * MINUTE, MINUTE)), "a")
+    publisher, published = Publisher(), {}
+    if in_a_backlog:
+        publisher.pacing.observe(OffsetProbe(0.0, 0.0, 0, ["a"], {"a": 1000}))
+
+    def publish(now):
+        for done in publisher.step(cluster.checkpoint, now):
+            if isinstance(task := done, Choose):
+                [done] = publisher.chosen(task, task.run(read_words), cluster.checkpoint, now + 1)
+            published.update({s.window.start: [i["id"] for i in s.items] for s in done.summaries})
+        return sum("best" in ids for ids in published.values())
+
+    cluster.tell("a", [*posts(5, 10), posts(5, 1)[0] | {"id": "best", "weight": 1e6}])
+    assert publish(now=60.0) == 4
+    cluster.tell("a", [{"deleted": "another"}])
+    assert publish(now=62.0) == 4
+    assert publisher.is_behind(cluster.checkpoint) == in_a_backlog
+    cluster.tell("a", [{"deleted": "best"}])
+    assert publish(now=64.0) == 0
 
 
 def test_stories_are_the_same_as_with_sets():
@@ -123,7 +151,8 @@ def test_stories_are_the_same_as_with_sets():
     [
         ({}, 400),
         ({"k": 100}, 500),
-        ({"k": 101}, 0),
+        ({"k": 167}, 0),
+        ({"k": 30, "windows": Windows(100 * MINUTE, MINUTE)}, 0),
         ({"windows": None}, 0),
         ({"refine": False}, 0),
         ({"algorithm": "sieve++"}, 0),
@@ -133,3 +162,4 @@ def test_stories_are_the_same_as_with_sets():
 def test_which_pipelines_keep_small_windows(changes, size):
     requested = RequestedSettings(replace(Settings(windows=HOPPING.windows), **changes))
     assert requested.with_objective("keywords", None).small_window == size
+    assert requested.with_objective("logdet", 4).small_window == 0

@@ -137,7 +137,8 @@ def _setup(seed, rng):
 
 def _with_small_windows(settings, rng):
     """A limit that these short inputs can outgrow."""
-    if settings.keeping_small_windows().small_window and rng.random() < 0.8:
+    is_possible = settings.windows and settings.traits.sampling and settings.reserve_size
+    if is_possible and rng.random() < 0.8:
         return replace(settings, small_window=rng.randint(1, settings.reserve_size + 2))
     return settings
 

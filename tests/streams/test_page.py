@@ -69,12 +69,15 @@ def test_it_updates_keeps_markup_as_text_and_shows_earlier_windows(pipeline, vis
     assert (page.locator("#items :is(img, script, b, i)").count(), page.title()) == (0, "Sievecast")
     expect(page.locator("#state")).to_have_text("live, 1 worker")
     expect(page.locator("#lag")).to_contain_text(f"{pipeline.topic}:0")
-    assert page.locator("#sets .open").count() > 10
+    expect(page.locator("#thresholds")).to_contain_text("small enough to be kept whole")
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
     pipeline.send([{"text": "Comet seen at dawn", "weight": 200, "time": "2024-03-05T09:10:00Z"}])
     expect(page.locator("#title")).to_have_text("2 of 2 items")
+    pipeline.send([{"text": "Fog", "time": "2024-03-05T09:10:00Z"}] * 400)
+    expect(page.locator("#sets .open").nth(10)).to_be_attached()
+    pipeline.send([{"text": "Ferry sinks", "weight": 1e5, "time": "2024-03-05T09:10:00Z"}])
     expect(page.locator("#sets .dropped").first).to_be_attached()
 
     pipeline.send(

@@ -88,3 +88,11 @@ def test_no_thread_outlives_a_reading_that_is_given_up(clip):
     assert set(threading.enumerate()) - before
     parts.close()
     assert not set(threading.enumerate()) - before
+
+
+def test_an_abandoned_video_ends_without_decoding_up_to_its_next_frame(clip):
+    with clip.open("rb") as file, closing(Video(file)) as video:
+        frames = video.frames(fps=0.1)
+        next(frames)
+        video.abandon()
+        assert (list(frames), video.damage) == ([], None)

@@ -39,6 +39,7 @@ class Video:
     def __init__(self, source: Any, clock: Callable[[], float] = time.monotonic) -> None:
         """`source` is an open file or a URL. `clock` times a live feed that has no timestamps."""
         self.damage: str | None = None
+        self._is_abandoned = False
         is_url = isinstance(source, str)
         try:
             sizes = None if is_url else sizes_of(source)
@@ -64,6 +65,8 @@ class Video:
         """With `fps`, only the first frame of each such fraction of a second."""
         count, faults, index, slot, seconds, start = 0, 0, -1, -1, 0.0, None
         for picture in self._pictures():
+            if self._is_abandoned:
+                return
             if picture is None:
                 faults += 1
                 continue
@@ -80,6 +83,10 @@ class Video:
             whole = f" of {self.duration:.1f}s" if self.duration else ""
             read = f"{count:,} frames were read, up to {seconds:.1f}s{whole}"
             self.damage = f"the video is damaged or cut short: {read}"
+
+    def abandon(self) -> None:
+        """End `frames` at the next picture that is decoded. Any thread may call this."""
+        self._is_abandoned = True
 
     def close(self) -> None:
         self._container.close()

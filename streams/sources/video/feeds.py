@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import takewhile
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from streams.common.errors import UsageError
 from streams.records.blocks import Block, one_by_one
@@ -77,12 +77,13 @@ class VideoReader:
         name = member.name
         source = member.source if name == PurePath(name).name else name
         with _opened(member) as video:
-            frames = video.frames(self.fps)
             if video.is_still:
                 shown_as = member.folder if member.is_inner else source
-                yield self.entry(next(frames), f"{name}:0", shown_as, member.place, None)
+                yield self.entry(next(video.frames()), f"{name}:0", shown_as, member.place, None)
             else:
-                yield from self._blocks(frames, member, source, 0 if is_live else pixels)
+                yield from self._blocks(
+                    cast("Video", video), member, source, 0 if is_live else pixels
+                )
             if damage := video.damage or member.content.damage:
                 yield Entry(name, [Broken("unparsable", damage)])
 
@@ -95,9 +96,7 @@ class VideoReader:
         numbered = replace(frame, index=index)
         return next(block_of([numbered], [Place(id, source)], [seconds], self.encoder).entries())
 
-    def _blocks(
-        self, frames: Iterator["Frame"], member: Member, source: str, pixels: int
-    ) -> Iterator[Block]:
+    def _blocks(self, video: "Video", member: Member, source: str, pixels: int) -> Iterator[Block]:
         """One thread decodes, a second makes vectors, and the caller's makes thumbnails."""
         from streams.sources.video.frame_blocks import block_of, in_runs
 
@@ -107,10 +106,14 @@ class VideoReader:
 
         # A thread that waits on a pipe could not be stopped.
         encoder, stage = self.encoder, ahead if member.content.file else nullcontext
+        frames = video.frames(self.fps)
         with stage(in_runs(frames, pixels)) as runs, stage(map(encoded, runs)) as blocks:
-            for block in blocks:
-                self._backlog.add(block)
-                yield block
+            try:
+                for block in blocks:
+                    self._backlog.add(block)
+                    yield block
+            finally:
+                video.abandon()  # or we would wait for a block, which at a low rate takes long
 
     @cached_property
     def _backlog(self) -> "Backlog":
