@@ -39,7 +39,8 @@ def greedy(
     gains: list[float] = []
 
     def best_possible() -> float:
-        return sum(gains) + sum_of_largest(np.concatenate([bounds, passed_over]), k)
+        others = np.concatenate([bounds, passed_over]) if len(passed_over) else bounds
+        return sum(gains) + sum_of_largest(others, k)
 
     upper_bound, given = best_possible(), iter(start)
     while len(rows) < k and len(batch):

@@ -123,14 +123,14 @@ def _norm(values: Floats, places: Ints) -> float:
 @compiled
 def _highest(values: Floats | Matrix, places: Ints, most: int) -> Ints:
     """The places with the highest values above 0. The earliest wins a tie."""
-    best, count, least = np.empty(most, np.int64), 0, 0.0
+    best, highest, count = np.empty(most, np.int64), np.zeros(most), 0
     for place in places:
-        if values[place] > least:
+        value = values[place]
+        if value > highest[most - 1]:
             count = min(count + 1, most)
             at = count - 1
-            while at and values[best[at - 1]] < values[place]:
-                best[at] = best[at - 1]
+            while at and highest[at - 1] < value:
+                best[at], highest[at] = best[at - 1], highest[at - 1]
                 at -= 1
-            best[at] = place
-            least = values[best[-1]] if count == most else 0.0
+            best[at], highest[at] = place, value
     return best[:count]

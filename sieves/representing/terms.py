@@ -23,21 +23,20 @@ _BEFORE_A_PARTICLE = r"(?=\p{Hangul})"
 
 def story_terms(wording: Wording, post: int, scores: Floats) -> list[str]:
     """The post's own words whose stems score highest, best first."""
-    words = range(wording.starts[post], wording.starts[post + 1])
-    stem_of = {word: int(wording.stems[word]) for word in words}
-    score_of = {word: float(scores[stem]) for word, stem in stem_of.items()}
+    first, stop = wording.starts[post : post + 2].tolist()
+    own_stems, spans = wording.stems[first:stop], wording.spans[first:stop].tolist()
+    stem_of, score_of = own_stems.tolist(), scores[own_stems].tolist()
     terms: list[str] = []
     used: set[int] = set()
-    ranked = sorted(words, key=lambda word: -score_of[word])
+    ranked = sorted(range(len(spans)), key=score_of.__getitem__, reverse=True)
     for word in ranked:
         if len(terms) == _MOST_TERMS or score_of[word] < _WEAKEST * score_of[ranked[0]]:
             break
-        run = _run_around(word, wording, score_of)
+        run = _run_around(word, spans, score_of)
         if not used.isdisjoint(stems := {stem_of[part] for part in run}):
             continue
         used |= stems
-        start, stop = wording.spans[run[0], 0], wording.spans[run[:_MOST_PAIRS][-1], 1]
-        term = wording.folded[start:stop][:_LONGEST_TERM]
+        term = wording.folded[spans[run[0]][0] : spans[run[:_MOST_PAIRS][-1]][1]][:_LONGEST_TERM]
         term = term[:-1] + "ς" if term.endswith("σ") else term  # which case folding undid
         if not any(term in other or other in term for other in terms):
             terms.append(term)
@@ -51,7 +50,7 @@ def has_term(text: str, term: str) -> bool:
     return bool(regex.search(pattern, fold(text).replace("’", "'"), regex.V1))
 
 
-def _run_around(word: int, wording: Wording, score_of: dict[int, float]) -> range:
+def _run_around(word: int, spans: list[list[int]], score_of: list[float]) -> range:
     """The run of words around one that together make a term.
 
     Without spaces a word is a pair of characters, and overlaps its neighbours. A short run of them
@@ -60,9 +59,9 @@ def _run_around(word: int, wording: Wording, score_of: dict[int, float]) -> rang
 
     def reach(least: float) -> range:
         first = last = word
-        while score_of.get(first - 1, -1.0) >= least and _overlaps_next(wording, first - 1):
+        while _overlaps_next(spans, first - 1) and score_of[first - 1] >= least:
             first -= 1
-        while score_of.get(last + 1, -1.0) >= least and _overlaps_next(wording, last):
+        while _overlaps_next(spans, last) and score_of[last + 1] >= least:
             last += 1
         return range(first, last + 1)
 
@@ -70,5 +69,5 @@ def _run_around(word: int, wording: Wording, score_of: dict[int, float]) -> rang
     return whole if len(whole) <= _MOST_PAIRS else reach(score_of[word] / 2)
 
 
-def _overlaps_next(wording: Wording, word: int) -> bool:
-    return bool(wording.spans[word, 1] > wording.spans[word + 1, 0])
+def _overlaps_next(spans: list[list[int]], word: int) -> bool:
+    return 0 <= word < len(spans) - 1 and spans[word][1] > spans[word + 1][0]
