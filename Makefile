@@ -37,9 +37,9 @@ demo: .venv/installed-demo
 test: compile $(if $(and $(shell command -v java),$(shell command -v mvn)),kafka-jars)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 4 --dist worksteal
 
-# The slow trials on three brokers. ONLY=killed runs those with that word in their name.
+# The slow runs of whole pipelines, most on three brokers. ONLY=stalls picks some by name.
 cluster-trials: compile kafka-jars
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m long_trial -k '$(ONLY)' --verbose --durations 5 tests/streams/test_clusters.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m long_trial -k '$(ONLY)' --verbose --durations 5 tests/streams
 
 simulate: install
 	$(BIN)/python -m tests.simulation 10000

@@ -30,6 +30,7 @@ def own_topics(pipeline):
     return {name.partition(".")[2] for name in topics if name.startswith(f"{pipeline.name}.")}
 
 
+@pytest.mark.long_trial
 def test_a_pipelines_life_from_its_status_to_its_removal(on_apache):
     pipeline = on_apache
     pipeline.create(2)

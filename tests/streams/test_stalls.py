@@ -31,6 +31,7 @@ def post(age=0):
     return {"text": "storm", "weight": 1, "time": round(1000 * (time.time() - age))}
 
 
+@pytest.mark.long_trial
 def test_stalls_from_a_missing_topic_to_a_producer_with_a_stopped_clock(
     on_apache, visit, prometheus
 ):
@@ -76,6 +77,7 @@ def test_stalls_from_a_missing_topic_to_a_producer_with_a_stopped_clock(
     wait_until(lambda: coordinator.metric("open_windows") == 0, "the held window closes")
 
 
+@pytest.mark.long_trial
 def test_stalls_of_the_brokers_the_coordinator_and_a_worker(start, visit, prometheus, tmp_path):
     env = {"PYTHONPATH": str(ROOT), "GATE": str(gate := tmp_path / "gate")}
     objective = "--objective=tests.support.own_objectives:Hanging"

@@ -21,6 +21,7 @@ from tests.support.needs import ROOT
 from tests.support.pipelines import Pipeline, counted
 
 
+@pytest.mark.long_trial
 def test_it_lasts_through_restarts_and_a_reset_until_it_is_undone(on_apache):
     pipeline, flags = on_apache, (*HASTY, "-k2")
     pipeline.create(1)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import takewhile
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from streams.common.errors import UsageError
 from streams.records.blocks import Block, one_by_one
@@ -81,9 +81,7 @@ class VideoReader:
                 shown_as = member.folder if member.is_inner else source
                 yield self.entry(next(video.frames()), f"{name}:0", shown_as, member.place, None)
             else:
-                yield from self._blocks(
-                    cast("Video", video), member, source, 0 if is_live else pixels
-                )
+                yield from self._blocks(video, member, source, 0 if is_live else pixels)
             if damage := video.damage or member.content.damage:
                 yield Entry(name, [Broken("unparsable", damage)])
 
@@ -96,7 +94,9 @@ class VideoReader:
         numbered = replace(frame, index=index)
         return next(block_of([numbered], [Place(id, source)], [seconds], self.encoder).entries())
 
-    def _blocks(self, video: "Video", member: Member, source: str, pixels: int) -> Iterator[Block]:
+    def _blocks(
+        self, video: "Video | Picture", member: Member, source: str, pixels: int
+    ) -> Iterator[Block]:
         """One thread decodes, a second makes vectors, and the caller's makes thumbnails."""
         from streams.sources.video.frame_blocks import block_of, in_runs
 

@@ -23,6 +23,7 @@ class Picture:
 
     def __init__(self, file: IO[bytes]) -> None:
         self.damage: str | None = None
+        self._is_abandoned = False
         Image.init()
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -42,13 +43,17 @@ class Picture:
         yield Frame(0, 0.0, self._first)
         picture, milliseconds, slot = self._second, self._first_milliseconds, 0
         for index in count(1):
-            if picture is None:
+            if picture is None or self._is_abandoned:
                 return
             seconds = milliseconds / 1000
             if fps is None or slot != (slot := int(seconds * fps + 1e-6)):
                 yield Frame(index, seconds, picture)
             milliseconds += self._milliseconds()
             picture = self._frame(index + 1)
+
+    def abandon(self) -> None:
+        """End `frames` at the next picture that is decoded. Any thread may call this."""
+        self._is_abandoned = True
 
     def _milliseconds(self) -> float:
         return float(self._image.info.get("duration") or _USUAL_MILLISECONDS)
