@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.data import ROOT, repeated
-from benchmarks.measuring import timed
+from benchmarks.measuring import best_in_turn
 from benchmarks.reading import file_of
 from benchmarks.released import released_code
 
@@ -58,11 +58,9 @@ def _summary(python: Python, path: Path) -> list[object]:
 
 
 def _compare(name: str, ours: Python, theirs: Python, *arguments: str) -> None:
-    """The runs alternate, so that a slow spell of the machine hits all sides."""
     works = [partial(python, *_SIEVECAST, *arguments) for python in (ours, theirs)]
     works.append(partial(ours, "-c", _LIBRARIES))
-    runs = [[timed(work)[0] for work in works] for _ in range(RUNS)]
-    now, before, libraries = map(min, zip(*runs, strict=True))
+    now, before, libraries = best_in_turn(works, RUNS)
     print(
         f"start-up, {name}: {now:.2f} s, {now / before:.2f} of the {before:.2f} s of {BEFORE};",
         f"importing a summary's libraries alone takes {libraries:.2f} s",

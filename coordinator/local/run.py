@@ -54,7 +54,6 @@ class InMemoryPipeline:
         self._exchange()
 
     def feed(self, arrivals: Arrivals) -> None:
-
         if new := arrivals.present_partitions - self.worker.buffers.partitions.keys():
             self.worker.assign(new)
             self._exchange()  # in which it is told where they start

@@ -105,6 +105,6 @@ class Arrivals:
 
 
 def _taken(records: Ints, which: Mask | Ints) -> Ints:
-    """`records[which]`, which NumPy copies several times as slowly."""
+    """`records[which]`, without the overhead of NumPy's general indexing."""
     is_mask = np.asarray(which).dtype == np.bool_
     return records.compress(which, 0) if is_mask else records.take(which, 0)

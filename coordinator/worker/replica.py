@@ -108,7 +108,7 @@ class Replica:
                 wanted[in_pane] |= (own[in_pane] > sets.best_singleton) | keep_all
                 undecided = in_pane
                 rising = list(sets.by_rung.values())  # by threshold
-                lists = shortlists(self._blank.objective, rising, batch, rows[in_pane])
+                lists = shortlists(self.objective, rising, batch, rows[in_pane])
                 for held, shortlist in zip(rising, lists, strict=True):
                     undecided = undecided[~wanted[undecided] & (own[undecided] >= held.threshold)]
                     if not len(undecided):
