@@ -1,0 +1,1 @@
+"""What one reader wants of a stream: a topic, and nothing that is known already."""
