@@ -95,10 +95,11 @@ def summarize(
     *,
     final: bool,
 ) -> Summary:
-    items, priced = shown_items(selection), {}
+    items, priced, objective = shown_items(selection), {}, settings.build_objective()
+    has_bound = objective.is_monotone and objective.is_submodular
     if settings.worth is not None:
         cost = sum((item["cost"] for item in items), 0.0)
-        utility = Selection.appraised(settings.build_objective(), selection.items, None).value
+        utility = Selection.appraised(objective, selection.items, None).value
         priced = {"utility": utility, "cost": cost, "worth": settings.worth}
     return Summary(
         algorithm=settings.algorithm,
@@ -107,7 +108,7 @@ def summarize(
         window=bounds_of(settings, window),
         final=final,
         value=selection.value,
-        upper_bound=selection.upper_bound,
+        upper_bound=selection.upper_bound if has_bound else None,
         items=items,
         **priced,
         sampled=UNSET if selection.sampled is None else selection.sampled,

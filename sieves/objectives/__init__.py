@@ -13,6 +13,7 @@ from sieves.objectives.facility import FacilityLocation
 from sieves.objectives.influence import Influence
 from sieves.objectives.keywords import Keywords
 from sieves.objectives.logdet import LogDet
+from sieves.objectives.variance import ExplainedVariance
 from sieves.setting_error import SettingError
 
 OBJECTIVES: Mapping[str, Any] = {
@@ -21,6 +22,7 @@ OBJECTIVES: Mapping[str, Any] = {
     "coverage": Coverage,
     "facility": FacilityLocation,
     "influence": Influence,
+    "variance": ExplainedVariance,
 }
 
 

@@ -49,6 +49,16 @@ class Objective(ABC):
     @abstractmethod
     def empty_set(self) -> SetState: ...
 
+    @property
+    def is_monotone(self) -> bool:
+        """Whether no gain is negative. If one may be, no guarantee or upper bound holds."""
+        return True
+
+    @property
+    def is_submodular(self) -> bool:
+        """Whether gains only fall as a set grows, which every shortcut and bound relies on."""
+        return True
+
     def singletons(self, batch: Batch) -> Floats:
         """Each item's own value, f({e})."""
         return self.empty_set().gains(batch, batch.rows) if len(batch) else np.empty(0)

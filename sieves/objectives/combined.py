@@ -27,6 +27,14 @@ class WeightedSum(Objective):
     def features(self) -> frozenset[Feature]:
         return frozenset[Feature]().union(*(term.features for _, term in self.terms))
 
+    @property
+    def is_monotone(self) -> bool:
+        return all(term.is_monotone for _, term in self.terms)
+
+    @property
+    def is_submodular(self) -> bool:
+        return all(term.is_submodular for _, term in self.terms)
+
     def empty_set(self) -> SetState:
         return _Terms([(weight, term.empty_set()) for weight, term in self.terms])
 
