@@ -1,6 +1,5 @@
 """The settings of a pipeline. The checkpoint holds them, and workers get them from there."""
 
-import math
 import zlib
 from functools import lru_cache
 from typing import Any, Literal
@@ -11,25 +10,17 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from coordinator.event_time.windows import Windows
-from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, ROBUST, ROBUST_STREAMING, Algorithm
+from coordinator.state.checks import check
+from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, Algorithm
 from sieves.objectives import SAMPLED, STORIES, build_objective
 from sieves.objectives.base import Feature, Objective
 from sieves.objectives.combined import MinusCost
 from sieves.selection import Problem
-from sieves.setting_error import Setting, SettingError
-from sieves.streaming import preemption
 from sieves.streaming.cost_scaled import NO_LIMIT
 from sieves.streaming.keeping import Keeper
 from sieves.streaming.ladder import Ladder
 
-DEFAULT_K, MAX_K = 20, 2_000
-MIN_EPSILON = 0.005
-MAX_BUFFER = 1_000_000
-MAX_DIMENSIONS = 16_384
-MAX_SAMPLE_SIZE = 20_000
-MAX_ROBUST, MAX_ROBUST_ENTRIES = 200, 20_000
-MAX_ROBUST_WAITING = 100_000
-"""Of D/ε². The bins of robust-streaming hold at most about ln(2k) times that many entries."""
+DEFAULT_K = 20
 RESERVE_PER_PICK = 3
 _DAY = 86_400_000
 _MOST_OFFERS, _MOST_OFFERED_NUMBERS = 2048, 2**20
@@ -100,85 +91,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     small_window: int = 0
 
     def __post_init__(self) -> None:
-        if (name := self.algorithm) not in ALGORITHMS:
-            raise SettingError("algorithm", f"must be one of {', '.join(ALGORITHMS)}, not {name}")
-        costs, priced = self.traits.costs, self.worth is not None
-        dimensions = 1 if self.dimensions is None else self.dimensions
-        for holds, setting, *problem in (
-            (1 <= self.k <= MAX_K, "k", f"must be from 1 to {MAX_K:,}"),
-            (MIN_EPSILON <= self.epsilon < 1, "epsilon", f"must be from {MIN_EPSILON} to below 1"),
-            (1 <= self.buffer <= MAX_BUFFER, "buffer", f"must be from 1 to {MAX_BUFFER:,}"),
-            (0 < self.fill <= 1, "fill", "must be above 0 and at most 1"),
-            (0 <= self.seed < 2**63, "seed", "must be from 0 to 2^63 - 1"),
-            (0 <= self.max_delay < math.inf, "max_delay", "cannot be negative"),
-            (0.1 <= self.timeout < math.inf, "timeout", "must be at least 100ms"),
-            (
-                1 <= dimensions <= MAX_DIMENSIONS,
-                "dimensions",
-                f"must be from 1 to {MAX_DIMENSIONS:,}",
-            ),
-            (1 <= self.lookahead <= MAX_K, "lookahead", f"must be from 1 to {MAX_K:,}"),
-            (self.lookahead == 1 or name == BATCH_SIEVE, "lookahead", f"is only for {BATCH_SIEVE}"),
-            (self.patience >= 1, "patience", "must be at least 1"),
-            (
-                self.worth is None or 1e-30 <= self.worth <= 1e30,
-                "lambda",
-                "must be above 0, or auto",
-            ),
-            (self.cost is None or 0 <= self.cost <= 1e100, "cost", "must be 0 or more, or a field"),
-            (
-                self.objective not in SAMPLED or not (priced or self.quota),
-                "objective",
-                f"{self.objective} takes no costs and no quota",
-            ),
-            (
-                not priced or costs != "never",
-                "cost",
-                "and",
-                Setting("lambda"),
-                f"are not for {name}; try cslg",
-            ),
-            (priced or costs != "always", "lambda", f"is needed for {name}"),
-            (
-                self.objective not in SAMPLED or 1 <= self.sample_size <= MAX_SAMPLE_SIZE,
-                "sample_size",
-                f"must be from 1 to {MAX_SAMPLE_SIZE:,}",
-            ),
-            (self.robust >= 0, "robust", "cannot be negative"),
-            (self.robust or not self.traits.is_robust, "robust", f"is needed for {name}"),
-            (not self.robust or self.traits.is_robust, "robust", f"is not for {name}"),
-            (
-                name != ROBUST
-                or self.robust <= min(MAX_ROBUST, MAX_ROBUST_ENTRIES // max(self.k, 1)),
-                "robust",
-                f"is at most {MAX_ROBUST}, and times",
-                Setting("k"),
-                f"at most {MAX_ROBUST_ENTRIES:,}",
-            ),
-            (
-                name != ROBUST_STREAMING
-                or self.robust <= round(MAX_ROBUST_WAITING * self.epsilon * self.epsilon, 6),
-                "robust",
-                f"is at most {MAX_ROBUST_WAITING:,} times the square of",
-                Setting("epsilon"),
-                f"for {name}",
-            ),
-            (self.remember_for >= 0, "remember_for", "cannot be negative"),
-            (self.retract_for >= 0, "retract_for", "cannot be negative"),
-            (self.quota is None or self.quota >= 1, "quota", "must be at least 1"),
-            (
-                not self.quota or self.traits.takes_quota,
-                "quota",
-                "is only for greedy, csg and cslg",
-            ),
-            (
-                name != "preemption" or self.k <= preemption.MAX_K,
-                "k",
-                f"is at most {preemption.MAX_K} for {name}",
-            ),
-        ):
-            if not holds:
-                raise SettingError(setting, *problem)
+        check(self)
         self.build_objective()
 
     @property

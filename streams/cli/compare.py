@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from streams.cli.algorithm_options import AlgorithmOptions
 from streams.cli.app import command
 from streams.cli.options import Json, Paths, VideoOptions
-from streams.cli.selecting import AlgorithmOptions, Lookahead, explained
+from streams.cli.selecting import Lookahead, explained
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:

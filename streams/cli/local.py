@@ -6,9 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from streams.cli.algorithm_options import AlgorithmOptions
 from streams.cli.app import command
 from streams.cli.options import ContactSheet, Json, Live, Paths, Reading, VideoOptions
-from streams.cli.selecting import AlgorithmOptions, Lookahead, SelectionOptions
+from streams.cli.selecting import Lookahead, SelectionOptions
 
 log = logging.getLogger(__name__)
 

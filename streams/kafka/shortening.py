@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.json import encode
 from msgspec.structs import asdict, replace
 
-from coordinator.state.settings import MAX_K
+from coordinator.state.checks import MAX_K
 from coordinator.state.summary import Acceptance, Summary
 
 Item = dict[str, Any]

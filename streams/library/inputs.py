@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.protocol.wire import MAX_NUMBER
-from coordinator.state.settings import MAX_DIMENSIONS
+from coordinator.state.checks import MAX_DIMENSIONS
 from sieves.arrays import Floats, Hashes
 from sieves.batch import Batch
 from sieves.hashing import hash_strings, mix

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.protocol.wire import MAX_NUMBER
-from coordinator.state.settings import MAX_DIMENSIONS
+from coordinator.state.checks import MAX_DIMENSIONS
 from sieves.arrays import Floats
 from streams.common.notes import warn_once
 from streams.records import cells

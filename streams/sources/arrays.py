@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.state.settings import MAX_DIMENSIONS
+from coordinator.state.checks import MAX_DIMENSIONS
 from sieves.arrays import Floats
 from streams.common.errors import UsageError
 from streams.sources.content import Content, Damage

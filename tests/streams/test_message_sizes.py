@@ -8,8 +8,9 @@ import pytest
 from confluent_kafka import Message
 from msgspec.structs import replace
 
+from coordinator.state.checks import MAX_K
 from coordinator.state.counts import Counts
-from coordinator.state.settings import MAX_K, Settings
+from coordinator.state.settings import Settings
 from coordinator.state.summary import Acceptance, summarize
 from sieves.selection import Selection
 from streams.common.errors import RunError

@@ -8,9 +8,10 @@ import pytest
 import sievecast
 from coordinator.state.settings import Settings
 from sieves.setting_error import SettingError
+from streams.cli.algorithm_options import AlgorithmOptions
 from streams.cli.demo.pipeline import TOPIC, Handover
 from streams.cli.options import Live
-from streams.cli.selecting import AlgorithmOptions, SelectionOptions
+from streams.cli.selecting import SelectionOptions
 from streams.common.errors import UsageError
 from tests.support.commands import json_lines, write_records
 from tests.support.commands import sievecast as run

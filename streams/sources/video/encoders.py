@@ -13,7 +13,8 @@ from msgspec import Struct
 
 from coordinator.protocol import wire
 from coordinator.protocol.wire import MalformedError
-from coordinator.state.settings import MAX_DIMENSIONS, Array
+from coordinator.state.checks import MAX_DIMENSIONS
+from coordinator.state.settings import Array
 from sieves.arrays import Floats
 from streams.common.errors import UsageError
 from streams.sources.video.upright import upright_pixels

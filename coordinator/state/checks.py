@@ -1,0 +1,102 @@
+"""The limits of the settings, and which of them go together."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, ROBUST, ROBUST_STREAMING
+from sieves.objectives import SAMPLED
+from sieves.setting_error import Setting, SettingError
+from sieves.streaming import preemption
+
+if TYPE_CHECKING:
+    from coordinator.state.settings import Settings
+
+MAX_K = 2_000
+MIN_EPSILON = 0.005
+MAX_BUFFER = 1_000_000
+MAX_DIMENSIONS = 16_384
+MAX_SAMPLE_SIZE = 20_000
+MAX_ROBUST, MAX_ROBUST_ENTRIES = 200, 20_000
+MAX_ROBUST_WAITING = 100_000
+"""Of D/ε². The bins of robust-streaming hold at most about ln(2k) times that many entries."""
+
+Faults = Iterator[SettingError]
+
+
+def check(settings: "Settings") -> None:
+    """Raise a SettingError for the first setting that cannot be used."""
+    if (name := settings.algorithm) not in ALGORITHMS:
+        raise SettingError("algorithm", f"must be one of {', '.join(ALGORITHMS)}, not {name}")
+    for faults in (_of_ranges, _of_the_algorithm, _of_robustness, _of_costs):
+        for fault in faults(settings):
+            raise fault
+
+
+def _of_ranges(settings: "Settings") -> Faults:
+    dimensions = 1 if settings.dimensions is None else settings.dimensions
+    sample_size = settings.sample_size if settings.objective in SAMPLED else 1
+    for name, value, most in (
+        ("k", settings.k, MAX_K),
+        ("buffer", settings.buffer, MAX_BUFFER),
+        ("dimensions", dimensions, MAX_DIMENSIONS),
+        ("lookahead", settings.lookahead, MAX_K),
+        (
+            "sample_size",
+            sample_size,
+            MAX_SAMPLE_SIZE,
+        ),
+    ):
+        if not 1 <= value <= most:
+            yield SettingError(name, f"must be from 1 to {most:,}")
+    if not MIN_EPSILON <= settings.epsilon < 1:
+        yield SettingError("epsilon", f"must be from {MIN_EPSILON} to below 1")
+    if not 0 < settings.fill <= 1:
+        yield SettingError("fill", "must be above 0 and at most 1")
+    if not 0 <= settings.seed < 2**63:
+        yield SettingError("seed", "must be from 0 to 2^63 - 1")
+    if not 0.1 <= settings.timeout < math.inf:
+        yield SettingError("timeout", "must be at least 100ms")
+    if settings.patience < 1:
+        yield SettingError("patience", "must be at least 1")
+    for name in ("max_delay", "robust", "remember_for", "retract_for"):
+        if not 0 <= getattr(settings, name) < math.inf:
+            yield SettingError(name, "cannot be negative")
+
+
+def _of_the_algorithm(settings: "Settings") -> Faults:
+    name = settings.algorithm
+    if settings.lookahead != 1 and name != BATCH_SIEVE:
+        yield SettingError("lookahead", f"is only for {BATCH_SIEVE}")
+    if name == "preemption" and settings.k > preemption.MAX_K:
+        yield SettingError("k", f"is at most {preemption.MAX_K} for {name}")
+
+
+def _of_robustness(settings: "Settings") -> Faults:
+    name, robust, epsilon = settings.algorithm, settings.robust, settings.epsilon
+    if bool(robust) != settings.traits.is_robust:
+        yield SettingError("robust", f"is not for {name}" if robust else f"is needed for {name}")
+    if name == ROBUST and robust > min(MAX_ROBUST, MAX_ROBUST_ENTRIES // settings.k):
+        most = f"is at most {MAX_ROBUST}, and times"
+        yield SettingError("robust", most, Setting("k"), f"at most {MAX_ROBUST_ENTRIES:,}")
+    if name == ROBUST_STREAMING and robust > round(MAX_ROBUST_WAITING * epsilon * epsilon, 6):
+        most = f"is at most {MAX_ROBUST_WAITING:,} times the square of"
+        yield SettingError("robust", most, Setting("epsilon"), f"for {name}")
+
+
+def _of_costs(settings: "Settings") -> Faults:
+    name, traits, worth = settings.algorithm, settings.traits, settings.worth
+    if worth is not None and not 1e-30 <= worth <= 1e30:
+        yield SettingError("lambda", "must be above 0, or auto")
+    if settings.cost is not None and not 0 <= settings.cost <= 1e100:
+        yield SettingError("cost", "must be 0 or more, or a field")
+    if settings.objective in SAMPLED and (worth is not None or settings.quota):
+        yield SettingError("objective", f"{settings.objective} takes no costs and no quota")
+    if worth is not None and traits.costs == "never":
+        yield SettingError("cost", "and", Setting("lambda"), f"are not for {name}; try cslg")
+    if worth is None and traits.costs == "always":
+        yield SettingError("lambda", f"is needed for {name}")
+    if settings.quota is not None and settings.quota < 1:
+        yield SettingError("quota", "must be at least 1")
+    if settings.quota and not traits.takes_quota:
+        yield SettingError("quota", "is only for greedy, csg and cslg")
