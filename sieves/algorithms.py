@@ -10,6 +10,7 @@ from sieves.offline.cost_scaled import cost_scaled_greedy
 from sieves.offline.selector import Offline, RowChooser
 from sieves.selection import Problem, Selector
 from sieves.streaming.batch_sieve import Sampling, sample_one, threshold_sampling
+from sieves.streaming.constrained import ConstrainedLadder
 from sieves.streaming.cost_scaled import OnlineCsg, StreamingCsg
 from sieves.streaming.ladder import Ladder
 from sieves.streaming.preemption import Preemption
@@ -21,6 +22,7 @@ from sieves.streaming.threshold_pass import ThresholdPass
 
 BATCH_SIEVE, ONLINE_CSG = "batch-sieve++", "online-csg"
 ROBUST, ROBUST_STREAMING = "robust", "robust-streaming"
+CONSTRAINED = "constrained"
 
 
 def _plain_ladder(problem: Problem) -> Ladder:
@@ -46,6 +48,7 @@ class Algorithm:
     offline: bool = False
     takes_k: bool = True
     takes_quota: bool = False
+    takes_budget: bool = False
     refines: bool = False
     baseline: bool = False
     single_pass: type[ThresholdPass] = SieveStreaming
@@ -60,6 +63,11 @@ def _offline(
 ) -> Algorithm:
     selector = partial(Offline, choose=choose)
     return Algorithm(selector, costs=costs, offline=True, takes_k=k, takes_quota=quota)
+
+
+def _plain_offline(baseline: RowChooser | None) -> Algorithm:
+    entry = _offline(baseline, "optional", quota=True)
+    return replace(entry, takes_budget=True, baseline=baseline is not None)
 
 
 def _cost_scaled(ladder: Callable[[Problem], Ladder], takes_k: bool) -> Algorithm:
@@ -78,6 +86,14 @@ ALGORITHMS: Mapping[str, Algorithm] = {
         lambda p: SieveStreamingPlusPlus(_plain_ladder(p), p.refine), refines=True
     ),
     "sieve": Algorithm(lambda p: SieveStreaming(_plain_ladder(p), p.refine), refines=True),
+    CONSTRAINED: Algorithm(
+        lambda p: SieveStreamingPlusPlus(ConstrainedLadder(p), p.refine),
+        ladder=ConstrainedLadder,
+        refines=True,
+        takes_quota=True,
+        takes_budget=True,
+        single_pass=SieveStreamingPlusPlus,
+    ),
     ROBUST: Algorithm(
         lambda p: Robust(Chains(p), p.refine),
         ladder=Chains,
@@ -88,9 +104,9 @@ ALGORITHMS: Mapping[str, Algorithm] = {
     ROBUST_STREAMING: Algorithm(RobustStreaming, refines=True, is_robust=True),
     "preemption": Algorithm(Preemption),
     "three-sieves": Algorithm(ThreeSieves),
-    "greedy": _offline(None, "optional", quota=True),
-    "top-k": replace(_offline(baselines.top_k, "optional"), baseline=True),
-    "random": replace(_offline(baselines.at_random, "optional"), baseline=True),
+    "greedy": _plain_offline(None),
+    "top-k": _plain_offline(baselines.top_k),
+    "random": _plain_offline(baselines.at_random),
     "csg": _offline(partial(cost_scaled_greedy, lazy=False), "always", quota=True),
     "cslg": _offline(partial(cost_scaled_greedy, lazy=True), "always", quota=True),
     ONLINE_CSG: _cost_scaled(OnlineCsg, takes_k=False),
@@ -103,6 +119,8 @@ ALGORITHMS: Mapping[str, Algorithm] = {
 }
 
 
-def robust_form_of(name: str | None) -> str:
-    """The algorithm that runs when this one, or the default, is asked to outlast deletions."""
-    return ROBUST if name is None or name in (BATCH_SIEVE, "sieve++") else name
+def fitting_form_of(name: str, is_robust: bool, is_constrained: bool) -> str:
+    """The algorithm that runs if this one must outlast deletions, or keep a budget or a quota."""
+    if name not in (BATCH_SIEVE, "sieve++"):
+        return name
+    return ROBUST if is_robust else CONSTRAINED if is_constrained else name

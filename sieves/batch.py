@@ -73,6 +73,11 @@ class Batch:
             raise ValueError("the algorithm needs items with costs")
         return self.costs
 
+    def required_groups(self) -> Hashes:
+        if self.groups is None:
+            raise ValueError("a quota needs items with groups")
+        return self.groups
+
     def vectors_of_length(self, length: int | None) -> Floats:
         """The vectors, with their length checked, because compiled loops do not check bounds."""
         if self.vectors is None:

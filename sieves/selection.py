@@ -6,13 +6,14 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from sieves.arrays import Mask
 from sieves.batch import Batch, Item
+from sieves.constraints import Constraints
 from sieves.objectives.base import Objective
 from sieves.objectives.combined import MinusCost
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A task for an algorithm: pick at most `k` items, and at most `quota` of one group.
+    """A task for an algorithm: pick at most `k` items, within a `quota` and a `budget`.
 
     Algorithms read what they need. `robust` (D) is how many deletions a guarantee must outlast.
     """
@@ -25,6 +26,11 @@ class Problem:
     quota: int | None = None
     patience: int = 500
     robust: int = 0
+    budget: float | None = None
+
+    @property
+    def constraints(self) -> Constraints:
+        return Constraints(self.budget, self.quota)
 
     @property
     def priced(self) -> MinusCost:

@@ -39,7 +39,7 @@ _REPOST = -FOREVER
 def copies_of(items: Batch) -> Copies:
     copies = copies_shown(items.payloads or [{}] * len(items))
     copies["key"] = items.keys
-    copies["content"] ^= _feature_hashes(items)
+    copies["content"] ^= feature_hashes(items)
     copies["weight"] = 0.0 if items.weights is None else items.weights
     return copies
 
@@ -107,7 +107,8 @@ def repeated(keys: Hashes) -> Mask:
     return among(keys, ascending[1:][ascending[1:] == ascending[:-1]])
 
 
-def _feature_hashes(items: Batch) -> Hashes:
+def feature_hashes(items: Batch) -> Hashes:
+    """A hash of each item's words, vector and cost. One that has none of them gets 0."""
     hashes = np.zeros(len(items), np.uint64)
     if (keywords := items.keywords) is not None:
         words = keywords.words

@@ -8,6 +8,7 @@ import numpy as np
 from sieves.arrays import Floats, Hashes, Mask, among
 from sieves.batch import Batch
 from sieves.hashing import hash_strings
+from sieves.objectives.base import Feature
 
 Word = tuple[str, ...]
 """The forms of one keyword, such as its singular and its plural."""
@@ -32,6 +33,10 @@ class Topic:
     vector: tuple[float, ...] = ()
     radius: float | None = None
     by_angle: bool = False
+
+    @property
+    def features(self) -> frozenset[Feature]:
+        return frozenset({"vectors" if self.vector else "keywords"})
 
     def matches(self, batch: Batch) -> Mask:
         """Which items name the topic, or lie within its radius."""

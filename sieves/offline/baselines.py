@@ -12,13 +12,14 @@ def top_k(problem: Problem, batch: Batch, effort: Effort) -> list[int]:
     own_values = problem.objective.singletons(batch)
     effort.count_round(len(batch))
     order = np.argsort(-own_values, kind="stable")
-    return _first_of_each_id(batch, order[own_values[order] > 0], problem.k)
+    return _first_that_fit(problem, batch, order[own_values[order] > 0])
 
 
 def at_random(problem: Problem, batch: Batch, effort: Effort) -> list[int]:
     order = np.random.default_rng(problem.seed).permutation(len(batch))
-    return _first_of_each_id(batch, order, problem.k)
+    return _first_that_fit(problem, batch, order)
 
 
-def _first_of_each_id(batch: Batch, order: Ints, count: int) -> list[int]:
-    return [int(row) for row in first_of_each(batch.keys, order)[:count]]
+def _first_that_fit(problem: Problem, batch: Batch, order: Ints) -> list[int]:
+    distinct = first_of_each(batch.keys, order).tolist()
+    return problem.constraints.first_that_fit(batch, distinct, problem.k)

@@ -20,15 +20,16 @@ def greedy(
     lazy: bool = True,
     start: Iterable[int] = (),
     quota: int | None = None,
+    budget: float | None = None,
     distinct_texts: bool = False,
     best_outside: float = 0.0,
 ) -> Selection:
     """Take the item of highest gain, until there are k or none gains. The earliest wins a tie.
 
-    It begins with the rows in `start`, and takes at most `quota` from one of the batch's groups.
-    An item's serial is its row. The upper bound holds for monotone objectives with no quota. It
-    covers repeated texts, an id's other copies, and items outside the batch that gain at most
-    `best_outside`.
+    It begins with the rows in `start`, and passes over what the `quota` or the `budget` no longer
+    allows. An item's serial is its row. The upper bound holds for monotone objectives with neither
+    of those. It covers repeated texts, an id's other copies, and items outside the batch that gain
+    at most `best_outside`.
     """
     chosen, texts = objective.empty_set(), TextsShown(batch)
     bounds = objective.singletons(batch)  # gains only fall, so an old gain bounds the present one
@@ -42,8 +43,10 @@ def greedy(
         others = np.concatenate([bounds, passed_over]) if len(passed_over) else bounds
         return sum(gains) + sum_of_largest(others, k)
 
-    upper_bound, given = best_possible(), iter(start)
+    upper_bound, given, spent = best_possible(), iter(start), 0.0
     while len(rows) < k and len(batch):
+        if budget is not None:
+            bounds[spent + batch.required_costs() > budget] = -np.inf
         if (row := next(given, None)) is None:
             if rows:
                 refresh_best(bounds, lambda some: chosen.gains(batch, some), effort, lazy)
@@ -57,6 +60,7 @@ def greedy(
             continue
         rows.append(row)
         gains.append(float(chosen.add(batch, row)))
+        spent += 0.0 if budget is None else float(batch.required_costs()[row])
         if len(copies := np.flatnonzero(batch.keys == batch.keys[row])) > 1:
             may_add = texts.differ(copies, row) | (own_values[copies] > own_values[row])
             passed_over = np.concatenate([passed_over, bounds[copies[may_add]]])

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from sieves.batch import Batch, Item
 from sieves.objectives.combined import MinusCost
-from sieves.offline.greedy import greedy, sum_of_largest
+from sieves.offline.cost_benefit import greedy_within, upper_bound
+from sieves.offline.greedy import sum_of_largest
 from sieves.selection import Effort, Problem, Selection
 
 RowChooser = Callable[[Problem, Batch, Effort], list[int]]
@@ -34,15 +35,15 @@ class Offline:
             rows = self._choose(problem, batch, self.effort)
         else:
             is_priced = isinstance(problem.objective, MinusCost)
-            selection = greedy(
+            selection = greedy_within(
+                problem.constraints,
                 problem.objective,
                 batch,
                 problem.k,
                 self.effort,
-                quota=problem.quota,
                 distinct_texts=problem.refine and not is_priced,
             )
-            if not (problem.quota or is_priced):
+            if not is_priced:
                 return selection
             rows = [item.serial for item in selection.items]
         items = [Item(row, batch.take([row])) for row in rows]
@@ -55,11 +56,12 @@ def _upper_bound(problem: Problem, batch: Batch, rows: list[int]) -> float:
     For any S, λ·f(OPT) − c(OPT) ≤ λ·f(S) + the k highest net gains to S. Try ∅ and `rows`.
     """
     objective, k = problem.objective, problem.k
+    if not isinstance(objective, MinusCost):
+        return upper_bound(problem.constraints, objective, batch, k, rows)
     state = objective.empty_set()
     alone = sum_of_largest(state.gains(batch, batch.rows), k)
     value = float(sum(state.add(batch, row) for row in rows))
-    if isinstance(objective, MinusCost):
-        value += float(batch.required_costs()[rows].sum())
+    value += float(batch.required_costs()[rows].sum())
     gains = state.gains(batch, batch.rows)
     gains[rows] = 0.0
     return min(alone, value + sum_of_largest(gains, k))

@@ -23,6 +23,8 @@ class Scenes(Representation):
     A moving shot then holds together, and two shots that look alike part.
     """
 
+    REPEATS_AT = 0.9
+
     def __init__(self, pool: Pool, by_angle: bool = False) -> None:
         vectors, videos = pool.items.vectors_of_length(None), _videos(pool.payloads)
         self._vectors = _normalised(_on_the_sphere(vectors) if videos else vectors, by_angle)

@@ -33,6 +33,8 @@ class Stories(Representation):
     its words are telling ones.
     """
 
+    REPEATS_AT = 0.5
+
     def __init__(self, pool: Pool, read_words: WordReader) -> None:
         self._wording = read_words([text_of(shown) for shown in pool.payloads])
         bags = BagsOfStems(self._wording)
@@ -60,9 +62,9 @@ class Stories(Representation):
             for pick, likeness in zip(picks.tolist(), self._likeness(picks), strict=True)
         )
 
-    def _likeness(self, picks: Ints) -> Floats:
-        likeness: Floats = self.nearness[picks] / np.maximum(self._merits[picks, None], 1e-30)
-        likeness[np.arange(len(picks)), picks] = 1
+    def _likeness(self, rows: Ints) -> Floats:
+        likeness: Floats = self.nearness[rows] / np.maximum(self._merits[rows, None], 1e-30)
+        likeness[np.arange(len(rows)), rows] = 1
         return likeness
 
 

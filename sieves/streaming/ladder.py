@@ -105,8 +105,11 @@ class Ladder:
     def rung_at_most(self, value: float) -> int:
         return power_at_most(value, self.epsilon)
 
+    def new_set(self, threshold: float) -> ThresholdSet:
+        return ThresholdSet(self.objective, threshold)
+
     def empty_set(self, rung: int) -> ThresholdSet:
-        held = ThresholdSet(self.objective, self.threshold(rung))
+        held = self.new_set(self.threshold(rung))
         held.revision = self._revisions
         if held.threshold <= self.former_best:
             held.forgone = math.inf

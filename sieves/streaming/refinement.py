@@ -8,7 +8,9 @@ from functools import partial
 import numpy as np
 
 from sieves.batch import NO_ITEMS, Batch, Item, join_items
+from sieves.constraints import UNCONSTRAINED, Constraints
 from sieves.objectives.base import Objective
+from sieves.offline.cost_benefit import greedy_within
 from sieves.offline.greedy import greedy
 from sieves.selection import Effort, Selection
 from sieves.texts import text_keys
@@ -19,7 +21,10 @@ _SHORT_STREAM = 0.75
 
 @dataclass(frozen=True)
 class Reserve:
-    """Items kept for their own value. No other is worth more than `best_outside` on its own."""
+    """Items kept for their own value. No other is worth more than `best_outside` on its own.
+
+    Under a budget, both are values per size.
+    """
 
     items: Batch = NO_ITEMS
     best_outside: float = math.inf
@@ -29,22 +34,29 @@ NO_RESERVE = Reserve()
 
 
 def refined(
-    objective: Objective, k: int, best_set: Selection, held: Sequence[Item], reserve: Reserve
+    objective: Objective,
+    k: int,
+    best_set: Selection,
+    held: Sequence[Item],
+    reserve: Reserve,
+    constraints: Constraints = UNCONSTRAINED,
 ) -> Selection:
     """The better of greedy's choice and of the best set topped up. Neither has a text twice.
 
     For any S, no k items are worth more than f(S) plus the k highest gains over S. Those of the
     items at hand are known, and any other gains at most `best_outside`. That gives the bound.
     """
-    spare = _without(reserve.items, join_items(held), objective)
+    spare, cutoff = _without(reserve.items, join_items(held), objective), reserve.best_outside
+    best_with = partial(_best_among, objective, k, best_set, held, constraints=constraints)
     # Those at the cut-off are there by lot, as all are under logdet. If the sets hold many of them,
     # the stream is short and they add little but a dependence on ids. Then they only fill up.
     if len(spare) < _SHORT_STREAM * len(reserve.items):
-        by_merit = spare.take(np.flatnonzero(objective.singletons(spare) != reserve.best_outside))
-        choice = _best_among(objective, k, best_set, held, Reserve(by_merit, reserve.best_outside))
+        own_values = constraints.per_size(objective, k).singletons(spare)
+        by_merit = spare.take(np.flatnonzero(own_values != cutoff))
+        choice = best_with(Reserve(by_merit, cutoff))
         if len(choice.items) == k or len(by_merit) == len(spare):
             return choice
-    return _best_among(objective, k, best_set, held, Reserve(spare, reserve.best_outside))
+    return best_with(Reserve(spare, cutoff))
 
 
 def best_of_all(objective: Objective, k: int, items: Batch) -> Selection:
@@ -54,12 +66,16 @@ def best_of_all(objective: Objective, k: int, items: Batch) -> Selection:
 
 
 def _best_among(
-    objective: Objective, k: int, best_set: Selection, held: Sequence[Item], reserve: Reserve
+    objective: Objective,
+    k: int,
+    best_set: Selection,
+    held: Sequence[Item],
+    reserve: Reserve,
+    constraints: Constraints,
 ) -> Selection:
     pool = Batch.join([join_items(held), reserve.items])
-    choose = partial(
-        greedy, objective, pool, k, Effort(), distinct_texts=True, best_outside=reserve.best_outside
-    )
+    within = partial(greedy_within, constraints, objective, pool, k, Effort())
+    choose = partial(within, distinct_texts=True, best_outside=reserve.best_outside)
     choices = [choose()]
     if choices[0].value <= best_set.value:
         row_of = {item: row for row, item in enumerate(held)}

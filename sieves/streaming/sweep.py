@@ -32,7 +32,7 @@ class Sweep:
         self._every_row = batch.rows
         self._scans: dict[int, _Scan] = {}  # by rung
         self._scanned_sets: dict[int, ThresholdSet] | None = None
-        self._has_filled_a_set = False
+        self._may_have_filled = False
 
     def rows(self) -> Iterator[int]:
         """Yield the rows at which something may happen, in the order of the stream."""
@@ -41,7 +41,7 @@ class Sweep:
         row = 0
         while row < end:
             yield row
-            if self._has_filled_a_set or ladder.sets is not self._scanned_sets:
+            if self._may_have_filled or ladder.sets is not self._scanned_sets:
                 self._end_scans(before=row + 1)
             while highs and highs[-1] <= row:
                 highs.pop()
@@ -58,7 +58,7 @@ class Sweep:
             if scan.wanted == row:
                 takers.append((scan.held, scan.gain))
                 scan.advance()
-                self._has_filled_a_set |= not scan.room
+                self._may_have_filled |= scan.wanted == len(self._batch)
         return takers
 
     def _start_scans(self, row: int) -> None:
@@ -73,28 +73,25 @@ class Sweep:
             rows = ahead if reaching.all() else row + np.flatnonzero(reaching)
             room = ladder.k - len(held)
             takes = iter(found[held]) if found else held.sweep(batch, rows, room)
-            self._scans[rung] = _Scan(held, takes, rows, room, len(batch))
+            self._scans[rung] = _Scan(held, takes, rows, len(batch))
         self._scanned_sets = self._ladder.sets
 
     def _end_scans(self, before: int) -> None:
         """End the scans of the sets that are full, or that the ladder has dropped."""
         for rung in self._scans.keys() - self._ladder.open_sets().keys():
             self.oracle_queries += self._scans.pop(rung).queries_before(before)
-        self._has_filled_a_set = False
+        self._may_have_filled = False
 
 
 class _Scan:
     """One set's way through one batch. `wanted` is the next row that it takes, or the end."""
 
-    def __init__(
-        self, held: ThresholdSet, takes: Iterator[Take], rows: Ints, room: int, end: int
-    ) -> None:
-        self.held, self.room = held, room
+    def __init__(self, held: ThresholdSet, takes: Iterator[Take], rows: Ints, end: int) -> None:
+        self.held = held
         self._takes, self._rows, self._end = takes, rows, (end, 0.0)
         self.wanted, self.gain = next(self._takes, self._end)
 
     def advance(self) -> None:
-        self.room -= 1
         self.wanted, self.gain = next(self._takes, self._end)
 
     def queries_before(self, row: int) -> int:

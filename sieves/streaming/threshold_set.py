@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -97,7 +98,7 @@ class ThresholdSet:
                 twin.forgone += max(gain, 0.0) if len(self) < k else math.inf
         return twin
 
-    def copy(self) -> "ThresholdSet":
+    def copy(self) -> Self:
         twin = copy.copy(self)
         twin.items, twin.gains, twin._keys = self.items[:], self.gains[:], set(self._keys)
         twin._state = self._state.copy()
