@@ -74,8 +74,8 @@ class Revise:
     """A task with the part of a flush that may take long.
 
     Call `run` where it holds nothing up, and then give this to the coordinator's `revised`. It
-    builds anew the sets that lose an item, corrects final summaries, and offers items to the chains
-    of `robust`.
+    builds anew the sets that lose an item, corrects final summaries, and offers items to the sets
+    of `robust` and `constrained`.
     """
 
     run: Callable[[], None]
@@ -86,17 +86,22 @@ class Choose:
     """A task that chooses the summaries of some windows.
 
     Call `run` where it holds nothing up, and give its result to the coordinator's `chosen`. Later
-    effects need not wait for it. `known` has the windows that need no new choice.
+    effects need not wait for it. `known` has the windows that need no new choice. If it is
+    `closing`, the summaries are final ones, in the order of their windows.
     """
 
     settings: Settings
     inputs: Mapping[int, SummaryInputs]
     known: Mapping[int, Selection]
+    closing: bool = False
 
     @property
     def is_settled(self) -> bool:
         return len(self.known) == len(self.inputs)
 
     def run(self, read_words: WordReader | None = None) -> dict[int, Selection]:
-        choose = Chooser(self.settings, read_words).from_inputs
-        return {i: self.known.get(i) or choose(basis) for i, basis in self.inputs.items()}
+        chooser, chosen = Chooser(self.settings, read_words), dict[int, Selection]()
+        for index, basis in self.inputs.items():
+            in_turn = chooser.after(chosen, index) if self.closing else chooser
+            chosen[index] = self.known.get(index) or in_turn.from_inputs(basis)
+        return chosen

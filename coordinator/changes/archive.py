@@ -4,14 +4,17 @@ A checkpoint lists the pages, and writes only those that changed. So a day of sh
 each checkpoint little.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from coordinator.changes.finals import Final
+from coordinator.state.settings import Settings
 from sieves.arrays import Hashes, among, places_of
+from sieves.changes.notices import FOREVER
 
 MOST_BYTES = 128 * 2**20
 _PAGE_BYTES = 512 * 2**10
@@ -65,6 +68,16 @@ class Archive:
                 return Archive((Page(left, revision), *pages))
         return Archive(tuple(pages))
 
+    def final_before(self, window: int, settings: Settings) -> Final | None:
+        """The final that a window must go beyond: the last that does not overlap it, if `novel`."""
+        finals = self._latest_first() if settings.novel else ()
+        return next((one for one in finals if one.window <= window - settings.overlap), None)
+
+    def needed_since(self, settings: Settings) -> int:
+        """When the oldest final closed that an open window may still have to go beyond."""
+        needed = islice(self._latest_first(), settings.overlap if settings.novel else 0)
+        return min((final.closed_at for final in needed), default=FOREVER)
+
     def named_by(self, names: frozenset[int]) -> list[Final]:
         hashes = np.sort(np.fromiter(names, np.uint64, len(names)))
         return [
@@ -82,6 +95,9 @@ class Archive:
             now = tuple(by_window.get(final.window, final) for final in page.finals)
             pages.append(page if now == page.finals else Page(now, revision))
         return Archive(tuple(pages))
+
+    def _latest_first(self) -> Iterator[Final]:
+        return (final for page in reversed(self.pages) for final in reversed(page.finals))
 
 
 NO_ARCHIVE = Archive()

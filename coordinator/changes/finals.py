@@ -5,6 +5,7 @@ The window's sets and sample are gone by then. It keeps its picks, and substitut
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import msgspec
@@ -21,10 +22,11 @@ from coordinator.state.settings import Settings
 from coordinator.state.summary import Acceptance, Summary, summarize
 from sieves.algorithms import ONLINE_CSG
 from sieves.arrays import Hashes
-from sieves.batch import Batch, Item
+from sieves.batch import NO_ITEMS, Batch, Item
 from sieves.changes.copies import copies_of, is_recount, names_of
+from sieves.focus.known import Known
 from sieves.objectives import STORIES
-from sieves.offline.greedy import greedy
+from sieves.offline.cost_benefit import greedy_within
 from sieves.representing.terms import has_term
 from sieves.selection import Effort, Selection, Substitute
 from sieves.texts import text_keys, text_of
@@ -69,12 +71,20 @@ class Final(Struct, frozen=True):
     def name_hashes(self) -> Hashes:
         return np.frombuffer(self.names, "<u8")
 
+    def picks(self, settings: Settings) -> Batch:
+        return Batch.join([pick.batch for pick in _decoded(self.body, settings)[1]])
+
     def corrected(
-        self, settings: Settings, memory: Memory, edit_of: Callable[[int], Batch | None]
+        self,
+        settings: Settings,
+        memory: Memory,
+        edit_of: Callable[[int], Batch | None],
+        earlier: "Final | None" = None,
     ) -> "Correction":
         """Take out the posts that are void, and fill their places.
 
-        `edit_of` gives, by key, a copy to take a post's place.
+        `edit_of` gives, by key, a copy to take a post's place. Gains are beyond the picks of an
+        `earlier` final.
         """
         summary, picks, substitutes = _decoded(self.body, settings)
         lineup = [*picks, *substitutes]
@@ -103,11 +113,13 @@ class Final(Struct, frozen=True):
                     gone.append(pick)
                 else:
                     substitutes.insert(0, edited)  # it must earn its place again
-        bound = summary.upper_bound
+        bound, allowed = summary.upper_bound, _those_that_fit(settings, left)
         if is_sampled:
-            picks = _with_substitutes(left, gone, substitutes)
+            gone += [pick for pick in left if not any(pick is other for other in allowed)]
+            picks = _with_substitutes(settings, allowed, gone, substitutes)
         else:
-            picks = _refilled(settings, left, substitutes)
+            known = Known(earlier.picks(settings) if earlier else NO_ITEMS)
+            picks = _refilled(settings, known, allowed, substitutes)
             bound = None if bound is None else bound + more
         taken = {int(pick.batch.keys[0]) for pick in picks}
         substitutes = [one for one in substitutes if int(one.batch.keys[0]) not in taken]
@@ -193,8 +205,20 @@ def _most_added(settings: Settings, edit: Batch, lighter: Batch | None) -> float
     return float(own_value(edit)[0] - (own_value(lighter)[0] if lighter else 0.0))
 
 
+def _those_that_fit(settings: Settings, picks: list[Substitute]) -> list[Substitute]:
+    """Those of some picks that the budget and the quota allow, which an edit may have changed."""
+    items, constraints = (
+        Batch.join([one.batch for one in picks]),
+        settings.build_problem().constraints,
+    )
+    return [picks[row] for row in constraints.first_that_fit(items, range(len(picks)), len(picks))]
+
+
 def _with_substitutes(
-    left: list[Substitute], gone: list[Substitute], substitutes: list[Substitute]
+    settings: Settings,
+    left: list[Substitute],
+    gone: list[Substitute],
+    substitutes: list[Substitute],
 ) -> list[Substitute]:
     """Give each lost pick's place to its own substitute, or else to the next in line."""
     picks = list(left)
@@ -204,7 +228,8 @@ def _with_substitutes(
         last = max([0, *(one.place or 0 for one in [*picks, *gone, *substitutes])])
         others = [one._replace(place=last + 1) for one in substitutes if one.place is None]
         for one in [*own, *others]:
-            if (text := int(text_keys(one.batch)[0])) not in texts:
+            is_new = (text := int(text_keys(one.batch)[0])) not in texts
+            if is_new and len(_those_that_fit(settings, [*picks, one])) > len(picks):
                 texts.add(text)
                 picks.append(one)
                 break
@@ -212,16 +237,15 @@ def _with_substitutes(
 
 
 def _refilled(
-    settings: Settings, left: list[Substitute], substitutes: list[Substitute]
+    settings: Settings, known: Known, left: list[Substitute], substitutes: list[Substitute]
 ) -> list[Substitute]:
     """Go on by greedy from the picks that are left. All gains are worked out anew."""
     lineup, problem = [*left, *substitutes], settings.build_problem()
-    most = min(problem.k, len(lineup))
+    most = problem.k if problem.budget else min(problem.k, len(lineup))  # sizes depend on k
     items, start = Batch.join([one.batch for one in lineup]), range(len(left))
     is_refined = bool(settings.reserve_size)
-    choice = greedy(
-        problem.objective, items, most, Effort(), start=start, distinct_texts=is_refined
-    )
+    within = partial(greedy_within, problem.constraints, known.beyond(problem.objective))
+    choice = within(items, most, Effort(), start=start, distinct_texts=is_refined)
     return [
         lineup[item.serial]._replace(gain=gain)
         for item, gain in zip(choice.items, choice.gains, strict=True)

@@ -159,7 +159,8 @@ class Checkpoint:
 
     def summary_inputs(self, index: int) -> SummaryInputs:
         window = self.windows[index]
-        return SummaryInputs(window.sets.ladder, self.panes_of(index), window.best_unseen)
+        earlier = self.archive.final_before(index, self.settings)
+        return SummaryInputs(window.sets.ladder, self.panes_of(index), window.best_unseen, earlier)
 
     def summary(self, index: int, selection: Selection, *, final: bool) -> Summary:
         counts, peak = self.windows[index].counts, self.peak_stored(index)

@@ -51,7 +51,8 @@ class Amendment:
         self.memory = remembered.with_notices(notices, revision, now, settings.remember_for)
         # A withdrawal may have waited for a leader, so no final lapses before it is carried out.
         since = 0 if withdrawn.up_to > base.withdrawn_up_to else now - settings.retract_for
-        self.archive = base.archive.closed_since(since, revision)
+        needed_since = base.archive.needed_since(settings)
+        self.archive = base.archive.closed_since(min(since, needed_since), revision)
         self._known = Memory((*self.memory.runs, *withdrawn.memory.runs))
         self.screening = Screening(offers, self._known, settings.overlap)
 
@@ -102,7 +103,12 @@ class Amendment:
         def edit_of(key: int) -> Batch | None:
             return fetched(self._edits[key]) if key in self._edits else None
 
-        corrections = [f.corrected(settings, self._known, edit_of) for f in self._named_finals]
+        corrections = [
+            one.corrected(
+                settings, self._known, edit_of, self.archive.final_before(one.window, settings)
+            )
+            for one in self._named_finals
+        ]
         self.archive = self.archive.with_changed([one.final for one in corrections], self._revision)
         self.finals = [one.summary for one in corrections if one.summary]
         self.retractions = [retracted for one in corrections for retracted in one.retractions]

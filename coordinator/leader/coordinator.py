@@ -207,7 +207,7 @@ class Coordinator:
 
     def _save(self, checkpoint: Checkpoint, now: float) -> None:
         """Write a checkpoint once its final summaries are chosen. Beacons go on meanwhile."""
-        task = self._publisher.task_for(checkpoint, checkpoint.due_to_close())
+        task = self._publisher.task_for(checkpoint, checkpoint.due_to_close(), closing=True)
         if task.is_settled:
             self._write(checkpoint.closed(task.known), now)
         else:

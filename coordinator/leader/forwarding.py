@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from coordinator.leader.rounds import Rounds, rows_in
 from coordinator.protocol.messages import Order
 from coordinator.state.counts import Counts
+from sieves.algorithms import CONSTRAINED, ROBUST
 from sieves.batch import Batch
 
 
@@ -33,7 +34,8 @@ class Forwarding(Rounds):
                     for row in rows_in(results[place])
                 ]
             )
-        self._undecided, self.has_deferred = [], bool(self._settings.robust)  # its sets are many
+        self._undecided = []
+        self.has_deferred = self._settings.algorithm in (ROBUST, CONSTRAINED)  # their sets are many
         return Counts() if self.has_deferred else self.finish_deferred()
 
     def finish_deferred(self) -> Counts:

@@ -29,7 +29,7 @@ def next_checkpoint(flush: Flush, event_time: EventTime, effort: Counts) -> Chec
         positions={**base.positions, **spans.moved},
         event_time=event_time,
         next_serial=flush.rounds.next_serial,
-        totals=base.totals + spans.windowless + effort + Counts(items_seen=spans.items_seen),
+        totals=base.totals + spans.windowless + effort + spans.items,
         windows=_windows_after(flush, decided),
         finals=tuple(amendment.finals),
         acceptances=(*amendment.retractions, *chain.from_iterable(decided.values())),
@@ -81,9 +81,8 @@ def _with_windows_counted(result: Checkpoint, flush: Flush, effort: Counts) -> C
         before = windows.get(index) or flush.base.window(index)
         panes = range(index, index + result.settings.overlap)
         verdict = flush.amendment.verdicts.get(index)
-        own = Counts(
+        own = flush.spans.per_window[index] + Counts(
             items_outdated=verdict.outdated if verdict else 0,
-            items_seen=flush.spans.per_window[index],
             items_to_coordinator=-flush.fetch.count_outside(panes),
         )
         windows[index] = replace(before, counts=before.counts + effort + own)

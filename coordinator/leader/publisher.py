@@ -33,14 +33,18 @@ class Publisher:
     def is_behind(self, latest: Checkpoint) -> bool:
         return self._published is not latest
 
-    def task_for(self, checkpoint: Checkpoint, windows: Iterable[int]) -> Choose:
+    def task_for(
+        self, checkpoint: Checkpoint, windows: Iterable[int], closing: bool = False
+    ) -> Choose:
         inputs = {index: checkpoint.summary_inputs(index) for index in windows}
         known = {
             index: selection
             for index, (basis, selection) in self._chosen.items()
             if inputs.get(index) == basis
         }
-        return Choose(checkpoint.settings, inputs, known)
+        if closing and checkpoint.settings.novel and len(inputs) > 1:
+            known = {}  # each may now come after another final summary
+        return Choose(checkpoint.settings, inputs, known, closing)
 
     def step(self, latest: Checkpoint, now: float) -> list[Choose | Publish]:
         is_rested = self.pacing.allows(latest, now)
@@ -79,7 +83,7 @@ class Publisher:
         before = self._published
         if before is None or latest.windows[index] is not before.windows.get(index):
             return True
-        return latest.panes_of(index) != before.panes_of(index)
+        return latest.summary_inputs(index) != before.summary_inputs(index)
 
     def _may_show_a_void_post(self, latest: Checkpoint) -> bool:
         if self._published is None or latest.withdrawn_up_to > self._published.withdrawn_up_to:

@@ -1,6 +1,6 @@
 """Which of the workers' sealed spans a flush accepts, and what those add to the counts."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from coordinator.checkpoint.checkpoint import Checkpoint
@@ -20,8 +20,8 @@ class AcceptedSpans:
     `senders` are all the workers that answered in time.
 
     `offers` has the accepted candidates, each offer with its worker, and `offered` counts them by
-    pane. `per_window` counts each open window's new items, and `windowless` the records that belong
-    to no window.
+    pane. `items` counts all the new items, `per_window` those of each open window, and `windowless`
+    the records that belong to no window.
     """
 
     def __init__(self, base: Checkpoint, sealed: Mapping[str, Mapping[str, Span]]) -> None:
@@ -33,9 +33,10 @@ class AcceptedSpans:
         self.senders = set(sealed)
         self.offers: list[tuple[str, Offer]] = []
         self.offered: Counter[int] = Counter()
-        self.items_seen = 0
-        self.per_window: Counter[int] = Counter()
+        self.items = Counts()
+        self.per_window: defaultdict[int, Counts] = defaultdict(Counts)
         self._per_pane: Counter[int] = Counter()
+        self._left_out: Counter[int] = Counter()
         self.windowless = Counts()
         self._windows, self._watermark = base.settings.windows, base.event_time.watermark
         for worker, spans in sealed.items():
@@ -46,7 +47,8 @@ class AcceptedSpans:
                     self._accept(worker, partition, span)
         for pane, count in self._per_pane.items():
             for window in open_windows_of(self._windows, pane, self._watermark):
-                self.per_window[window] += count
+                self.per_window[window].items_seen += count
+                self.per_window[window].items_left_out += self._left_out[pane]
 
     def notices(self) -> Notices:
         return PackedNotices.joined([span.notices for span in self.accepted.values()]).unpack()
@@ -64,7 +66,9 @@ class AcceptedSpans:
             self.offered.update(span.offer.panes)
         if late:
             self.late[partition] = late
-        self.items_seen += span.late + sum(span.panes.values())
+        self._left_out.update(span.left_out)
+        self.items.items_seen += span.late + sum(span.panes.values())
+        self.items.items_left_out += sum(span.left_out.values())
         self.windowless += Counts(
             items_skipped=span.skipped,
             items_rejected=span.rejected,

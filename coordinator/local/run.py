@@ -1,7 +1,6 @@
 """Running an algorithm over a whole input in one process."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -22,7 +21,7 @@ from sieves.arrays import Mask, among
 from sieves.batch import Batch
 from sieves.changes.notices import EDITED
 from sieves.representing.wording import WordReader
-from sieves.selection import StreamingSelector
+from sieves.selection import Selection, StreamingSelector
 
 
 class LocalRun(Protocol):
@@ -65,11 +64,11 @@ class InMemoryPipeline:
     def finish(self) -> Iterator[Summary]:
         self.leader.request_flush()
         self._exchange()
-        last = self.leader.checkpoint
+        last, finals = self.leader.checkpoint, dict[int, Selection]()
         for index in sorted(last.windows):
-            yield last.summary(
-                index, self._chooser.from_inputs(last.summary_inputs(index)), final=True
-            )
+            chooser = self._chooser.after(finals, index)
+            finals[index] = chooser.from_inputs(last.summary_inputs(index))
+            yield last.summary(index, finals[index], final=True)
 
     def _amend_if_due(self, arrivals: Arrivals) -> None:
         """Start a flush if k deleted posts wait in the sets, or one and the input has doubled.
@@ -114,6 +113,7 @@ class SingleStream:
 
     def __init__(self, settings: Settings, read_words: WordReader | None = None) -> None:
         self.settings = settings
+        self.gate = settings.build_gate()
         self.memory = NO_MEMORY
         self.windowless = Counts()
         self._has_local_ids = False
@@ -130,9 +130,11 @@ class SingleStream:
         items, notices = arrivals.items, arrivals.own_notices()
         self.memory = self.memory.with_notices(notices)
         self._has_local_ids |= arrivals.has_local_ids
-        is_sound = ~self._voids(items)
+        is_out = arrivals.through(self.gate).is_left_out(items.rows)
+        is_sound = ~(is_out | self._voids(items))
         for index, inside in self._by_window(arrivals).items():
             self.window(index).counts.items_seen += int(inside.sum())
+            self.window(index).counts.items_left_out += int((inside & is_out).sum())
             self.window(index).feed(items.only(np.flatnonzero(inside & is_sound)))
         if names := names_to_check(notices):
             is_edit = among(items.keys, notices["name"][notices["kind"] == EDITED])
@@ -143,8 +145,10 @@ class SingleStream:
             self.memory = self.memory.trimmed()
 
     def finish(self) -> Iterator[Summary]:
+        finals: dict[int, Selection] = {}
         for index, window in sorted(self._windows.items()):
-            selection, effort = window.select(self._chooser, self._voids)
+            selection, effort = window.select(self._chooser.after(finals, index), self._voids)
+            finals[index] = selection
             counts = window.counts + Counts(
                 oracle_queries=effort.oracle_queries, adaptive_rounds=effort.adaptive_rounds
             )
@@ -154,8 +158,8 @@ class SingleStream:
     def window(self, index: int) -> StreamingWindow | OfflineWindow:
         if index not in self._windows:
             assert self.settings.traits.selector
-            new_selector = partial(self.settings.traits.selector, self.settings.build_problem())
-            selector, keeper = new_selector(), self.settings.build_keeper()
+            new_selector, keeper = self.settings.traits.selector, self.settings.build_keeper()
+            selector = new_selector(self.settings.build_problem())
             self._windows[index] = (
                 StreamingWindow(selector, keeper)
                 if isinstance(selector, StreamingSelector)

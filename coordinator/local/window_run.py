@@ -13,7 +13,7 @@ from coordinator.state.counts import Counts
 from sieves.arrays import NO_ROWS, Hashes, Ints, Mask, among
 from sieves.batch import NO_ITEMS, Batch, Item, join_items
 from sieves.changes.copies import Copies, copies_of, counting, names_of, outdated, repeated
-from sieves.selection import Effort, Selection, Selector, StreamingSelector
+from sieves.selection import Effort, Problem, Selection, Selector, StreamingSelector
 from sieves.streaming.keeping import NOTHING_KEPT, Keeper, Kept, copies_in
 from sieves.streaming.ladder import Ladder
 from sieves.streaming.threshold_pass import ThresholdPass
@@ -166,7 +166,7 @@ class StreamingWindow:
 class OfflineWindow:
     """An offline algorithm. All is kept until the end, and then the copies that count are used."""
 
-    new_selector: Callable[[], Selector]
+    new_selector: Callable[[Problem], Selector]
     keeper: Keeper
     counts: Counts = field(default_factory=Counts)
     _batches: list[Batch] = field(default_factory=list)
@@ -178,7 +178,8 @@ class OfflineWindow:
         """Do nothing, since `select` takes out what is void."""
 
     def select(self, chooser: Chooser, voids: _Voids) -> tuple[Selection, Effort]:
-        items, selector, kept = Batch.join(self._batches), self.new_selector(), NOTHING_KEPT
+        items, kept = Batch.join(self._batches), NOTHING_KEPT
+        selector = self.new_selector(chooser.problem)
         self._batches, counts = [items], ~voids(items)
         if len(rows := np.flatnonzero(counts & repeated(items.keys))):
             copies = copies_of(items.take(rows))
@@ -187,7 +188,7 @@ class OfflineWindow:
         items = items.only(np.flatnonzero(counts))
         if self.keeper.keeps_any:
             kept = self.keeper.after(kept, items, self.keeper.objective.singletons(items))
-        selector.feed(items)
+        selector.feed(items.only(np.flatnonzero(~chooser.earlier.has(items))))
         return chooser.from_picks(selector.select(), kept), selector.effort
 
 

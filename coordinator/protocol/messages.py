@@ -23,7 +23,7 @@ from coordinator.state.settings import Settings
 from sieves.arrays import Ints, Mask
 from sieves.streaming.keeping import DIGEST, Cutoffs, Digests
 
-VERSION = 5
+VERSION = 6
 _DIGEST_COLUMNS = DIGEST.itemsize // 8
 
 Index = Annotated[int, Meta(ge=-(2**50), le=2**50)]
@@ -100,9 +100,9 @@ class Offer(Struct, array_like=True):
 class Span(Struct, omit_defaults=True):
     """A worker's account of one partition's records, from offset `start` up to `end`.
 
-    `panes` counts the items, `offer` has the candidates, and `earliest` is the earliest
-    time of an item that is no stray. If the brokers have lost the end of the partition, `end` is
-    below `start`.
+    `panes` counts the items, and `left_out` those of them that the gate shut out. `offer` has the
+    candidates, and `earliest` is the earliest time of an item that is no stray. If the brokers have
+    lost the end of the partition, `end` is below `start`.
     """
 
     start: Count | None
@@ -117,6 +117,7 @@ class Span(Struct, omit_defaults=True):
     offer: Offer | None = None
     deletions: Count = 0
     notices: PackedNotices = PackedNotices()
+    left_out: dict[Index, Count] = {}
 
 
 class _Request(Struct, array_like=True, tag=True):

@@ -60,6 +60,7 @@ class PackedItems(Struct, omit_defaults=True):
     payloads: list[Payload] | None = None
     costs: bytes | None = None
     word_scores: bytes | None = None
+    groups: bytes | None = None
 
     @staticmethod
     def of(serials: list[int], batch: Batch) -> "PackedItems":
@@ -75,6 +76,7 @@ class PackedItems(Struct, omit_defaults=True):
             None if batch.payloads is None else list(batch.payloads),
             _bytes(batch.costs, "<f8"),
             _bytes(batch.keywords.scores if batch.keywords else None, "<f8"),
+            _bytes(batch.groups, "<u8"),
         )
 
     @staticmethod
@@ -108,9 +110,9 @@ class PackedItems(Struct, omit_defaults=True):
         if not all(isinstance(shown.get("text", ""), str) for shown in self.payloads or ()):
             raise MalformedError("an item's text is not a string")
         costs = _numbers(self.costs, count, least=0) if "costs" in features else None
-        return Batch(
-            _array(self.keys, "<u8", count), weights, keywords, vectors, self.payloads, costs
-        )
+        groups = _array(self.groups, "<u8", count) if "groups" in features else None
+        keys = _array(self.keys, "<u8", count)
+        return Batch(keys, weights, keywords, vectors, self.payloads, costs, groups)
 
 
 class PackedNotices(Struct, array_like=True, frozen=True):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, ROBUST, ROBUST_STREAMING
+from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, CONSTRAINED, ROBUST, ROBUST_STREAMING
 from sieves.objectives import SAMPLED
 from sieves.setting_error import Setting, SettingError
 from sieves.streaming import preemption
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from coordinator.state.settings import Settings
 
 MAX_K = 2_000
+MAX_GIVEN = 2_000
 MIN_EPSILON = 0.005
 MAX_BUFFER = 1_000_000
 MAX_DIMENSIONS = 16_384
@@ -22,13 +23,14 @@ MAX_ROBUST_WAITING = 100_000
 """Of D/ε². The bins of robust-streaming hold at most about ln(2k) times that many entries."""
 
 Faults = Iterator[SettingError]
+_BUDGET = Setting("budget")
 
 
 def check(settings: "Settings") -> None:
     """Raise a SettingError for the first setting that cannot be used."""
     if (name := settings.algorithm) not in ALGORITHMS:
         raise SettingError("algorithm", f"must be one of {', '.join(ALGORITHMS)}, not {name}")
-    for faults in (_of_ranges, _of_the_algorithm, _of_robustness, _of_costs):
+    for faults in (_of_ranges, _of_the_algorithm, _of_robustness, _of_costs, _of_limits, _of_focus):
         for fault in faults(settings):
             raise fault
 
@@ -90,13 +92,43 @@ def _of_costs(settings: "Settings") -> Faults:
         yield SettingError("lambda", "must be above 0, or auto")
     if settings.cost is not None and not 0 <= settings.cost <= 1e100:
         yield SettingError("cost", "must be 0 or more, or a field")
-    if settings.objective in SAMPLED and (worth is not None or settings.quota):
-        yield SettingError("objective", f"{settings.objective} takes no costs and no quota")
+    if worth is not None and settings.budget is not None:
+        yield SettingError("budget", "does not go with", Setting("lambda"), f"or {name}'s prices")
+    if settings.objective in SAMPLED and worth is not None:
+        yield SettingError("objective", f"{settings.objective} takes no costs without", _BUDGET)
     if worth is not None and traits.costs == "never":
-        yield SettingError("cost", "and", Setting("lambda"), f"are not for {name}; try cslg")
+        yield SettingError(
+            "cost", "and", Setting("lambda"), f"are not for {name}; try cslg or", _BUDGET
+        )
     if worth is None and traits.costs == "always":
         yield SettingError("lambda", f"is needed for {name}")
+
+
+def _of_limits(settings: "Settings") -> Faults:
+    name, traits = settings.algorithm, settings.traits
     if settings.quota is not None and settings.quota < 1:
         yield SettingError("quota", "must be at least 1")
+    if settings.budget is not None and not 1e-100 <= settings.budget <= 1e100:
+        yield SettingError("budget", "must be above 0, and at most 1e100")
     if settings.quota and not traits.takes_quota:
-        yield SettingError("quota", "is only for greedy, csg and cslg")
+        yield SettingError("quota", f"is not for {name}; try {CONSTRAINED}, greedy or cslg")
+    if settings.budget and not traits.takes_budget:
+        yield SettingError("budget", f"is not for {name}; try {CONSTRAINED} or greedy")
+
+
+def _of_focus(settings: "Settings") -> Faults:
+    topic, traits = settings.about, settings.traits
+    if topic and topic.radius is not None and not topic.vector:
+        yield SettingError("radius", "is for a vector in", Setting("about"))
+    if topic and not 0 <= (topic.radius or 0.0) <= 1e150:
+        yield SettingError("radius", "must be a number of 0 or more")
+    if topic and topic.vector and settings.dimensions not in (None, length := len(topic.vector)):
+        yield SettingError("about", f"has {length} numbers, and the items {settings.dimensions}")
+    if len(settings.given) > MAX_GIVEN:
+        yield SettingError("given", f"takes at most {MAX_GIVEN:,} items")
+    if settings.novel and (settings.worth is not None or not (traits.refines or traits.offline)):
+        yield SettingError("novel", f"is not for {settings.algorithm}, nor for value minus cost")
+    if settings.novel and not (settings.refine or traits.offline):
+        yield SettingError(
+            "novel", "chooses by refinement, so it cannot have", Setting("no_refine")
+        )

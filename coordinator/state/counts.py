@@ -11,6 +11,7 @@ class Counts(Struct, kw_only=True, omit_defaults=True):
     items_skipped: int = 0
     items_rejected: int = 0
     items_late: int = 0
+    items_left_out: int = 0
     deletions: int = 0
     items_outdated: int = 0
     offsets_lost: int = 0

@@ -10,8 +10,12 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from coordinator.event_time.windows import Windows
-from coordinator.state.checks import check
+from coordinator.state.checks import MAX_K, check
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, Algorithm
+from sieves.constraints import Constraints
+from sieves.focus.gate import Gate
+from sieves.focus.known import GIVEN, Known
+from sieves.focus.topic import Topic
 from sieves.objectives import SAMPLED, STORIES, build_objective
 from sieves.objectives.base import Feature, Objective
 from sieves.objectives.combined import MinusCost
@@ -22,6 +26,7 @@ from sieves.streaming.ladder import Ladder
 
 DEFAULT_K = 20
 RESERVE_PER_PICK = 3
+_USUAL_PICKS_OF_A_BUDGET = 100
 _DAY = 86_400_000
 _MOST_OFFERS, _MOST_OFFERED_NUMBERS = 2048, 2**20
 _LARGEST_SMALL_WINDOW, _MOST_ENTRIES_AT_ONE_GO = 500, 50_000
@@ -35,13 +40,13 @@ class ContradictionError(Exception):
 class Array(Struct, frozen=True):
     """A NumPy array in a form that can be hashed, stored and sent."""
 
-    dtype: Literal["<f8", "<i8", "<u8"]
+    dtype: Literal["<f8", "<i8", "<u8", "<u1"]
     shape: tuple[int, ...]
     data: bytes
 
     @staticmethod
     def of(array: NDArray[Any]) -> "Array":
-        dtype: Any = f"<{array.dtype.kind}8"
+        dtype: Any = "<u1" if array.dtype == np.uint8 else f"<{array.dtype.kind}8"
         return Array(dtype, array.shape, array.astype(dtype).tobytes())
 
     def unpack(self) -> NDArray[Any]:
@@ -59,6 +64,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     `robust` is D. Notices are remembered for `remember_for` milliseconds of real time, and a final
     summary can be corrected for `retract_for`. A window of up to `small_window` items is kept
     whole, and has no threshold sets.
+
+    Under a `budget`, a `k` of MAX_K stands for no limit. With `counts_words`, an item that has no
+    cost of its own costs its number of words. The items that are given as known are among the
+    `objective_data`.
     """
 
     algorithm: str = BATCH_SIEVE
@@ -89,6 +98,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     remember_for: int = _DAY
     retract_for: int = _DAY
     small_window: int = 0
+    budget: float | None = None
+    counts_words: bool = False
+    about: Topic | None = None
+    novel: bool = False
 
     def __post_init__(self) -> None:
         check(self)
@@ -113,8 +126,19 @@ class Settings(Struct, frozen=True, kw_only=True):
         return max(1, round(self.offer_buffer * self.fill))
 
     @property
+    def limit(self) -> int | None:
+        """The k that a summary shows, or None if its length is not limited by a number."""
+        is_open = not self.traits.takes_k or (self.budget is not None and self.k == MAX_K)
+        return None if is_open else self.k
+
+    @property
+    def usual_picks(self) -> int:
+        """How many picks to keep spare items for."""
+        return self.limit or _USUAL_PICKS_OF_A_BUDGET
+
+    @property
     def reserve_size(self) -> int:
-        return RESERVE_PER_PICK * self.k if self.refine and self.traits.refines else 0
+        return RESERVE_PER_PICK * self.usual_picks if self.refine and self.traits.refines else 0
 
     @property
     def overlap(self) -> int:
@@ -123,11 +147,12 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     @property
     def corrects_finals(self) -> bool:
-        """Whether final summaries are kept for corrections.
+        """Whether final summaries are kept, and corrected. Later windows need them to be `novel`.
 
         In a file no window closes before the end, so there is nothing to correct.
         """
-        return bool(self.retract_for and self.windows and self.windows.lateness is not None)
+        is_live = self.windows is not None and self.windows.lateness is not None
+        return is_live and bool(self.retract_for or self.novel)
 
     @property
     def heartbeat(self) -> float:
@@ -140,11 +165,16 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def features(self) -> frozenset[Feature]:
         """The columns that items need."""
-        features = self.build_problem().objective.features
-        return features | {"groups"} if self.quota else features
+        problem = self.build_problem()
+        of_topic = self.about.features if self.about else frozenset()
+        return problem.objective.features | problem.constraints.features | of_topic
+
+    @property
+    def given(self) -> Known:
+        return _known(tuple(self.objective_data.items()))
 
     def build_objective(self) -> Objective:
-        """The objective f that the sieves run on, without costs."""
+        """The objective f that the sieves run on: beyond what is given, and without costs."""
         options, data = self.objective_options.items(), self.objective_data.items()
         return _objective(self.objective, tuple(options), tuple(data))
 
@@ -152,14 +182,23 @@ class Settings(Struct, frozen=True, kw_only=True):
         utility, k = self.build_objective(), self.k if self.traits.takes_k else NO_LIMIT
         objective = utility if self.worth is None else MinusCost(utility, self.worth)
         tuning = self.epsilon, self.refine, self.seed, self.quota, self.patience, self.robust
-        return Problem(objective, k, *tuning)
+        return Problem(objective, k, *tuning, budget=self.budget)
 
     def build_ladder(self) -> Ladder:
         return self.traits.ladder(self.build_problem())
 
     def build_keeper(self) -> Keeper:
         sizes = self.sample_size, self.reserve_size
-        return Keeper(self.build_objective(), *sizes, self.seed, self.small_window)
+        objective = Constraints(self.budget).per_size(self.build_objective(), self.k)
+        return Keeper(objective, *sizes, self.seed, self.small_window)
+
+    def build_gate(self) -> Gate:
+        return Gate(self.about, self.given, learns=self.objective == STORIES or self.tentative)
+
+    def knowing(self, given: Known) -> "Settings":
+        """A copy in which some items count as chosen."""
+        arrays = {name: Array.of(column) for name, column in given.arrays().items()}
+        return replace(self, objective_data=self.objective_data | arrays) if given else self
 
     def keeping_small_windows(self) -> "Settings":
         """A copy that keeps a window whole while it has no more items than its sets might hold.
@@ -203,7 +242,13 @@ class Settings(Struct, frozen=True, kw_only=True):
             "--dimensions": self.dimensions,
             "--lambda": self.worth,
             "--cost": self.reading.get("cost") if self.cost is None else self.cost,
-            "-k": self.k if self.traits.takes_k else None,
+            "--budget": self.budget,
+            "--quota": self.quota,
+            "--group-field": self.quota and self.reading.get("group"),
+            "--about": self.about and repr(self.about.name),
+            "--radius": self.about and self.about.radius,
+            "--given": f"of checksum {self._checksum(given=True):08x}" if self.given else None,
+            "-k": self.limit,
             "--epsilon": self.epsilon,
             "--robust": self.robust or None,
             "--window": self.windows and duration_text(self.windows.size),
@@ -211,17 +256,27 @@ class Settings(Struct, frozen=True, kw_only=True):
             data: f"of checksum {self._checksum():08x}",
         }
 
-    def _checksum(self) -> int:
-        return zlib.crc32(b"".join(array.data for _, array in sorted(self.objective_data.items())))
+    def _checksum(self, given: bool = False) -> int:
+        data = sorted(self.objective_data.items())
+        return zlib.crc32(b"".join(a.data for name, a in data if name.startswith(GIVEN) == given))
+
+
+@lru_cache(maxsize=16)
+def _known(data: tuple[tuple[str, Array], ...]) -> Known:
+    return Known.of_arrays({name: array.unpack() for name, array in data if name.startswith(GIVEN)})
 
 
 @lru_cache(maxsize=16)
 def _objective(
     expression: str, options: tuple[tuple[str, Any], ...], data: tuple[tuple[str, Array], ...]
 ) -> Objective:
-    return build_objective(
-        expression, dict(options) | {name: array.unpack() for name, array in data}
-    )
+    parameters = dict(options) | {name: array.unpack() for name, array in data}
+    return _known(data).beyond(build_objective(expression, parameters))
+
+
+def default_k(budget: float | None) -> int:
+    """The k of a user who names none. A budget takes its place."""
+    return DEFAULT_K if budget is None else MAX_K
 
 
 def duration_text(milliseconds: int) -> str:

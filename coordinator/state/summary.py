@@ -34,6 +34,7 @@ class Stats(Struct, frozen=True):
     bytes_communicated: int
     deletions: int = 0
     items_outdated: int = 0
+    items_left_out: int | UnsetType = UNSET
 
 
 class Summary(Struct, frozen=True):
@@ -59,6 +60,11 @@ class Summary(Struct, frozen=True):
     robust: int | UnsetType = UNSET
     held_gone: int | UnsetType = UNSET
     guarantee_lapsed: bool | UnsetType = UNSET
+    budget: float | UnsetType = UNSET
+    quota: int | UnsetType = UNSET
+    about: str | UnsetType = UNSET
+    given: int | UnsetType = UNSET
+    novel: bool | UnsetType = UNSET
 
 
 class Acceptance(Struct, frozen=True):
@@ -97,14 +103,16 @@ def summarize(
 ) -> Summary:
     items, priced, objective = shown_items(selection), {}, settings.build_objective()
     has_bound = objective.is_monotone and objective.is_submodular
+    cost = sum((item.get("cost", 0.0) for item in items), 0.0)
+    if settings.budget is not None:
+        priced = {"cost": cost, "budget": settings.budget}
     if settings.worth is not None:
-        cost = sum((item["cost"] for item in items), 0.0)
         utility = Selection.appraised(objective, selection.items, None).value
         priced = {"utility": utility, "cost": cost, "worth": settings.worth}
     return Summary(
         algorithm=settings.algorithm,
         objective=settings.objective,
-        k=settings.k if settings.traits.takes_k else None,
+        k=settings.limit,
         window=bounds_of(settings, window),
         final=final,
         value=selection.value,
@@ -116,6 +124,10 @@ def summarize(
         robust=settings.robust or UNSET,
         held_gone=selection.gone or UNSET,
         guarantee_lapsed=selection.gone > settings.robust or UNSET,
+        quota=settings.quota or UNSET,
+        about=settings.about.name if settings.about else UNSET,
+        given=len(settings.given) or UNSET,
+        novel=settings.novel or UNSET,
         stats=Stats(
             items_seen=counts.items_seen,
             items_skipped=counts.items_skipped,
@@ -129,6 +141,7 @@ def summarize(
             bytes_communicated=counts.bytes_to_coordinator + counts.bytes_to_workers,
             deletions=counts.deletions,
             items_outdated=counts.items_outdated,
+            items_left_out=counts.items_left_out if settings.about or settings.given else UNSET,
         ),
     )
 

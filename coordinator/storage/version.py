@@ -1,8 +1,8 @@
 """The version of the stored format, and decoding any version that this release reads.
 
-In version 4 every window had sets. Version 3 knew no deletions. Version 2 had no topic ids either,
-and a clock of two times. Version 1 had no panes. Items are the same since version 2 and sets since
-version 4, and are written as those.
+Version 5 knew no topic, budget or quota. In version 4 every window had sets. Version 3 knew no
+deletions. Version 2 had no topic ids either, and a clock of two times. Version 1 had no panes.
+Items are written as version 2 and sets as version 4, as only the settings tell if they have groups.
 """
 
 from typing import TypeVar
@@ -11,7 +11,7 @@ import msgspec
 
 from coordinator.protocol import wire
 
-VERSION, OLDEST_VERSION = 5, 1
+VERSION, OLDEST_VERSION = 6, 1
 
 _Body = TypeVar("_Body")
 

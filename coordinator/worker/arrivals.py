@@ -10,6 +10,7 @@ import numpy as np
 from sieves.arrays import Ints, Mask, ranges
 from sieves.batch import NO_ITEMS, Batch
 from sieves.changes.notices import NO_NOTICES, Notices
+from sieves.focus.gate import Gate
 
 COLUMNS = 10
 PARTITION, OFFSET, FIRST_ROW, STOP_ROW, SKIPPED, REJECTED, LOST = range(7)
@@ -25,7 +26,8 @@ class Arrivals:
     its rows in `notices`. SKIPPED and REJECTED count what it held besides items, and DELETIONS how
     many of the skipped were deletions. LOST counts the offsets before it that were deleted unread.
     `read_at` is the real time in milliseconds, where the records are live. With `has_local_ids`,
-    a deletion may name an item by an id that only its payload tells.
+    a deletion may name an item by an id that only its payload tells. The items that are `left_out`
+    are counted and move the clock, but nothing takes them.
     """
 
     partitions: Sequence[str]
@@ -35,6 +37,7 @@ class Arrivals:
     read_at: int = 2**62
     notices: Notices = field(default_factory=NO_NOTICES.copy)
     has_local_ids: bool = False
+    left_out: Mask | None = None
 
     @staticmethod
     def gap(partition: str, stop: int, lost: int = 0) -> "Arrivals":
@@ -82,6 +85,15 @@ class Arrivals:
 
     def rows(self) -> Ints:
         return ranges(self.records[:, FIRST_ROW].copy(), self.records[:, STOP_ROW].copy())
+
+    def through(self, gate: Gate) -> "Arrivals":
+        """A copy that knows which items a gate leaves out. Each record may pass it only once."""
+        if gate.is_open:
+            return self
+        return replace(self, left_out=gate.shuts_out(self.items, self.rows()))
+
+    def is_left_out(self, rows: Ints) -> Mask:
+        return np.zeros(len(rows), np.bool_) if self.left_out is None else self.left_out[rows]
 
     def own_notices(self) -> Notices:
         """The notices of these records, which may be fewer than the shared `notices`."""

@@ -16,6 +16,7 @@ from coordinator.worker.progress import PartitionProgress
 from coordinator.worker.replica import Replica
 from sieves.arrays import Hashes, Ints, Mask, among
 from sieves.changes.notices import EDITED, Notices
+from sieves.focus.gate import Gate
 
 _MIN_STRIDE, _MAX_STRIDE = 256, 16_384
 _MOST_NOTICES = 50_000
@@ -37,7 +38,8 @@ class Buffers:
     their spans, and have a limit of their own.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, gate: Gate | None = None) -> None:
+        self._gate = gate or Gate()
         self.partitions: dict[str, PartitionProgress] = {}
         self.fill: Counter[str] = Counter()
         self.others = 0
@@ -71,7 +73,7 @@ class Buffers:
                 fresh[places] = offsets > highest[:-1]
                 progress.next_offset = int(highest[-1]) + 1
         if fresh.any():
-            self._waiting.append(arrivals.only(fresh))
+            self._waiting.append(arrivals.only(fresh).through(self._gate))
 
     def waiting(self) -> set[str]:
         return set[str]().union(*[part.present_partitions for part in self._waiting])
@@ -178,6 +180,9 @@ class Buffers:
     def _admit_some(self, arrivals: Arrivals, replica: Replica, limit: BufferLimits) -> int:
         """Admit records up to the one that fills a buffer, and return how many those were."""
         rows, windows = arrivals.rows(), replica.settings.windows
+        records = arrivals.record_of_each_row()
+        if (is_out := arrivals.is_left_out(rows)).any():
+            rows, records = rows[~is_out], records[~is_out]
         own = (
             replica.objective.empty_set().gains(arrivals.items, rows) if len(rows) else np.empty(0)
         )
@@ -188,8 +193,7 @@ class Buffers:
         wanted = for_sets | replica.could_keep(keys, own, panes)
         watched = np.concatenate([replica.watched(panes), *(c.items.keys for c in self.held())])
         kept = np.flatnonzero(wanted | _may_replace(keys, wanted, arrivals.own_notices(), watched))
-        records = arrivals.record_of_each_row()[kept]
-        owners, taken = self._make_room(arrivals, records, for_sets[kept], limit)
+        owners, taken = self._make_room(arrivals, records[kept], for_sets[kept], limit)
         if len(kept := kept[: len(owners)]):
             items, names = arrivals.items.take(rows[kept]), np.array(owners, object)
             self._open.append(Candidates(items, own[kept], panes[kept], names, for_sets[kept]))

@@ -68,6 +68,10 @@ class PartitionProgress:
                 span.panes[pane] = span.panes.get(pane, 0) + count
             else:
                 span.late += count
+        if arrivals.left_out is not None:
+            out = arrivals.times[rows := arrivals.rows()][arrivals.left_out[rows]]
+            panes = out // windows.hop if windows else np.zeros_like(out)
+            span.left_out = _added(span.left_out, _tally(panes))
 
     def seal(self) -> Span:
         self.sealed, self.open = self.open, _empty_span(self.open.end, self.open.clock)
@@ -81,7 +85,8 @@ class PartitionProgress:
                 earlier.start,
                 later.end,
                 later.clock,
-                panes=dict(Counter(earlier.panes) + Counter(later.panes)),
+                panes=_added(earlier.panes, later.panes),
+                left_out=_added(earlier.left_out, later.left_out),
                 late=earlier.late + later.late,
                 skipped=earlier.skipped + later.skipped,
                 rejected=earlier.rejected + later.rejected,
@@ -98,6 +103,10 @@ def _empty_span(offset: int | None, clock: Clock) -> Span:
 
 def _earlier(*times: int | None) -> int | None:
     return min((time for time in times if time is not None), default=None)
+
+
+def _added(one: dict[int, int], other: dict[int, int]) -> dict[int, int]:
+    return dict(Counter(one) + Counter(other))
 
 
 def _tally(values: Ints) -> dict[int, int]:

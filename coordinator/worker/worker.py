@@ -236,7 +236,8 @@ class Worker:
         """Adopt a Snapshot. Our positions may be out of date, which our next Status will show."""
         if (self.settings, self._topic_ids) != (request.settings, request.topic_ids):
             self._count_queries()
-            self.buffers, self.positions, self._topic_ids = Buffers(), {}, request.topic_ids
+            self.buffers = Buffers(request.settings.build_gate())
+            self.positions, self._topic_ids = {}, request.topic_ids
         self._adopt(request, Replica(request.settings), self.positions)
         self._report_soon()
 
