@@ -16,12 +16,9 @@ _selection = panel("Selection")
 class AlgorithmOptions(CostOptions):
     """The selection and cost options, with those that only some algorithms take."""
 
-    quota: Annotated[int | None, _selection("The most from one source, or one --group-field.")] = (
-        None
-    )
     patience: Annotated[int, _selection("three-sieves: refusals before its guess falls.")] = 500
 
     def requested(
         self, algorithm: str | None, live: Live | None = None, **more: Any
     ) -> "RequestedSettings":
-        return super().requested(algorithm, live, quota=self.quota, patience=self.patience, **more)
+        return super().requested(algorithm, live, patience=self.patience, **more)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _PLAIN = "batch-sieve++,sample-one,sieve++,sieve,greedy"
 _PRICED = "cslg,streaming-csg,distorted,greedy,top-k"
+_CONSTRAINED = "constrained,greedy,top-k,random"
 _ROBUST = "robust,robust-streaming,sieve++,sieve,greedy"
 
 
@@ -42,20 +43,26 @@ def compare(
     json: Json = False,
 ) -> None:
     """Run several algorithms on the same input: value, memory, rounds, communication and time."""
-    from coordinator.state.settings import DEFAULT_K
+    from coordinator.state.settings import default_k
     from streams.cli import display, plots
     from streams.cli.comparison_plot import panels
     from streams.local import comparing
     from streams.local.summarizing import batches_of, fit
 
-    name, values = _sweep(over or f"k={DEFAULT_K if options.k is None else options.k}")
+    name, values = _sweep(
+        over or f"k={default_k(options.budget) if options.k is None else options.k}"
+    )
     usual = _PRICED if options.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
+    if (options.budget is not None or options.quota is not None) and not options.pricing([]):
+        usual = _CONSTRAINED
     usual = _ROBUST if options.robust else usual
     names = [algorithm.strip() for algorithm in (algorithms or usual).split(",")]
     if options.window:
         raise UsageError("compare runs on the whole input, and takes no --window")
     # Greedy runs with costs and without, and its sample is the whole input.
-    requested = dataclasses.replace(options, robust=0).requested("greedy", **options.pricing(names))
+    requested = dataclasses.replace(options, robust=0).requested(
+        "greedy", given=options.given_posts(paths, video_options), **options.pricing(names)
+    )
     with explained():
         comparing.trials(requested.settings, names, name, values, lookahead, options.robust)
     for path, check in ((csv, plots.check_writable), (plot, plots.check_drawable)):

@@ -1,6 +1,7 @@
 """The configuration file, and the clients' properties in the environment."""
 
 import difflib
+import logging
 import os
 import re
 import tomllib
@@ -10,9 +11,13 @@ from typing import Any
 
 from streams.common.errors import UsageError
 
+log = logging.getLogger(__name__)
+
 _PROPERTY_TABLES = ("kafka", "registry")
 # At the top of the file these are the summaries', and mean something else to a planner.
 _NOT_THE_PLANNERS = {"algorithm", "directed", "epsilon", "every", "graph", "probability", "topic"}
+_SELECTING = {"agent", "compare", "coordinator", "demo", "summarize"}
+_COSTS = {"cost", "cost-field", "cost_field"}
 _REPEATED = {"source"}  # as flags, these are given once for each value
 _SECRET = re.compile(
     r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private|user\.info|auth\.token$"
@@ -57,6 +62,9 @@ def read_config(
             own[options[option]] = value
         elif not (command or (running.startswith("plan.") and option in _NOT_THE_PLANNERS)):
             shared[options[option]] = value
+    if "budget" in shared and running in _SELECTING and _COSTS.isdisjoint(table):
+        del shared["budget"]
+        log.warning("%s: a budget with no cost beside it is only for the planners", path)
     return shared | own, properties
 
 

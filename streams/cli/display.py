@@ -63,6 +63,8 @@ def save_contact_sheet(path: Path | None, summaries: Sequence[Summary]) -> None:
 
 def _heading(summary: Summary) -> str:
     words = f"{len(summary.items)} of {summary.stats.items_seen:,} items"
+    if summary.about:
+        words += f" about {summary.about}"
     if summary.window:
         words += f" from {_time(summary.window.start)} to {_time(summary.window.end)}"
     state = "" if summary.final else ", so far"
@@ -128,9 +130,12 @@ def _footing(summary: Summary) -> Text:
     elif summary.upper_bound:
         share = int(100 * summary.value / summary.upper_bound + 1e-9)
         lines.append(
-            f"Value {_number(summary.value)}. No {summary.k} items are worth more than "
+            f"Value {_number(summary.value)}. No {_rivals(summary, ' items')} worth more than "
             f"{_number(summary.upper_bound)}, so this is at least {share}% of the best."
         )
+    elif summary.items:
+        lines.append(f"Value {_number(summary.value)}.")
+    lines += _steering(summary)
     if summary.guarantee_lapsed:
         lines.append(_lapse(summary))
     entries = "1 entry" if stats.peak_stored == 1 else f"{stats.peak_stored:,} entries"
@@ -138,6 +143,7 @@ def _footing(summary: Summary) -> Text:
     if stats.flushes:
         figures.append(f"{_counted(stats.items_communicated, 'item')} sent to the coordinator")
     others = {
+        "left out": stats.items_left_out or 0,
         "skipped": stats.items_skipped,
         "rejected": stats.items_rejected,
         "late": stats.items_late,
@@ -145,6 +151,21 @@ def _footing(summary: Summary) -> Text:
     notes = {"skipped": f" ({_counted(stats.deletions, 'deletion')})" if stats.deletions else ""}
     figures += [f"{count:,} {name}{notes.get(name, '')}" for name, count in others.items() if count]
     return Text("\n".join([*lines, ", ".join(figures) + "."]))
+
+
+def _rivals(summary: Summary, noun: str = "") -> str:
+    """The choices that an upper bound is about, with their verb."""
+    return "allowed choice is" if summary.budget or summary.quota else f"{summary.k}{noun} are"
+
+
+def _steering(summary: Summary) -> Iterator[str]:
+    if isinstance(summary.budget, float):
+        yield f"The picks cost {_cell(summary.cost)}, of a budget of {_cell(summary.budget)}."
+    known = [_counted(summary.given, "given item")] if summary.given else []
+    if known := known + ["the window before"] * bool(summary.novel):
+        yield f"Only what goes beyond {' and '.join(known)} counts."
+    if summary.about and summary.stats.items_left_out == summary.stats.items_seen > 0:
+        yield "No new item is on the topic."
 
 
 def _lapse(summary: Summary) -> str:
@@ -160,14 +181,21 @@ def _counted(count: int, noun: str) -> str:
 
 def _about_the_sample(summary: Summary, sampled: int) -> list[str]:
     if not summary.upper_bound:
-        return ["No post has a word to go by."] if sampled else []
-    is_whole = sampled >= summary.stats.items_seen
-    shares = f"Shares are of {'all the items' if is_whole else f'a uniform sample of {sampled:,}'}."
+        is_old = summary.given or summary.novel
+        lack = "Nothing is new." if is_old else "No post has a word to go by."
+        return (
+            ["Nothing fits the budget." if summary.budget and not is_old else lack]
+            if sampled
+            else []
+        )
+    passed = summary.stats.items_seen - (summary.stats.items_left_out or 0)
+    whole = f"the {passed:,} not left out" if summary.stats.items_left_out else "all the items"
+    shares = f"Shares are of {whole if sampled >= passed else f'a uniform sample of {sampled:,}'}."
     if (rest := 1 - sum(item.get("share", 0.0) for item in summary.items)) >= 0.005:
         shares += f" The other {percent(rest)} are like none of the picks."
     return [
         shares,
-        f"Value {summary.value:.3f} of 1. Among the items sampled or held, no {summary.k} are "
+        f"Value {summary.value:.3f} of 1. Among the items sampled or held, no {_rivals(summary)} "
         f"worth more than {summary.upper_bound:.3f}.",
     ]
 

@@ -40,7 +40,9 @@ def demo(
     if keep and not (paths or options.window):  # or the page would soon stand still
         options = dataclasses.replace(options, window="1d")
     # This process reads the files, and sends plain records to the others.
-    requested = options.for_plain_records().requested(None, Live(TOPIC), lookahead=lookahead)
+    requested = options.for_plain_records().requested(
+        None, Live(TOPIC), lookahead=lookahead, given=options.given_posts(paths, video_options)
+    )
     if not paths:
         log.info(
             "no file given, so this is a generated stream: %d made-up stories amid chatter",
@@ -68,7 +70,7 @@ def summarize(
             metavar="NAME",
             show_default="batch-sieve++",
             help="One pass: batch-sieve++, sample-one, sieve++, sieve, preemption, three-sieves. "
-            "With --robust: robust, robust-streaming. "
+            "With --budget or --quota: constrained. With --robust: robust, robust-streaming. "
             "Offline: greedy, top-k, random. With costs: cslg, csg, streaming-csg, online-csg, "
             "distorted, stochastic-distorted, unconstrained-distorted.",
         ),
@@ -85,6 +87,7 @@ def summarize(
         algorithm,
         lookahead=lookahead,
         needs_thumbnails=bool(contact_sheet),
+        given=options.given_posts(paths, video_options),
         **options.pricing([algorithm]),
     )
     display.check_contact_sheet(contact_sheet)

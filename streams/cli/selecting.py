@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from sieves.setting_error import SettingError
 from streams.cli.flags import flag_of
-from streams.cli.options import Live, Reading, milliseconds, panel, topic_list
+from streams.cli.options import Live, milliseconds, panel, topic_list
+from streams.cli.steering import SteeringOptions
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ Lookahead = Annotated[
 
 
 @dataclass(frozen=True)
-class SelectionOptions(Reading):
+class SelectionOptions(SteeringOptions):
     """The options of every command that selects: size, objective and windows."""
 
     k: Annotated[int | None, _selection("How many items to pick.", "-k", show_default="20")] = None
@@ -119,24 +120,26 @@ class SelectionOptions(Reading):
 
         With no `algorithm` it is the default one. `more` are further fields of the settings.
         """
-        from coordinator.state.settings import DEFAULT_K, Settings
-        from sieves.algorithms import BATCH_SIEVE, robust_form_of
+        from coordinator.state.settings import Settings, default_k
+        from sieves.algorithms import BATCH_SIEVE, CONSTRAINED, fitting_form_of
         from sieves.objectives import SAMPLED
         from streams.config.objective_files import plug_in
         from streams.config.requested import RequestedSettings
         from streams.local.warming import announce_compiling
 
         announce_compiling()
-        algorithm = robust_form_of(algorithm) if self.robust else algorithm
+        is_constrained = self.budget is not None or self.quota is not None
+        name = BATCH_SIEVE if algorithm is None else algorithm
+        given = more.pop("given") if "given" in more else self.given_posts()
         auto_worth = more.pop("auto_worth", False)
         needs_thumbnails = more.pop("needs_thumbnails", False)
         with explained():
             plug_in(self.objective or "keywords")
             if self.objective in SAMPLED and more.get("worth"):
-                raise SettingError("objective", f"{self.objective} takes no costs")
+                raise SettingError("objective", f"{self.objective} takes no costs without --budget")
             settings = Settings(
-                algorithm=BATCH_SIEVE if algorithm is None else algorithm,
-                k=DEFAULT_K if self.k is None else self.k,
+                algorithm=fitting_form_of(name, bool(self.robust), is_constrained),
+                k=default_k(self.budget) if self.k is None else self.k,
                 epsilon=self.epsilon,
                 buffer=self.buffer,
                 fill=self.fill,
@@ -151,7 +154,7 @@ class SelectionOptions(Reading):
                 robust=self.robust,
                 remember_for=milliseconds("--remember-for", (live or Live).remember_for),
                 retract_for=milliseconds("--retract-for", (live or Live).retract_for),
-                **more,
+                **self.steering() | more,
             )
             requested = RequestedSettings(
                 settings,
@@ -162,10 +165,13 @@ class SelectionOptions(Reading):
                 auto_bandwidth=self.bandwidth == "auto",
                 auto_worth=auto_worth,
                 sample_size=self.sample_size,
-                names_algorithm=algorithm is not None,
+                names_algorithm=algorithm not in (None, CONSTRAINED) or bool(self.robust),
                 names_k=self.k is not None,
                 needs_thumbnails=needs_thumbnails,
+                given=tuple(given),
             )
+        if self.cost is not None and not self.uses_costs:
+            log.warning("--cost has no effect here without --budget")
         if self.epsilon >= 1 / 3 and settings.algorithm == BATCH_SIEVE:
             log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")
         return requested
@@ -210,8 +216,8 @@ class SelectionOptions(Reading):
         from coordinator.event_time.windows import Windows
 
         if self.window is None:
-            if self.hop is not None:
-                raise UsageError("--hop needs --window")
+            if self.hop is not None or self.novel:
+                raise UsageError(f"--{'novel' if self.novel else 'hop'} needs --window")
             return None
         size, hop = (
             milliseconds("--window", self.window),
@@ -225,14 +231,8 @@ class SelectionOptions(Reading):
 
 @dataclass(frozen=True)
 class CostOptions(SelectionOptions):
-    """The selection options, with those that give items costs."""
+    """The selection options, with those that weigh value against cost."""
 
-    cost: Annotated[
-        str | None,
-        _costs(
-            "Every item's cost, or the field that holds it.", metavar="X|FIELD", show_default="cost"
-        ),
-    ] = None
     lambda_: Annotated[
         str | None,
         _costs(
@@ -240,34 +240,25 @@ class CostOptions(SelectionOptions):
         ),
     ] = None
 
-    def reading(self) -> dict[str, str]:
-        names_field = self.cost is not None and self._constant_cost() is None
-        return super().reading() | ({"cost": str(self.cost)} if names_field else {})
+    @property
+    def uses_costs(self) -> bool:
+        return True
 
     def pricing(self, algorithms: Sequence[str | None]) -> dict[str, Any]:
         """The arguments about costs that `requested` takes.
 
-        Costs count if the user gave any, or if one of the algorithms needs them.
+        Costs are taken off the value if the user gave any and no budget, or if one of the
+        algorithms needs that.
         """
         from sieves.algorithms import ALGORITHMS
 
         needed = any(
             ALGORITHMS[name].costs == "always" for name in ALGORITHMS if name in algorithms
         )
-        if not (needed or self.cost or self.lambda_):
+        if not (needed or self.lambda_ or (self.cost and self.budget is None)):
             return {}
         worth = number_or_auto("--lambda", self.lambda_ or "1")
-        return {
-            "worth": 1.0 if worth is None else worth,
-            "auto_worth": worth is None,
-            "cost": self._constant_cost(),
-        }
-
-    def _constant_cost(self) -> float | None:
-        try:
-            return float(self.cost or "")
-        except ValueError:
-            return None
+        return {"worth": 1.0 if worth is None else worth, "auto_worth": worth is None}
 
 
 def number_or_auto(flag: str, text: str) -> float | None:

@@ -1,5 +1,6 @@
 """The user's settings, with those left open filled in from the data or from the checkpoint."""
 
+import dataclasses
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,14 +12,17 @@ from msgspec.structs import replace
 from coordinator.state.settings import Array, Settings
 from sieves.arrays import Floats
 from sieves.batch import Batch
+from sieves.focus.known import GIVEN
 from sieves.objectives import SAMPLED, SCENES, STORIES, parameters_of
+from sieves.objectives.base import Feature
 from sieves.objectives.similarity import median_distance, similarities
 from sieves.offline.greedy import greedy
 from sieves.selection import Effort
 from sieves.setting_error import Setting
 from streams.common.errors import UsageError
 from streams.common.notes import note_no_weights, warn_once
-from streams.records.batching import batch_of
+from streams.config.given import with_given
+from streams.records.batching import batch_of, reader_of
 from streams.records.record import Post
 
 log = logging.getLogger(__name__)
@@ -48,7 +52,7 @@ class RequestedSettings:
     `settings` lacks the objective. None and `auto_` stand for "whatever fits the data". `options`
     has only those that were given. `names_algorithm` says that the one in the settings was asked
     for, and is no default, and `names_k` says the same of k. `needs_thumbnails` says that the picks
-    are to be drawn.
+    are to be drawn. The `given` posts count as chosen.
     """
 
     settings: Settings
@@ -62,6 +66,7 @@ class RequestedSettings:
     names_algorithm: bool = True
     names_k: bool = False
     needs_thumbnails: bool = False
+    given: tuple[Post, ...] = ()
 
     def __post_init__(self) -> None:
         """Refuse impossible values before any data is read, and warn of those with no effect."""
@@ -106,10 +111,12 @@ class RequestedSettings:
         parameters = parameters_of(self.objective or "logdet")
         if self.auto_worth or ("reference" in parameters and "reference" not in self.data):
             return FIRST_ITEMS
+        if (topic := self.settings.about) and topic.vector and topic.radius is None:
+            return FIRST_ITEMS
         if self._fits_bandwidth(self.objective) and "bandwidth" in parameters:
             return FIRST_ITEMS // 20
-        features = self.with_objective(self.objective or "logdet", None).features
-        checks_costs = "costs" in features and self.settings.cost is None
+        settings = self.with_objective(self.objective or "logdet", None)
+        features, checks_costs = settings.features, _needs_own_costs(settings)
         return int(
             not self.objective or checks_costs or ("vectors" in features and not self.dimensions)
         )
@@ -142,7 +149,7 @@ class RequestedSettings:
         if (
             self.leaves_all_open
             and len(posts) < POSTS_TO_CHOOSE_OBJECTIVE
-            and "keywords" in settings.features
+            and settings.objective in ("keywords", STORIES)
         ):
             sample_size = self.with_objective(STORIES, None).sample_size
             return replace(settings, tentative=True, sample_size=sample_size)
@@ -167,6 +174,11 @@ class RequestedSettings:
             data.setdefault("reference", stored.objective_data["reference"])
         worth = stored.worth if self.auto_worth else settings.worth
         settings = replace(settings, objective_options=options, objective_data=data, worth=worth)
+        if (topic := settings.about) and stored.about and topic.radius is None:
+            settings = replace(
+                settings, about=stored.about if topic.name == stored.about.name else topic
+            )
+        settings = with_given(settings, self.given)
         if stored.tentative and self.leaves_all_open:
             settings = replace(
                 settings, tentative=True, sample_size=self.sample_size or stored.sample_size
@@ -184,18 +196,21 @@ class RequestedSettings:
         if sampled := SAMPLED.get(objective):
             given = self.sample_size
             sample_size = sampled.default_sample_size if given is None else given
+        given = {
+            n: array for n, array in self.settings.objective_data.items() if n.startswith(GIVEN)
+        }
         settings = replace(
             self.settings,
             sample_size=sample_size,
             objective=objective,
             objective_options={name: value for name, value in options.items() if name in known},
-            objective_data={name: array for name, array in self.data.items() if name in known},
+            objective_data=given | {n: array for n, array in self.data.items() if n in known},
             dimensions=reference.shape[1] if reference else self.dimensions or dimensions,
         ).keeping_small_windows()
         return settings if "vectors" in settings.features else replace(settings, dimensions=None)
 
     def tuned(self, settings: Settings, sample: Batch) -> Settings:
-        """The settings with the bandwidth, reference and λ taken from a sample, if left open."""
+        """The settings with what was left open taken from a sample, such as the bandwidth."""
         options = settings.objective_options
         if self.sample_size and not settings.sample_size and len(sample):
             text = "%s is for stories and scenes, and this is %s"
@@ -213,6 +228,11 @@ class RequestedSettings:
             if "reference" in parameters_of(settings.objective):
                 data = {"reference": Array.of(sample.vectors)} | data
             settings = replace(settings, objective_options=options, objective_data=data)
+        if topic := settings.about:
+            by_angle = bool(topic.vector) and self.options.get("kernel") == "cosine"
+            topic = dataclasses.replace(topic, by_angle=by_angle)
+            settings = replace(settings, about=topic.fitted_to(sample))
+        settings = with_given(settings, self.given)
         if self.auto_worth:
             best = greedy(settings.build_objective(), sample, settings.k, Effort())
             cost = sum(float(item.batch.required_costs()[0]) for item in best.items)
@@ -226,15 +246,28 @@ class RequestedSettings:
 
 def _check_usable(settings: Settings, posts: Sequence[Post]) -> None:
     features, first = settings.features, f"none of the first {len(posts):,} items has"
-    if "keywords" in features and not any(post.has_words for post in posts):
-        raise UsageError(f"--objective {settings.objective} needs text, and {first} any")
+
+    def reader(feature: Feature) -> str:
+        name = reader_of(feature, settings)
+        return name if name.startswith("--") else f"--objective {name}"
+
+    has_words = any(post.has_words for post in posts)
+    if "keywords" in features and not has_words:
+        raise UsageError(f"{reader('keywords')} needs text, and {first} any")
     if "vectors" in features and not any(post.vector for post in posts):
-        raise UsageError(f"--objective {settings.objective} needs vectors, and {first} one")
-    if "costs" in features and settings.cost is None and all(post.cost is None for post in posts):
+        raise UsageError(f"{reader('vectors')} needs vectors, and {first} one")
+    has_costs = any(post.cost is not None for post in posts)
+    if settings.counts_words and not (has_words or has_costs):
+        raise UsageError(f"--cost words needs text, and {first} any")
+    if _needs_own_costs(settings) and not has_costs:
         raise UsageError(
-            f"{settings.algorithm} needs costs, and {first} one: give --cost with a number "
-            "for all, or with the name of the field"
+            f"{'--budget' if settings.budget else settings.algorithm} needs costs, and {first} "
+            "one: give --cost with a number for all, with the name of the field, or --cost words"
         )
+
+
+def _needs_own_costs(settings: Settings) -> bool:
+    return "costs" in settings.features and settings.cost is None and not settings.counts_words
 
 
 def _check_drawable(settings: Settings, posts: Sequence[Post]) -> None:

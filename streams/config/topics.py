@@ -2,6 +2,7 @@
 
 import logging
 import re
+import zlib
 from collections.abc import Iterable
 
 import msgspec
@@ -56,8 +57,12 @@ def _of_vector(numbers: Iterable[float], setting: str) -> Topic:
         vector = np.empty(0)
     if not (vector.ndim == 1 and len(vector) and (np.abs(vector) <= MAX_NUMBER).all()):
         raise SettingError(setting, "must be words or one vector of finite numbers")
-    shown = ", ".join([f"{number:g}" for number in vector[:3]] + ["…"] * (len(vector) > 3))
-    return Topic(f"[{shown}]", vector=tuple(vector.tolist()))
+    shown = ", ".join(f"{number:.3g}" for number in vector[:3]) + ", …"
+    checksum = zlib.crc32(vector.astype("<f8").tobytes())  # so that no two have one name
+    return Topic(
+        f"[{shown}] #{checksum:08x}" if len(vector) > 3 else str(vector.tolist()),
+        vector=tuple(vector.tolist()),
+    )
 
 
 def _forms(word: str) -> Word:

@@ -40,9 +40,10 @@ class Redactor:
         gone = [item for item, void in zip(summary.items, is_void, strict=True) if void]
         value = summary.value - _sum_of("gain", gone) if left else 0.0
         summary = replace(summary, items=left, value=value)
-        if summary.worth is not UNSET:
-            cost = (summary.cost or 0.0) - _sum_of("cost", gone) if left else 0.0
-            summary = replace(summary, cost=cost, utility=(value + cost) / summary.worth)
+        if summary.cost is not UNSET:
+            cost = summary.cost - _sum_of("cost", gone) if left else 0.0
+            utility = UNSET if summary.worth is UNSET else (value + cost) / summary.worth
+            summary = replace(summary, cost=cost, utility=utility)
         if summary.sampled is UNSET:
             lost = (summary.held_gone or 0) + len(gone)
             summary = replace(summary, held_gone=lost, guarantee_lapsed=True)

@@ -16,6 +16,7 @@ from sieves.keyword_rows import KeywordRows
 from sieves.product_kernels import sum_of_squares
 from sieves.setting_error import SettingError
 from streams.records.batching import LazyPayloads
+from streams.records.word_counts import WORDS, word_count
 from streams.text.words import keyword_rows
 
 Id = str | int
@@ -46,6 +47,10 @@ def to_batch(
         elif len(data):
             vectors = _vectors(data)
     count = len(keywords.starts) - 1 if keywords else len(data)
+    if isinstance(costs, str) and costs == WORDS:
+        if texts is None and count:
+            raise ValueError('costs="words" needs texts')
+        costs = list(map(word_count, texts or ()))
     names = range(first_row, first_row + count) if ids is None else _ids("ids", ids, count)
 
     def payload(row: int) -> dict[str, Any]:

@@ -1,11 +1,13 @@
-"""A Summarizer's state as a file: format version 3.
+"""A Summarizer's state as a file: format version 4.
 
 Its sets, sample and reserve are stored as a checkpoint's are. While the objective is undecided, it
-also has all the texts so far. Version 2 knew no deletions, and version 1 had only the sets.
+also has all the texts so far. Version 3 knew no topic, budget or quota. Version 2 knew no
+deletions, and version 1 had only the sets.
 """
 
 import os
 import tempfile
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +30,7 @@ from sieves.streaming.keeping import NO_LIMITS, Limits
 from sieves.streaming.threshold_pass import ThresholdPass
 from streams.text.wording import read_words
 
-VERSION, OLDEST_VERSION = 3, 1
+VERSION, OLDEST_VERSION = 4, 1
 
 
 class _State(Struct):
@@ -46,6 +48,8 @@ class _State(Struct):
     deletions: int = 0
     heavier: bytes | None = None
     next_serial: int | None = None  # up to version 2 it was the number of rows
+    left_out: int = 0
+    kinship: bytes | None = None
 
 
 class Loaded(NamedTuple):
@@ -71,7 +75,9 @@ def save(
         and isinstance(window := run.window(0), StreamingWindow)
         and isinstance(selector := window.selector, ThresholdPass)
     ):
-        raise ValueError("only sieve++, sieve, robust, online-csg and streaming-csg can be saved")
+        raise ValueError(
+            "only sieve++, sieve, constrained, robust, online-csg and streaming-csg can be saved"
+        )
     if undecided is not None:
         is_stale = run.memory.voids_items(undecided) | outdated(copies_of(undecided))
         undecided = undecided.take(undecided.rows[~is_stale])
@@ -94,6 +100,8 @@ def save(
         run.windowless.deletions,
         encode_items(window.heavier),
         selector.seen,
+        window.counts.items_left_out,
+        run.gate.kinship and run.gate.kinship.to_bytes(),
     )
     # Written beside it and then renamed, so that a crash leaves the old file whole.
     with (
@@ -118,9 +126,11 @@ def load(path: Path, own_objective: str | None) -> Loaded:
         kept = None if state.kept is None else decode_items(state.kept, settings)
         heavier = NO_ITEMS if state.heavier is None else decode_items(state.heavier, settings)
         undecided = None if state.undecided is None else decode_items(state.undecided, settings)
-    except (MalformedError, msgspec.ValidationError) as error:
+        run = SingleStream(settings, read_words)
+        if run.gate.kinship and state.kinship:
+            run.gate.kinship.restore(state.kinship)
+    except (MalformedError, msgspec.ValidationError, zlib.error) as error:
         raise ValueError(f"{path} is not a saved Summarizer that can be read: {error}") from None
-    run = SingleStream(settings, read_words)
     window = run.window(0)
     assert isinstance(window, StreamingWindow)
     assert isinstance(window.selector, ThresholdPass)
@@ -134,4 +144,5 @@ def load(path: Path, own_objective: str | None) -> Loaded:
         window.kept = window.keeper.kept_of(kept, limits=state.limits)[0]
         window.best_unseen = state.best_unseen
     window.heavier, window.counts.items_seen = heavier, state.rows
+    window.counts.items_left_out = state.left_out
     return Loaded(run, state.kind, state.rows, undecided)

@@ -12,9 +12,9 @@ import msgspec
 import numpy as np
 
 from coordinator.local.run import LocalRun, SingleStream, start_run
-from coordinator.state.settings import DEFAULT_K, Settings
+from coordinator.state.settings import Settings, default_k
 from coordinator.worker.arrivals import Arrivals
-from sieves.algorithms import ALGORITHMS, robust_form_of
+from sieves.algorithms import ALGORITHMS, CONSTRAINED, ROBUST, fitting_form_of
 from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
 from sieves.objectives import SAMPLED, STORIES, conformance, plugged_in
@@ -22,6 +22,7 @@ from sieves.objectives.base import Objective
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.library import saving
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
+from streams.library.steering import to_known, to_topic
 from streams.text.wording import read_words
 
 _numbers = itertools.count()
@@ -80,10 +81,15 @@ class Summarizer:
         bandwidth: float | Literal["auto"] | None = None,
         sample_size: int | None = None,
         robust: int = 0,
+        budget: float | None = None,
+        about: str | Iterable[float] | None = None,
+        radius: float | None = None,
+        given: Any = None,
     ) -> None:
-        names_algorithm = algorithm is not None or quota is not None or bool(robust)
-        algorithm = robust_form_of(algorithm) if robust else algorithm
-        algorithm = self._DEFAULT_ALGORITHM if algorithm is None else algorithm
+        names_algorithm = algorithm not in (None, CONSTRAINED) or bool(robust)
+        if algorithm is None:
+            algorithm = ROBUST if robust else self._DEFAULT_ALGORITHM
+        algorithm = fitting_form_of(algorithm, bool(robust), (budget, quota) != (None, None))
         if lambda_ is None and algorithm in ALGORITHMS and ALGORITHMS[algorithm].costs == "always":
             lambda_ = 1.0
         if isinstance(objective, str) and "influence" in objective:
@@ -96,14 +102,16 @@ class Summarizer:
         with in_python_terms():
             settings = Settings(
                 algorithm=algorithm,
-                k=DEFAULT_K if k is None else operator.index(k),
+                k=default_k(budget) if k is None else operator.index(k),
                 epsilon=float(epsilon),
                 refine=bool(refine),
                 seed=operator.index(seed),
                 worth=None if lambda_ is None else 1.0 if lambda_ == "auto" else float(lambda_),
-                quota=quota,
+                quota=None if quota is None else operator.index(quota),
                 robust=operator.index(robust),
-            )
+                budget=None if budget is None else float(budget),
+                about=to_topic(about, radius),
+            ).knowing(to_known(given))
             self._requested = RequestedSettings(
                 settings,
                 _name_of(objective),
@@ -181,9 +189,9 @@ class Summarizer:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the state to a file, which is replaced whole.
 
-        It works for `sieve++`, `sieve`, `robust`, `online-csg` and `streaming-csg`. A bandwidth, λ
-        or reference that was left to the data is fixed now, even if fewer than 1,000 items have
-        been fed. The objective is not.
+        It works for `sieve++`, `sieve`, `constrained`, `robust`, `online-csg` and `streaming-csg`.
+        A bandwidth, λ, radius or reference that was left to the data is fixed now, even if fewer
+        than 1,000 items have been fed. The objective is not.
         """
         if self._shape is None:
             raise ValueError("nothing has been fed, so there is nothing to save")
@@ -222,29 +230,30 @@ class Summarizer:
         return self._requested.leaves_all_open and self._kind == "texts"
 
     def _check(self, batch: Batch) -> None:
-        vectors, keywords = batch.vectors, batch.keywords
-        kind = (
-            "vectors"
-            if keywords is None
-            else "texts"
-            if keywords.scores is None
-            else "a sparse matrix"
-        )
+        vectors, kind = batch.vectors, _kind_of(batch)
+        if len(given := self._requested.settings.given.items) and _kind_of(given) != kind:
+            raise ValueError(f"this is {kind}, and given is {_kind_of(given)}")
         if self._kind not in (None, kind):
             raise ValueError(f"this is {kind}, and what was fed before was {self._kind}")
         objective = self._requested.objective or ("keywords" if vectors is None else "logdet")
-        shape = self._shape or self._requested.with_objective(
-            objective, None if vectors is None else vectors.shape[1]
-        )
+        with in_python_terms():
+            shape = self._shape or self._requested.with_objective(
+                objective, None if vectors is None else vectors.shape[1]
+            )
+        if shape.about and kind != (wanted := "vectors" if shape.about.vector else "texts"):
+            raise ValueError(f"about is for {wanted}, and this is {kind}")
         if shape.objective == STORIES and kind != "texts":
             raise ValueError(f"objective stories needs texts, and this is {kind}")
         for feature in shape.features:
             if getattr(batch, feature) is None:
                 raise ValueError(f"{shape.algorithm} with this objective needs {_COLUMNS[feature]}")
         if batch.costs is not None and "costs" not in shape.features:
-            raise ValueError("costs count only with lambda_=, or with an algorithm such as cslg")
+            raise ValueError(
+                "costs count only with budget= or lambda_=, or with an algorithm such as cslg"
+            )
         if shape.dimensions:
-            batch.vectors_of_length(shape.dimensions)
+            for items in filter(len, (batch, given)):
+                items.vectors_of_length(shape.dimensions)
         self._shape, self._kind = shape, kind
 
     def _started(self) -> LocalRun:
@@ -298,6 +307,12 @@ def summarize(
 def check_objective(objective: Objective, data: Any, **columns: Any) -> None:
     """Raise ObjectiveError unless it is monotone, submodular and consistent on some data."""
     conformance.check_objective(objective, to_batch(data, **columns))
+
+
+def _kind_of(batch: Batch) -> str:
+    if batch.keywords is None:
+        return "vectors"
+    return "texts" if batch.keywords.scores is None else "a sparse matrix"
 
 
 def _name_of(objective: str | Objective | None) -> str | None:

@@ -124,7 +124,7 @@ function drawCoverage({ k, value, upper_bound, sampled }, items) {
   fill($("value-bar"), hasTerms ? covered : value).parentNode.hidden = false;
   $("value-note").textContent =
     `From a uniform sample of ${count(sampled)} items. On it the picks are worth ${amount(value)}, ` +
-    `and no ${k} of the items held exceed ${amount(upper_bound)}.`;
+    `and no ${k ?? "allowed choice"} of the items held ${k ? "exceed" : "exceeds"} ${amount(upper_bound)}.`;
 }
 
 function drawLapse({ guarantee_lapsed, held_gone, robust, upper_bound }) {
@@ -135,12 +135,23 @@ function drawLapse({ guarantee_lapsed, held_gone, robust, upper_bound }) {
     : "";
 }
 
+function steering({ about, given, novel, quota, budget, cost }) {
+  return [
+    about && `about ${about}`,
+    given && `beyond ${counted(given, "given item")}`,
+    novel && "new since the window before",
+    quota && `at most ${quota} of a group`,
+    budget && `${amount(cost)} spent of ${amount(budget)}`,
+  ];
+}
+
 function drawFigures(summary) {
   const { algorithm, objective, window, final, revision, stats } = summary;
   const corrected = revision && `corrected ${revision === 1 ? "once" : `${revision} times`}`;
   const picked = shown.summary.items.length;
   $("title").textContent = `${count(picked)} of ${count(stats.items_seen)} items`;
-  $("subtitle").textContent = [window && `${period(window)} UTC`, final ? "final" : "so far", corrected, algorithm, objective]
+  const state = [window && `${period(window)} UTC`, final ? "final" : "so far", corrected];
+  $("subtitle").textContent = [...steering(summary), ...state, algorithm, objective]
     .filter(Boolean)
     .join(" · ");
   if (summary.sampled) drawCoverage(summary, shown.summary.items);
@@ -153,6 +164,7 @@ function drawFigures(summary) {
   $("sent-note").textContent = [
     `${count(stats.adaptive_rounds)} rounds`,
     ...["rejected", "late"].filter((kind) => stats[`items_${kind}`]).map((kind) => `${count(stats[`items_${kind}`])} ${kind}`),
+    ...(stats.items_left_out ? [`${count(stats.items_left_out)} left out`] : []),
     ...(stats.deletions ? [counted(stats.deletions, "deletion")] : []),
   ].join(", ");
 }

@@ -25,6 +25,7 @@ from sieves.arrays import Floats, Ints
 from sieves.batch import Batch, Payload
 from sieves.hashing import hash_strings
 from sieves.keyword_rows import KeywordRows
+from sieves.objectives.base import Feature
 from streams.records.blocks import Block
 from streams.records.columns import Columns
 from streams.records.noticing import notices_in
@@ -33,6 +34,7 @@ from streams.records.record import Broken, Post
 from streams.records.rows import as_array, is_full, picked, unless_empty
 from streams.records.times import times_at_once
 from streams.records.validation import as_floats
+from streams.records.word_counts import word_count
 from streams.text.words import keyword_rows
 
 _FIELDS_OF_A_SAMPLE = (
@@ -60,7 +62,7 @@ class Items:
         self._settings = settings
         self._misfits: dict[int, Broken] = {}
         self._check_content()
-        self._check_costs()
+        self._costs = self._checked_costs()
         self._times = self._checked_times(latest_time)
         self._fitting: Sequence[int] = range(len(block.posts))
         if self._misfits:
@@ -104,9 +106,8 @@ class Items:
     def _check_content(self) -> None:
         posts, settings = self.block.posts, self._settings
         if "keywords" in settings.features and not is_full(texts := posts.column("text")):
-            wordless = Broken(
-                "no_content", f"{settings.objective} needs text, and the record has none"
-            )
+            detail = f"{reader_of('keywords', settings)} needs text, and the record has none"
+            wordless = Broken("no_content", detail)
             for number, words in enumerate(zip(texts, posts.column("keywords"), strict=True)):
                 if words == (None, None):
                     self._misfits[number] = wordless
@@ -116,21 +117,27 @@ class Items:
         ):
             for number, vector in enumerate(posts.column("vector")):
                 if vector is None:
-                    detail = f"{settings.objective} needs a vector, and there is none"
+                    detail = f"{reader_of('vectors', settings)} needs a vector, and there is none"
                     self._misfits.setdefault(number, Broken("no_content", detail))
                 elif len(vector) != settings.dimensions:
                     found = f"the vector has {len(vector)} numbers"
                     detail = f"{found}, and the others have {settings.dimensions}"
                     self._misfits.setdefault(number, Broken("vector", detail))
 
-    def _check_costs(self) -> None:
-        if "costs" not in self._settings.features or self._settings.cost is not None:
-            return
-        costs = as_floats(given := self.block.posts.column("cost"), missing=np.nan)
+    def _checked_costs(self) -> Floats | None:
+        posts, settings = self.block.posts, self._settings
+        if "costs" not in settings.features:
+            return None
+        given = posts.column("cost") if settings.cost is None else [settings.cost] * len(posts)
+        if settings.counts_words:
+            contents = zip(given, posts.column("text"), posts.column("keywords"), strict=True)
+            given = [word_count(*words) if own is None else own for own, *words in contents]
+        costs = as_floats(given, missing=np.nan)
         for number in np.flatnonzero(~((costs >= 0) & (costs <= MAX_NUMBER))).tolist():
             detail = f"the cost is {costs[number]:g}, not a number from 0 to {MAX_NUMBER:g}"
             misfit = Broken("cost", "the record has no cost" if given[number] is None else detail)
             self._misfits.setdefault(number, misfit)
+        return costs
 
     def _checked_times(self, latest_time: int | None) -> Ints:
         """Only windows need times. Without them, none is read until its post is shown."""
@@ -171,14 +178,13 @@ class Items:
             keywords = _keywords(posts, settings.reading.get("language"))
         if "vectors" in features:
             vectors = self._vectors(posts)
-        if "costs" in features:
-            fixed = settings.cost
-            given = posts.column("cost") if fixed is None else [fixed] * len(posts)
-            costs = as_floats(given, missing=np.nan)
+        if self._costs is not None:
+            costs = self._costs[as_array(fitting)]
         if "groups" in features:
             pairs = zip(posts.column("group"), self.sources, strict=True)
             groups = hash_strings([source if one is None else str(one) for one, source in pairs])
-        payloads = LazyPayloads(len(posts), lambda row: block.post(fitting[row]).payload())
+        shows_group = groups is not None
+        payloads = LazyPayloads(len(posts), lambda n: block.post(fitting[n]).payload(shows_group))
         keys = hash_strings(self._of_fitting(block.ids()))
         return Batch(keys, weights, keywords, vectors, payloads, costs, groups)
 
@@ -191,6 +197,11 @@ class Items:
 
     def _of_fitting(self, column: list[str]) -> list[str]:
         return picked(column, self._fitting) if self._misfits else column
+
+
+def reader_of(feature: Feature, settings: Settings) -> str:
+    """What needs a feature, for a message: the objective by its name, or else the topic."""
+    return settings.objective if feature in settings.build_objective().features else "--about"
 
 
 def batch_of(posts: Sequence[Post], settings: Settings) -> Batch:

@@ -13,6 +13,7 @@ from streams.records.layouts.usual import joined
 from streams.records.lookups import ALWAYS, NOTHING, First, Lookup, Made, Only, When, Whole, lookup
 from streams.records.names import Named
 from streams.records.nesting import as_table
+from streams.records.word_counts import WORDS
 
 FIELDS_WITH_AN_OPTION = ("text", "id", "source", "time", "weight", "vector", "cost", "group")
 
@@ -86,7 +87,7 @@ def fields_of(layout: Posts | Notices, options: FieldOptions) -> dict[str, Looku
 def _lookups(options: FieldOptions) -> dict[str, Lookup]:
     places: dict[str, list[Lookup]] = {}
     for name, path in options.paths:
-        make = {"vector": _vector, "text": _text}.get(name, at_path)
+        make = {"vector": _vector, "text": _text, "cost": _cost}.get(name, at_path)
         places.setdefault(name, []).append(make(path))
     found: dict[str, Lookup] = {name: First(*each) for name, each in places.items()}
     if text := found.get("text"):
@@ -131,6 +132,11 @@ def _text(path: str) -> Lookup:
     parts = [Only(at_path(part.strip()), {str}) for part in path.split(",")]
     lines = Made(lambda _, *texts: joined(*texts) or None, ALWAYS, *parts)
     return First(at_path(path), lines) if len(parts) > 1 else at_path(path)
+
+
+def _cost(path: str) -> Lookup:
+    """A list in a field named `words` is no cost, so the record's words are counted."""
+    return Only(at_path(path), {int, float, str}) if path == WORDS else at_path(path)
 
 
 def _vector(path: str) -> Lookup:

@@ -94,9 +94,11 @@ class Post(Struct, tag=True):
             fields["edited"] = iso_time(self.edited)
         return Record(**fields)
 
-    def payload(self) -> Payload:
+    def payload(self, with_group: bool = False) -> Payload:
         time = None if self.time is None else iso_time(self.time)
         shown: Payload = {"id": self.id, "source": self.source, "time": time}
+        if with_group and self.group is not None:
+            shown["group"] = self.group
         if self.reposted:
             shown["reposted"] = True
         if self.original_time is not None:

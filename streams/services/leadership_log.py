@@ -31,7 +31,10 @@ def _describe(checkpoint: Checkpoint) -> str:
         f"in term {checkpoint.term}, {checkpoint.totals.items_seen:,} items in: "
         f"{settings.algorithm}, {settings.objective} ({options})"
         + (" until more posts have come" if settings.tentative else "")
-        + (f", k {settings.k}, epsilon {settings.epsilon}" if settings.traits.takes_k else "")
+        + (f", k {settings.k}, epsilon {settings.epsilon}" if settings.limit else "")
+        + (f", a budget of {settings.budget:g}" if settings.budget else "")
+        + (f", a quota of {settings.quota}" if settings.quota else "")
+        + (f", about {settings.about.name!r}" if settings.about else "")
         + (f", a sample of {settings.sample_size:,}" if settings.sample_size else "")
         + ("" if settings.worth is None else f", lambda {settings.worth:g}")
     )

@@ -79,6 +79,7 @@ ITEMS_SEEN = _define("items_seen_total", "Items read, late ones included")
 ITEMS_SKIPPED = _define("items_skipped_total", "Records that are not items")
 ITEMS_REJECTED = _define("items_rejected_total", "Broken records")
 ITEMS_LATE = _define("items_late_total", "Items that came after all their windows had closed")
+ITEMS_LEFT_OUT = _define("items_left_out_total", "Items that were off the topic, or given as known")
 DELETIONS = _define("deletions_total", "Deletions read, which are among the skipped records")
 OFFSETS_LOST = _define("offsets_lost_total", "Offsets that the brokers deleted before we read them")
 PARTITIONS_REWOUND = _define(

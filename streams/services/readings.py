@@ -37,6 +37,7 @@ def of_leader(leader: Leader, checkpoint: Checkpoint) -> Readings:
         metrics.ITEMS_SKIPPED: totals.items_skipped,
         metrics.ITEMS_REJECTED: totals.items_rejected,
         metrics.ITEMS_LATE: totals.items_late,
+        metrics.ITEMS_LEFT_OUT: totals.items_left_out,
         metrics.DELETIONS: totals.deletions,
         metrics.OFFSETS_LOST: totals.offsets_lost,
         metrics.PARTITIONS_REWOUND: totals.partitions_rewound,

@@ -1,0 +1,31 @@
+"""From the arguments that steer a summary to what the settings hold."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from sieves.focus.known import NOTHING_KNOWN, Known
+from sieves.focus.topic import Topic
+from sieves.hashing import hash_strings
+from streams.config.topics import topic_of
+from streams.library.inputs import to_batch
+
+
+def to_topic(about: str | Iterable[float] | None, radius: float | None) -> Topic | None:
+    if about is None:
+        if radius is not None:
+            raise ValueError("radius is for a vector in about")
+        return None
+    return replace(topic_of(about), radius=None if radius is None else float(radius))
+
+
+def to_known(given: Any) -> Known:
+    """Some data, of any kind that can be fed, as known items. They have no ids and no weights."""
+    if given is None:
+        return NOTHING_KNOWN
+    try:
+        items = to_batch(given)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"given: {error}") from None
+    keys = hash_strings([f"given {row}" for row in range(len(items))])
+    return Known(replace(items, keys=keys))
