@@ -1,5 +1,6 @@
 import doctest
 import re
+from collections import Counter
 
 import pytest
 
@@ -15,10 +16,39 @@ def test_the_metrics_page_is_the_list_in_the_code():
     assert rows == [(m.name, m.kind, m.label or "", m.meaning) for m in metrics.ALL]
 
 
+def prose_of(page):
+    return re.sub(r"^ *```.*?^ *```", "", page.read_text(), flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors_of(page):
+    """The anchors that GitHub gives to a page's headings. A repeated one gets a number."""
+    seen = Counter()
+    for heading in re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE):
+        anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+        yield f"{anchor}-{seen[anchor]}" if seen[anchor] else anchor
+        seen[anchor] += 1
+
+
+def broken_links(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose_of(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+            yield link
+
+
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    assert [(page.name, link) for page in pages for link in broken_links(page)] == []
+
+
+def test_a_link_to_a_missing_page_or_heading_is_found(tmp_path):
+    (tmp_path / "b.md").write_text("# `--robust D`\n## Again\n## Again\n```sh\n# comment\n```\n")
+    sound = ["b.md", "#top", "b.md#--robust-d", "b.md#again-1"]
+    broken = ["c.md", "#again", "b.md#top", "b.md#comment"]
+    page = tmp_path / "a.md"
+    page.write_text("# Top\n" + " ".join(f"[text]({link})" for link in sound + broken))
+    assert list(broken_links(page)) == broken
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/planners.md"])
