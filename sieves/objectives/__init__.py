@@ -10,9 +10,17 @@ from sieves.objectives.base import Objective
 from sieves.objectives.combined import WeightedSum
 from sieves.objectives.coverage import Coverage
 from sieves.objectives.facility import FacilityLocation
+from sieves.objectives.graph_cut import GraphCut
 from sieves.objectives.influence import Influence
 from sieves.objectives.keywords import Keywords
 from sieves.objectives.logdet import LogDet
+from sieves.objectives.precomputed import (
+    PRECOMPUTED,
+    MatrixFacility,
+    MatrixGraphCut,
+    MatrixSaturated,
+)
+from sieves.objectives.saturated import SaturatedCoverage
 from sieves.objectives.variance import ExplainedVariance
 from sieves.setting_error import SettingError
 
@@ -21,9 +29,17 @@ OBJECTIVES: Mapping[str, Any] = {
     "logdet": LogDet,
     "coverage": Coverage,
     "facility": FacilityLocation,
+    "saturated": SaturatedCoverage,
+    "graph-cut": GraphCut,
     "influence": Influence,
     "variance": ExplainedVariance,
 }
+ON_MATRIX: Mapping[str, Any] = {
+    "facility": MatrixFacility,
+    "saturated": MatrixSaturated,
+    "graph-cut": MatrixGraphCut,
+}
+"""What these names mean if the kernel is precomputed."""
 
 
 class Sampled(NamedTuple):
@@ -73,8 +89,11 @@ def build_objective(expression: str, parameters: Mapping[str, object]) -> Object
 
 def _named(name: str, parameters: Mapping[str, object]) -> Objective:
     if name in OBJECTIVES:
-        known = parameters_of(name) & parameters.keys()
-        built: Objective = OBJECTIVES[name](**{key: parameters[key] for key in known})
+        kind = OBJECTIVES[name]
+        if parameters.get("kernel") == PRECOMPUTED:
+            kind = ON_MATRIX.get(name, kind)
+        known = {field.name for field in dataclasses.fields(kind)} & parameters.keys()
+        built: Objective = kind(**{key: parameters[key] for key in known})
         return built
     if name in plugged_in:
         return plugged_in[name]

@@ -25,7 +25,8 @@ def check_objective(objective: Objective, batch: Batch, seed: int = 0) -> None:
     _require(same(objective.singletons(batch), gains), "singletons differ from gains to no items")
     order, value = rng.permutation(len(batch))[:25].tolist(), 0.0
     for row in order:
-        _require(gains.min() >= -slack, "a gain is negative, so it is not monotone")
+        if objective.is_monotone:
+            _require(gains.min() >= -slack, "a gain is negative, so it is not monotone")
         _require(same(state.gains(batch, rows), gains), "asking for gains changes the set")
         some = np.flatnonzero(rng.random(len(batch)) < 0.5)
         alone = batch.take(some).without_payloads()

@@ -50,9 +50,9 @@ class SelectionOptions(Reading):
     objective: Annotated[
         str | None,
         _objective(
-            "stories, scenes, keywords, logdet, coverage, facility, influence, module:name, or a "
-            "sum: a+0.5*b. Naming an algorithm, or an option of keywords or logdet, makes that "
-            "objective the default.",
+            "stories, scenes, keywords, logdet, coverage, facility, saturated, graph-cut, "
+            "influence, variance, module:name, or a sum: a+0.5*b. Naming an algorithm, or an "
+            "option of keywords or logdet, makes that objective the default.",
             metavar="NAME",
             show_default="stories for posts, or keywords if they have weights; scenes for video; "
             "logdet for other vectors",
@@ -86,7 +86,22 @@ class SelectionOptions(Reading):
     ] = None
     reference: Annotated[
         str | None,
-        _objective("facility: the vectors to stand for.", metavar="FILE", show_default="the input"),
+        _objective(
+            "facility, saturated, graph-cut: the vectors to stand for. variance: the targets.",
+            metavar="FILE",
+            show_default="the input",
+        ),
+    ] = None
+    saturation: Annotated[
+        float | None,
+        _objective(
+            "saturated: the share of a point's similarity to all points that counts.",
+            show_default="k / points",
+        ),
+    ] = None
+    redundancy: Annotated[
+        float | None,
+        _objective("graph-cut: the penalty on similarity between picks.", show_default="0.5"),
     ] = None
     graph: Annotated[
         str | None, _objective("influence: the edges, a pair of ids a line.", metavar="FILE")
@@ -123,6 +138,7 @@ class SelectionOptions(Reading):
         from sieves.algorithms import BATCH_SIEVE, robust_form_of
         from sieves.objectives import SAMPLED
         from streams.config.objective_files import plug_in
+        from streams.config.pairwise import warn_if_not_monotone
         from streams.config.requested import RequestedSettings
         from streams.local.warming import announce_compiling
 
@@ -168,10 +184,15 @@ class SelectionOptions(Reading):
             )
         if self.epsilon >= 1 / 3 and settings.algorithm == BATCH_SIEVE:
             log.warning("batch-sieve++ has its guarantee only for --epsilon below 1/3")
+        if self.objective:
+            warn_if_not_monotone(requested.with_objective(self.objective, self.dimensions))
         return requested
 
     def _options(self) -> dict[str, float | str]:
-        options = {name: getattr(self, name) for name in ("smoothing", "alpha", "kernel")}
+        if self.kernel == "precomputed":
+            raise UsageError("--kernel precomputed is only for the Python library")
+        names = "smoothing", "alpha", "kernel", "saturation", "redundancy"
+        options = {name: getattr(self, name) for name in names}
         if self.bandwidth is not None:
             bandwidth = number_or_auto("--bandwidth", self.bandwidth)
             options["bandwidth"] = 1.0 if bandwidth is None else bandwidth
@@ -183,6 +204,7 @@ class SelectionOptions(Reading):
         return {name for _, name in terms_of(self.objective or "keywords")}
 
     def _data(self) -> "dict[str, Array]":
+        from sieves.objectives import OBJECTIVES, parameters_of
         from streams.config import objective_files as files
         from streams.sources.pairs.reader import File
 
@@ -191,13 +213,13 @@ class SelectionOptions(Reading):
 
         names = self._terms()
         data: dict[str, Array] = {}
-        for option, name in (
-            ("skills", "coverage"),
-            ("reference", "facility"),
-            ("graph", "influence"),
+        for option, takers in (
+            ("skills", ["coverage"]),
+            ("reference", [name for name in OBJECTIVES if "reference" in parameters_of(name)]),
+            ("graph", ["influence"]),
         ):
-            if getattr(self, option) and name not in names:
-                raise UsageError(f"--{option} is for --objective {name}")
+            if getattr(self, option) and names.isdisjoint(takers):
+                raise UsageError(f"--{option} is for --objective {' or '.join(takers)}")
         if "influence" in names:
             if self.graph is None:
                 raise UsageError("--objective influence needs --graph")

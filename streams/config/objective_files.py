@@ -64,7 +64,7 @@ def skills_data(file: File) -> dict[str, Array]:
 
 
 def reference_data(path: str) -> dict[str, Array]:
-    """The points that a facility objective serves, from a file of vectors."""
+    """The reference points of an objective, from a file of vectors."""
     vectors = [post.vector for post in Tally().posts(Files([path])) if post.vector]
     if len(set(map(len, vectors))) != 1:
         raise UsageError(f"{path} must hold vectors, all of one length")

@@ -12,12 +12,14 @@ from coordinator.state.settings import Array, Settings
 from sieves.arrays import Floats
 from sieves.batch import Batch
 from sieves.objectives import SAMPLED, SCENES, STORIES, parameters_of
+from sieves.objectives.precomputed import PRECOMPUTED
 from sieves.objectives.similarity import median_distance, similarities
 from sieves.offline.greedy import greedy
 from sieves.selection import Effort
-from sieves.setting_error import Setting
+from sieves.setting_error import Setting, SettingError
 from streams.common.errors import UsageError
 from streams.common.notes import note_no_weights, warn_once
+from streams.config import pairwise
 from streams.records.batching import batch_of
 from streams.records.record import Post
 
@@ -36,6 +38,8 @@ DEFAULT_OPTIONS: Mapping[str, float | str] = {
     "alpha": 10.0,
     "kernel": "exponential",
     "bandwidth": 1.0,
+    "saturation": 0.1,  # until the points are known
+    "redundancy": 0.5,
 }
 _BETA = 4
 """How many times its cost greedy's choice is worth with `--lambda auto`. The paper has 2 or 4."""
@@ -65,8 +69,15 @@ class RequestedSettings:
 
     def __post_init__(self) -> None:
         """Refuse impossible values before any data is read, and warn of those with no effect."""
-        for objective in (self.objective or "keywords", "keywords", "logdet"):
+        for_vectors = "logdet"
+        if self.options.get("kernel") == PRECOMPUTED:
+            pairwise.check_precomputed(self.objective or "logdet", self.settings)
+            for_vectors = "facility"
+        for objective in (self.objective or "keywords", "keywords", for_vectors):
             self.with_objective(objective, self.dimensions)
+        for name, owner in (("saturation", "saturated"), ("redundancy", "graph-cut")):
+            if name in self.options and name not in parameters_of(self.objective or "keywords"):
+                raise SettingError(name, "is for", Setting("objective"), owner)
         if self.sample_size is not None:
             self.with_objective(self.objective or STORIES, self.dimensions)
         if self.names_k and not self.settings.traits.takes_k:
@@ -163,6 +174,8 @@ class RequestedSettings:
         options, data = dict(settings.objective_options), dict(settings.objective_data)
         if self._fits_bandwidth(stored.objective) and "bandwidth" in stored.objective_options:
             options["bandwidth"] = stored.objective_options["bandwidth"]
+        if "saturation" in stored.objective_options and "saturation" not in self.options:
+            options["saturation"] = stored.objective_options["saturation"]
         if "reference" in stored.objective_data:
             data.setdefault("reference", stored.objective_data["reference"])
         worth = stored.worth if self.auto_worth else settings.worth
@@ -180,6 +193,8 @@ class RequestedSettings:
         """The settings under an objective, not yet tuned. They tell which columns items need."""
         known, options = parameters_of(objective), {**DEFAULT_OPTIONS, **self.options}
         reference = self.data.get("reference") if "reference" in known else None
+        if self.settings.traits.offline and not reference:  # then the points are the whole input
+            options["among_reference"] = 1.0
         sample_size = 0
         if sampled := SAMPLED.get(objective):
             given = self.sample_size
@@ -213,6 +228,10 @@ class RequestedSettings:
             if "reference" in parameters_of(settings.objective):
                 data = {"reference": Array.of(sample.vectors)} | data
             settings = replace(settings, objective_options=options, objective_data=data)
+        if options.get("kernel") == PRECOMPUTED:
+            settings = pairwise.fitted_to_matrix(settings, sample)
+        if "saturation" in options and "saturation" not in self.options:
+            settings = pairwise.with_default_saturation(settings, sample)
         if self.auto_worth:
             best = greedy(settings.build_objective(), sample, settings.k, Effort())
             cost = sum(float(item.batch.required_costs()[0]) for item in best.items)

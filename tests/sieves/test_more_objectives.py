@@ -13,7 +13,9 @@ from sieves.objectives import OBJECTIVES, build_objective, plugged_in
 from sieves.objectives.conformance import ObjectiveError, check_objective
 from sieves.objectives.coverage import Coverage
 from sieves.objectives.facility import FacilityLocation
+from sieves.objectives.graph_cut import GraphCut
 from sieves.objectives.influence import Influence
+from sieves.objectives.saturated import SaturatedCoverage
 from tests.support.examples import arrivals_of, batch_of, priced, random_example
 from tests.support.own_objectives import Loudest
 
@@ -36,6 +38,9 @@ OURS = {
     "coverage of skills": Coverage.of({"w1": 2.5, "w2": 1, "w5": 0, "w9": 7}),
     "facility": FacilityLocation(POINTS),
     "facility cosine": FacilityLocation(POINTS, kernel="cosine"),
+    "saturated": SaturatedCoverage(POINTS),
+    "saturated cosine": SaturatedCoverage(POINTS, kernel="cosine"),
+    "graph-cut cosine": GraphCut(POINTS, kernel="cosine", redundancy=2),
     "influence cascade": Influence.sampled(NAMES, GRAPH, "cascade", 0.2, 2000, 0),
     "influence threshold": Influence.sampled(NAMES, GRAPH, "threshold", 0, 2000, 0),
     "sum": build_objective("keywords + 0.5*logdet", {}),

@@ -46,3 +46,24 @@ def greedy_value(records, k, name, **options):
         chosen.append(max(left, key=lambda record: value_of([*chosen, record], name, **options)))
         left.remove(chosen[-1])
     return value_of(chosen, name, **options)
+
+
+def similarity_matrix(items, points, kernel):
+    """A row for each item and a column for each point, at bandwidth 1."""
+    if kernel == "cosine":
+        lengths = np.outer(np.linalg.norm(items, axis=1), np.linalg.norm(points, axis=1))
+        return np.maximum(items @ points.T, 0) / np.maximum(lengths, 1e-300)
+    return np.exp(-np.linalg.norm(items[:, None] - points[None], axis=2))
+
+
+def facility_value(to_points, rows):
+    return to_points[list(rows)].max(axis=0, initial=0).sum()
+
+
+def saturated_value(to_points, rows, caps):
+    return np.minimum(to_points[list(rows)].sum(axis=0), caps).sum()
+
+
+def graph_cut_value(to_points, rows, among_items, redundancy):
+    rows = list(rows)
+    return to_points[rows].sum() - redundancy * among_items[rows][:, rows].sum()
