@@ -13,6 +13,7 @@ from sieves.batch import Batch
 from sieves.objectives.base import Objective, SetState
 from sieves.objectives.conformance import ObjectiveError
 from streams.library.planning import plan_offload, plan_seed, plan_target
+from streams.library.selector import Selector
 from streams.library.summarizer import Summarizer, Summary, check_objective, summarize
 from streams.planning.plans import OffloadPlan, SeedPlan, TargetPlan
 
@@ -22,6 +23,7 @@ __all__ = [
     "ObjectiveError",
     "OffloadPlan",
     "SeedPlan",
+    "Selector",
     "SetState",
     "Summarizer",
     "Summary",

@@ -35,7 +35,7 @@ def feed(summarizer, kind, options, start, stop):
 
 def test_the_public_names():
     assert set(sievecast.__all__) == {
-        *("Summarizer", "Summary", "summarize"),
+        *("Selector", "Summarizer", "Summary", "summarize"),
         *("Batch", "Objective", "ObjectiveError", "SetState", "check_objective"),
         *("OffloadPlan", "SeedPlan", "TargetPlan", "plan_offload", "plan_seed", "plan_target"),
     }

@@ -1,8 +1,9 @@
-"""From the caller's texts, arrays and sparse matrices to a batch."""
+"""From the caller's texts, arrays, sparse matrices and frames to a batch."""
 
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from sieves.hashing import hash_strings, mix
 from sieves.keyword_rows import KeywordRows
 from sieves.product_kernels import sum_of_squares
 from sieves.setting_error import SettingError
+from streams.library.frames import unframed
+from streams.library.similarities import SimilarityReader, canonical
 from streams.records.batching import LazyPayloads
 from streams.text.words import keyword_rows
 
@@ -31,10 +34,16 @@ def to_batch(
     costs: Any = None,
     groups: Iterable[Id] | None = None,
     first_row: int = 0,
+    similarities: SimilarityReader | None = None,
 ) -> Batch:
     """The caller's data as a batch. Raises ValueError or TypeError, naming the row at fault."""
+    data, (ids, weights, costs, groups) = unframed(
+        data, ids=ids, weights=weights, costs=costs, groups=groups
+    )
     texts = keywords = vectors = None
-    if hasattr(data, "tocsr"):
+    if similarities:
+        keywords = similarities.rows(data, first_row)
+    elif hasattr(data, "tocsr"):
         keywords = _sparse_rows(data)
     elif isinstance(data, str | bytes):
         raise TypeError("give a list of texts, not one text")
@@ -47,10 +56,6 @@ def to_batch(
             vectors = _vectors(data)
     count = len(keywords.starts) - 1 if keywords else len(data)
     names = range(first_row, first_row + count) if ids is None else _ids("ids", ids, count)
-
-    def payload(row: int) -> dict[str, Any]:
-        return {"id": names[row], "row": first_row + row, **({"text": texts[row]} if texts else {})}
-
     return Batch(
         mix(np.arange(count, dtype=np.uint64) + np.uint64(first_row))
         if ids is None
@@ -58,7 +63,7 @@ def to_batch(
         np.zeros(count) if weights is None else _column("weights", weights, count),
         keywords,
         vectors,
-        LazyPayloads(count, payload),
+        LazyPayloads(count, partial(_payload, names, texts, first_row)),
         None if costs is None else _column("costs", costs, count),
         None if groups is None else _hashes(_ids("groups", groups, count)),
     )
@@ -73,6 +78,12 @@ def keys_of(ids: Iterable[Id]) -> tuple[Hashes, Hashes]:
     return _hashes(names), mix(np.array(rows, np.uint64))
 
 
+def _payload(
+    ids: Sequence[Id], texts: list[str] | None, first_row: int, row: int
+) -> dict[str, Any]:
+    return {"id": ids[row], "row": first_row + row, **({"text": texts[row]} if texts else {})}
+
+
 def _text(text: object, row: int) -> str:
     if not isinstance(text, str):
         raise TypeError(f"row {row} is a {type(text).__name__}, among texts")
@@ -80,12 +91,7 @@ def _text(text: object, row: int) -> str:
 
 
 def _sparse_rows(data: Any) -> KeywordRows:
-    matrix = data.tocsr()
-    if matrix.ndim != 2:
-        raise ValueError("a sparse array needs one row for each item")
-    if not matrix.has_canonical_format:
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
+    matrix = canonical(data)
     starts, scores = matrix.indptr.astype(np.int64), np.array(matrix.data, dtype=np.float64)
     if len(bad := np.flatnonzero(~((scores >= 0) & (scores <= MAX_NUMBER)))):
         row = starts.searchsorted(bad[0], side="right") - 1

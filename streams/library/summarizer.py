@@ -19,9 +19,12 @@ from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
 from sieves.objectives import SAMPLED, STORIES, conformance, plugged_in
 from sieves.objectives.base import Objective
+from sieves.objectives.precomputed import PRECOMPUTED
+from streams.config.pairwise import warn_if_not_monotone
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.library import saving
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
+from streams.library.similarities import SimilarityReader
 from streams.text.wording import read_words
 
 _numbers = itertools.count()
@@ -80,6 +83,8 @@ class Summarizer:
         bandwidth: float | Literal["auto"] | None = None,
         sample_size: int | None = None,
         robust: int = 0,
+        saturation: float | None = None,
+        redundancy: float | None = None,
     ) -> None:
         names_algorithm = algorithm is not None or quota is not None or bool(robust)
         algorithm = robust_form_of(algorithm) if robust else algorithm
@@ -88,8 +93,11 @@ class Summarizer:
             lambda_ = 1.0
         if isinstance(objective, str) and "influence" in objective:
             raise ValueError("objective influence needs a graph, which only the commands take")
+        if objective is None and kernel == PRECOMPUTED:
+            objective = "facility"
         self._objective = objective  # the registry holds it only weakly
         numbers = {"smoothing": smoothing, "alpha": alpha}
+        numbers |= {"saturation": saturation, "redundancy": redundancy}
         numbers["bandwidth"] = 1.0 if bandwidth == "auto" else bandwidth
         options: dict[str, float | str] = {} if kernel is None else {"kernel": kernel}
         options |= {name: float(value) for name, value in numbers.items() if value is not None}
@@ -114,9 +122,12 @@ class Summarizer:
                 names_algorithm=names_algorithm,
                 names_k=k is not None,
             )
+        self._similarities = SimilarityReader.needed_by(
+            self._requested.with_objective(self._requested.objective or "keywords", None)
+        )
         self._first: list[Batch] = []
         self._first_deletions: list[Arrivals] = []
-        self._calls_to_delete = itertools.count()
+        self._calls_to_delete = 0
         self._shape: Settings | None = None
         self._kind: str | None = None
         self._run: LocalRun | None = None
@@ -133,9 +144,10 @@ class Summarizer:
     ) -> None:
         """Add a batch: texts, a NumPy array of vectors, or a SciPy sparse matrix of word scores.
 
+        It may be a pandas or Polars series or frame, whose columns the other arguments can name.
         Without `ids`, an item's id is its row. A batch with a fault is refused whole.
         """
-        batch = to_batch(data, ids, weights, costs, groups, self._rows)
+        batch = to_batch(data, ids, weights, costs, groups, self._rows, self._similarities)
         if not len(batch):
             return
         self._check(batch)
@@ -160,7 +172,8 @@ class Summarizer:
         """
         keys, as_rows = keys_of(ids)
         notices = deletions(np.concatenate([keys, as_rows]))
-        arrivals = Arrivals.of_deletions(notices, len(keys), next(self._calls_to_delete))
+        arrivals = Arrivals.of_deletions(notices, len(keys), self._calls_to_delete)
+        self._calls_to_delete += 1
         if self._run:
             self._run.feed(arrivals)
         else:
@@ -204,6 +217,7 @@ class Summarizer:
             Path(path), resumed._requested.objective
         )
         resumed._shape = run.settings
+        resumed._similarities = SimilarityReader.needed_by(run.settings)
         if undecided is None:
             resumed._run = run
         else:
@@ -261,6 +275,7 @@ class Summarizer:
             objective = self._requested.objective_for_texts(first.weights[:FIRST_ITEMS])
             settings = self._requested.with_objective(objective, None)
         run = start_run(self._requested.tuned(settings, sample), read_words)
+        warn_if_not_monotone(run.settings)
         for arrivals in [*self._first_deletions, Arrivals.of(first, 0)]:
             run.feed(arrivals)
         if isinstance(run, SingleStream):  # a saved state lacks the rows that were deleted
