@@ -4,6 +4,7 @@ import sys
 
 from benchmarks import (
     reading,
+    same_values,
     sampling,
     scale,
     selecting,
@@ -17,6 +18,7 @@ from streams.local.warming import warm_up
 
 BENCHMARKS = {
     "apricot": selecting.against_other_libraries,
+    "apricot-values": same_values.against_apricot,
     "logdet": vectors.against_the_release,
     "files": reading.against_parsing,
     "windows": windows.against_no_windows,

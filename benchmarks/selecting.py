@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import sievecast
+from benchmarks import same_values
 from benchmarks.data import drifting_matrix, news_matrix
 from benchmarks.measuring import in_own_process, peak_mebibytes, reset_peak_memory, timed
 
@@ -153,6 +154,7 @@ def _hold(sides: tuple[_Side, ...], matrix: Any) -> None:
 
 
 def against_other_libraries() -> None:
+    same_values.against_apricot()
     streams = {"the news, repeated": news_matrix(MANY), "drifting posts": drifting_matrix(MANY)}
     for stream, matrix in streams.items():
         for contest, sides in _CONTESTS.items():
