@@ -115,7 +115,7 @@ def test_saved_states_of_version_2_go_on():
 
 
 def test_a_control_message_of_version_1_is_named_as_such():
-    with pytest.raises(UnknownVersionError, match="format version 1; this release reads 5"):
+    with pytest.raises(UnknownVersionError, match="format version 1; this release reads 6"):
         decode_reply(msgspec.msgpack.encode((1, ["Status", "worker", 0, True, False, False, {}])))
 
 

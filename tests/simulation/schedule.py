@@ -14,6 +14,7 @@ from tests.simulation.world import World
 from tests.support import formulas
 from tests.support.examples import Example, priced, random_example
 from tests.support.keeping import kept_ids, plainly_kept
+from tests.support.limits import best_allowed, is_allowed, limited, proven_share
 
 STORM_TURNS = 250
 RECOVERY = 8
@@ -28,6 +29,8 @@ def run_schedule(seed):
     has_changes = changes_rng.random() < 0.4 and settings.k <= 3
     if has_changes:
         settings = changes.varied(settings, changes_rng)
+    else:
+        example, settings = _with_limits(example, settings, random.Random(f"limits {seed}"))
     settings = _with_small_windows(settings, random.Random(f"small {seed}"))
     windows, chain, closed_at = settings.windows, [], {}
     input = Input(example.records, rng, windows is not None, has_changes and changes_rng)
@@ -135,6 +138,15 @@ def _setup(seed, rng):
     return example, settings
 
 
+def _with_limits(example, settings, rng):
+    """Now and then a budget, a quota or both."""
+    if settings.worth or settings.k > 3 or rng.random() < 0.7:
+        return example, settings
+    budget, quota = rng.choice([(2.0, None), (None, 1), (2.0, 1)])
+    settings = replace(settings, algorithm="constrained", lookahead=1, budget=budget, quota=quota)
+    return limited(example, settings.seed, budget, quota), settings
+
+
 def _with_small_windows(settings, rng):
     """A limit that these short inputs can outgrow."""
     is_possible = settings.windows and settings.traits.sampling and settings.reserve_size
@@ -236,9 +248,20 @@ def _check_priced(summary, records, example, settings):
 
 
 def _check_summary(summary, records, example, settings):
+    assert is_allowed(summary.items, summary.k or math.inf, settings.budget, settings.quota)
     if settings.sample_size:
         return _check_sampled(summary, records, settings)
+    if settings.algorithm == "constrained":
+        return _check_limited(summary, records, example, settings)
     return (_check_priced if settings.worth else _check_plain)(summary, records, example, settings)
+
+
+def _check_limited(summary, records, example, settings):
+    limits = settings.budget, settings.quota
+    best = best_allowed(example.value, records, settings.k, *limits)
+    assert abs(summary.value - example.value(summary.items)) < 1e-8
+    assert summary.value >= proven_share(*limits, settings.epsilon) * best - 1e-12
+    assert summary.upper_bound >= best - 1e-9
 
 
 def _check_sampled(summary, records, settings):

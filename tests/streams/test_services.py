@@ -55,7 +55,7 @@ def test_with_many_partitions_the_workers_listen_on_several_lanes(pipeline):
     assert {message.partition() for message in pipeline.read(requests)} == {0, 1}
 
     pipeline.send([msgpack.packb([4, ["Seal"]])], 0, f"{pipeline.name}.replies")
-    coordinator.logged("another release .* format version 4; this release reads 5")
+    coordinator.logged("another release .* format version 4; this release reads 6")
     assert [service.stop() for service in (*workers, coordinator)] == [0] * 3
 
 

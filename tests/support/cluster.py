@@ -16,7 +16,7 @@ from tests.support.examples import arrivals_of
 
 
 def closed(checkpoint):
-    task = Publisher().task_for(checkpoint, checkpoint.due_to_close())
+    task = Publisher().task_for(checkpoint, checkpoint.due_to_close(), closing=True)
     return checkpoint.closed(task.run(read_words))
 
 

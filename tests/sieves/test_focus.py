@@ -1,0 +1,134 @@
+"""A topic, and what is known already, in the library."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+
+import sievecast
+from tests.support import formulas
+from tests.support.towns import stories_of, town_posts
+
+POSTS = town_posts(600)
+TEXTS, IDS = [post["text"] for post in POSTS], [post["id"] for post in POSTS]
+
+
+@pytest.mark.parametrize(
+    ("about", "rows"),
+    [
+        ("storm ferries", [0, 1, 2]),
+        ("FERRY", [0, 1]),
+        ('"new york"', [4]),
+        ("york, storm", [2, 4, 5]),
+        ("東京", [6]),
+        ("tram", []),
+    ],
+)
+def test_a_post_names_a_topic_by_any_word_or_a_whole_phrase(about, rows):
+    texts = ["Ferries halted", "The #ferry's late", "Storms ahead", "New bridge opens"]
+    texts += ["York, New: a history", "York floods", "東京で地震"]
+    summary = sievecast.summarize(texts, objective="keywords", about=about)
+    assert sorted(summary.rows) == rows
+    assert summary.as_json["stats"]["items_left_out"] == len(texts) - len(rows)
+
+
+def test_under_stories_posts_without_the_word_count_too():
+    on_topic = [post for post in POSTS if post["id"].startswith("ferry")]
+    naming = sum("ferry" in post["text"] for post in on_topic)
+    summary = sievecast.summarize(TEXTS, 3, ids=IDS, about="ferries").as_json
+    assert stories_of(summary["items"]) == ["ferry"] * 3
+    assert naming + 0.8 * (len(on_topic) - naming) <= summary["sampled"] <= len(on_topic)
+    plain = sievecast.summarize(TEXTS, 3, about="ferries", objective="keywords").as_json
+    assert plain["stats"]["items_left_out"] == len(TEXTS) - naming
+
+
+def test_reposts_do_not_make_their_everyday_words_part_of_a_topic():
+    texts = ["ferry love today friends weekend"] * 500 + ["love today friends weekend"]
+    assert sievecast.summarize(texts, about="ferry").as_json["stats"]["items_left_out"] == 1
+
+
+@pytest.mark.parametrize("objective", [None, "stories"])
+def test_what_was_learnt_of_a_topic_outlasts_cuts_and_saving(objective, tmp_path):
+    options = {"about": "ferry", "objective": objective, "given": ["gale harbour"]}
+    whole, cut = (sievecast.Summarizer(3, **options) for _ in "ab")
+    whole.feed(TEXTS)
+    for start in range(0, len(TEXTS), 200):
+        cut.feed(TEXTS[start : start + 200])
+        cut.save(tmp_path / "state")
+        cut = pickle.loads(pickle.dumps(sievecast.Summarizer.load(tmp_path / "state")))
+    assert cut.summary().as_json == whole.summary().as_json
+
+
+@pytest.mark.parametrize("objective", ["logdet", "facility", "scenes"])
+def test_a_vector_keeps_a_summary_to_its_neighbourhood(objective):
+    rng = np.random.default_rng(0)
+    centres = 10 * np.eye(3)
+    vectors = centres[np.arange(300) % 3] + rng.normal(size=(300, 3))
+    summary = sievecast.summarize(vectors, 5, objective=objective, about=centres[1])
+    assert [row % 3 for row in summary.rows] == [1] * 5
+    assert summary.as_json["stats"]["items_left_out"] == 200
+    near = sievecast.summarize(vectors, 5, objective=objective, about=centres[1], radius=1)
+    assert 0 < np.linalg.norm(vectors[near.rows] - centres[1], axis=1).max() <= 1
+
+
+def test_under_the_cosine_kernel_a_topic_is_a_direction():
+    vectors = [[100, 1], [0.1, 0], [0, 1], [0.1, 1]]
+    assert sorted(sievecast.summarize(vectors, about=[1, 0], kernel="cosine").rows) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "share"), [("greedy", 0.63), ("sieve++", 0.4), ("batch-sieve++", 0.35)]
+)
+def test_the_guarantees_hold_for_what_is_added_to_the_given_items(algorithm, share):
+    for seed in range(15):
+        vectors = np.random.default_rng(seed).normal(size=(11, 2))
+
+        def beyond(rows, vectors=vectors):
+            known = [{"vector": vector} for vector in vectors[:3]]
+            added = [{"vector": vectors[row]} for row in rows]
+            return formulas.logdet_value(known + added) - formulas.logdet_value(known)
+
+        best = max(map(beyond, itertools.combinations(range(3, 11), 3)))
+        given = vectors[:3] if seed % 2 else [0, 1, 2]
+        summary = sievecast.summarize(vectors, 3, algorithm=algorithm, given=given, refine=False)
+        assert min(summary.rows) >= 3
+        assert summary.value == pytest.approx(beyond(summary.rows))
+        assert share * best <= summary.value <= best + 1e-9 <= summary.upper_bound + 2e-9
+
+
+def test_a_story_that_is_given_is_not_told_again():
+    known = [post["text"] for post in town_posts(2, ["ferry"], seed=1)]
+    summary = sievecast.summarize(TEXTS, 2, ids=IDS, given=known)
+    assert sorted(stories_of(summary.as_json["items"])) == ["election", "museum"]
+    assert sum(summary.shares) < 0.75
+
+
+def test_given_rows_of_a_matrix_count_as_chosen():
+    matrix = np.array([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 0.5]])
+    summary = sievecast.summarize(matrix, 1, kernel="precomputed", given=[0])
+    assert (summary.rows, summary.gains) == ([2], [0.5])
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "complaint"),
+    [
+        (TEXTS, {"about": "the"}, "about has no keyword in 'the'"),
+        (TEXTS, {"about": [1, 2]}, "about is for vectors, and this is texts"),
+        (TEXTS, {"about": "ferry", "radius": 1}, "radius is for a vector in about"),
+        (np.eye(3), {"about": "ferry"}, "about is for texts, and this is vectors"),
+        (np.eye(3), {"about": [1, 2]}, "about has 2 numbers, and the items 3"),
+        (np.eye(3), {"about": [1, np.nan, 0]}, "about must be words or one vector of finite"),
+        (np.eye(3), {"given": ["ferry"]}, "this is vectors, and given is texts"),
+        (np.eye(3), {"given": [3]}, "given has row 3, and the first batch has 3 rows"),
+        (np.eye(3), {"given": np.eye(2)}, "vectors of 2 numbers cannot join vectors of 3"),
+        (np.eye(3), {"budget": 1}, "needs costs="),
+        (np.eye(3), {"budget": 1, "costs": "words"}, 'costs="words" needs texts'),
+        (TEXTS, {"budget": 0}, "budget must be above 0"),
+        (TEXTS, {"budget": 1, "lambda_": 1}, "budget does not go with lambda_"),
+        (TEXTS, {"budget": 1, "algorithm": "sieve"}, "budget is not for sieve; try constrained"),
+    ],
+)
+def test_what_cannot_work_is_refused(data, options, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        sievecast.summarize(data, **options)
