@@ -61,7 +61,7 @@ class Known:
         shown = [
             {name: one[name] for name in _SHOWN if name in one} for one in items.payloads or ()
         ]
-        columns = {
+        columns: dict[str, Any] = {
             "bare_keys": self.keys,
             "keys": items.keys,
             "weights": items.weights,

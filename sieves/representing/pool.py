@@ -166,7 +166,8 @@ class _Served(SetState):
 
     def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
         known = self._objective
-        return _gains(known.nearness, known.voices, self._served, rows) + known.alone[rows]
+        alone: Floats = known.alone[rows]
+        return _gains(known.nearness, known.voices, self._served, rows) + alone
 
     def add(self, batch: Batch, row: int) -> float:
         gain = float(self.gains(batch, np.array([row], np.int64))[0])

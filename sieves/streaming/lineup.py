@@ -26,7 +26,7 @@ class Lineup:
 
     def rival(self, group: int) -> Member | None:
         """The member that a newcomer of this group would have to displace, if any."""
-        if len(fellows := self._by_group.get(group, ())) >= self._quota:
+        if len(fellows := self._by_group.get(group, [])) >= self._quota:
             return fellows[0]
         return self.weakest()
 

@@ -63,7 +63,8 @@ class Preemption:
         self._prepare_swaps()
 
     def _swapped_values(self, batch: Batch, rows: Ints) -> Floats:
-        return np.array([value + state.gains(batch, rows) for value, state in self._without])
+        gains = np.array([state.gains(batch, rows) for _, state in self._without])
+        return np.where(gains > 0, gains + [[value] for value, _ in self._without], -np.inf)
 
     def _worth_a_swap(self, batch: Batch, rows: Ints) -> Ints:
         rise = self._swapped_values(batch, rows).max(axis=0) - self._held.value

@@ -43,7 +43,7 @@ def with_default_saturation(settings: Settings, sample: Batch) -> Settings:
     """
     reference = settings.objective_data.get("reference")
     points = reference.shape[0] if reference else len(sample)
-    saturation = settings.k / max(points, settings.k)
+    saturation = settings.usual_picks / max(points, settings.usual_picks)
     return replace(
         settings, objective_options=settings.objective_options | {"saturation": saturation}
     )

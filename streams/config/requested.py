@@ -11,8 +11,7 @@ from msgspec.structs import replace
 
 from coordinator.state.settings import Array, Settings
 from sieves.arrays import Floats
-from sieves.batch import Batch
-from sieves.focus.known import GIVEN
+from sieves.batch import NO_ITEMS, Batch
 from sieves.objectives import SAMPLED, SCENES, STORIES, parameters_of
 from sieves.objectives.base import Feature
 from sieves.objectives.precomputed import PRECOMPUTED
@@ -188,9 +187,10 @@ class RequestedSettings:
         worth = stored.worth if self.auto_worth else settings.worth
         settings = replace(settings, objective_options=options, objective_data=data, worth=worth)
         if (topic := settings.about) and stored.about and topic.radius is None:
-            settings = replace(
-                settings, about=stored.about if topic.name == stored.about.name else topic
-            )
+            is_same = topic.name == stored.about.name
+            settings = replace(settings, about=stored.about if is_same else topic)
+        elif topic:
+            settings = self._on_the_topic(settings, NO_ITEMS)[0]
         settings = with_given(settings, self.given)
         if stored.tentative and self.leaves_all_open:
             settings = replace(
@@ -205,23 +205,23 @@ class RequestedSettings:
         """The settings under an objective, not yet tuned. They tell which columns items need."""
         known, options = parameters_of(objective), {**DEFAULT_OPTIONS, **self.options}
         reference = self.data.get("reference") if "reference" in known else None
-        if self.settings.traits.offline and not reference:  # then the points are the whole input
+        has_strangers = reference or self.given or self.settings.given
+        if self.settings.traits.offline and not has_strangers:  # the points are the whole input
             options["among_reference"] = 1.0
         sample_size = 0
         if sampled := SAMPLED.get(objective):
-            given = self.sample_size
-            sample_size = sampled.default_sample_size if given is None else given
-        given = {
-            n: array for n, array in self.settings.objective_data.items() if n.startswith(GIVEN)
-        }
+            asked = self.sample_size
+            sample_size = sampled.default_sample_size if asked is None else asked
+        data = {name: array for name, array in self.data.items() if name in known}
         settings = replace(
             self.settings,
             sample_size=sample_size,
             objective=objective,
             objective_options={name: value for name, value in options.items() if name in known},
-            objective_data=given | {n: array for n, array in self.data.items() if n in known},
+            objective_data=data,
             dimensions=reference.shape[1] if reference else self.dimensions or dimensions,
-        ).keeping_small_windows()
+        )
+        settings = settings.knowing(self.settings.given).keeping_small_windows()
         return settings if "vectors" in settings.features else replace(settings, dimensions=None)
 
     def tuned(self, settings: Settings, sample: Batch) -> Settings:
@@ -230,6 +230,7 @@ class RequestedSettings:
         if self.sample_size and not settings.sample_size and len(sample):
             text = "%s is for stories and scenes, and this is %s"
             warn_once(text, Setting("sample_size"), settings.objective)
+        settings, sample = self._on_the_topic(settings, sample)
         if sample.vectors is not None and len(sample) and "bandwidth" in options:
             few = sample.vectors[:: 1 + len(sample) // 256].copy()  # the work is quadratic
             if self.auto_bandwidth:
@@ -243,11 +244,8 @@ class RequestedSettings:
             if "reference" in parameters_of(settings.objective):
                 data = {"reference": Array.of(sample.vectors)} | data
             settings = replace(settings, objective_options=options, objective_data=data)
-        if topic := settings.about:
-            by_angle = bool(topic.vector) and self.options.get("kernel") == "cosine"
-            topic = dataclasses.replace(topic, by_angle=by_angle)
-            settings = replace(settings, about=topic.fitted_to(sample))
-        settings = with_given(settings, self.given)
+        if len(sample) or not self.items_wanted:  # or what the items need is not yet known
+            settings = with_given(settings, self.given)
         if options.get("kernel") == PRECOMPUTED:
             settings = pairwise.fitted_to_matrix(settings, sample)
         if "saturation" in options and "saturation" not in self.options:
@@ -258,6 +256,15 @@ class RequestedSettings:
             worth = _BETA * cost / best.value if cost else 1.0
             settings = replace(settings, worth=min(max(worth, 1e-30), 1e30))
         return settings
+
+    def _on_the_topic(self, settings: Settings, sample: Batch) -> tuple[Settings, Batch]:
+        """The settings with their topic fitted to a sample, and its items on that, or else all."""
+        if not (topic := settings.about):
+            return settings, sample
+        by_angle = bool(topic.vector) and self.options.get("kernel") == "cosine"
+        topic = dataclasses.replace(topic, by_angle=by_angle).fitted_to(sample)
+        rows = np.flatnonzero(topic.matches(sample))
+        return replace(settings, about=topic), sample.only(rows) if len(rows) else sample
 
     def _fits_bandwidth(self, objective: str | None) -> bool:
         return self.auto_bandwidth or (objective == SCENES and "bandwidth" not in self.options)

@@ -38,8 +38,10 @@ def to_batch(
     similarities: SimilarityReader | None = None,
 ) -> Batch:
     """The caller's data as a batch. Raises ValueError or TypeError, naming the row at fault."""
+    columns = getattr(data, "columns", ()) if hasattr(data, "shape") else ()
+    counts_words = isinstance(costs, str) and costs == WORDS and WORDS not in columns
     data, (ids, weights, costs, groups) = unframed(
-        data, ids=ids, weights=weights, costs=costs, groups=groups
+        data, ids=ids, weights=weights, costs=None if counts_words else costs, groups=groups
     )
     texts = keywords = vectors = None
     if similarities:
@@ -56,7 +58,7 @@ def to_batch(
         elif len(data):
             vectors = _vectors(data)
     count = len(keywords.starts) - 1 if keywords else len(data)
-    if isinstance(costs, str) and costs == WORDS:
+    if counts_words:
         if texts is None and count:
             raise ValueError('costs="words" needs texts')
         costs = list(map(word_count, texts or ()))

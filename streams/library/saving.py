@@ -101,7 +101,7 @@ def save(
         encode_items(window.heavier),
         selector.seen,
         window.counts.items_left_out,
-        run.gate.kinship and run.gate.kinship.to_bytes(),
+        run.gate.kinship.to_bytes() if run.gate.kinship else None,
     )
     # Written beside it and then renamed, so that a crash leaves the old file whole.
     with (

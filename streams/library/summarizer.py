@@ -17,6 +17,7 @@ from coordinator.worker.arrivals import Arrivals
 from sieves.algorithms import ALGORITHMS, CONSTRAINED, ROBUST, fitting_form_of
 from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
+from sieves.focus.known import NOTHING_KNOWN, Known
 from sieves.objectives import SAMPLED, STORIES, conformance, plugged_in
 from sieves.objectives.base import Objective
 from sieves.objectives.precomputed import PRECOMPUTED
@@ -25,7 +26,7 @@ from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.library import saving
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
 from streams.library.similarities import SimilarityReader
-from streams.library.steering import to_known, to_topic
+from streams.library.steering import known_rows, rows_named_by, to_known, to_topic
 from streams.text.wording import read_words
 
 _numbers = itertools.count()
@@ -107,6 +108,7 @@ class Summarizer:
         numbers["bandwidth"] = 1.0 if bandwidth == "auto" else bandwidth
         options: dict[str, float | str] = {} if kernel is None else {"kernel": kernel}
         options |= {name: float(value) for name, value in numbers.items() if value is not None}
+        self._given_rows = rows_named_by(given)
         with in_python_terms():
             settings = Settings(
                 algorithm=algorithm,
@@ -119,7 +121,7 @@ class Summarizer:
                 robust=operator.index(robust),
                 budget=None if budget is None else float(budget),
                 about=to_topic(about, radius),
-            ).knowing(to_known(given))
+            ).knowing(NOTHING_KNOWN if self._given_rows else to_known(given))
             self._requested = RequestedSettings(
                 settings,
                 _name_of(objective),
@@ -133,6 +135,8 @@ class Summarizer:
         self._similarities = SimilarityReader.needed_by(
             self._requested.with_objective(self._requested.objective or "keywords", None)
         )
+        if self._similarities and settings.given:
+            raise ValueError(f"with kernel {PRECOMPUTED}, given takes the numbers of rows")
         self._first: list[Batch] = []
         self._first_deletions: list[Arrivals] = []
         self._calls_to_delete = 0
@@ -158,7 +162,10 @@ class Summarizer:
         batch = to_batch(data, ids, weights, costs, groups, self._rows, self._similarities)
         if not len(batch):
             return
+        if self._given_rows:
+            self._know(known_rows(batch, self._given_rows))
         self._check(batch)
+        self._given_rows = []
         if self._run:
             self._run.feed(Arrivals.of(batch, self._rows))
         else:
@@ -242,6 +249,11 @@ class Summarizer:
     @property
     def _objective_is_open(self) -> bool:
         return self._requested.leaves_all_open and self._kind == "texts"
+
+    def _know(self, given: Known) -> None:
+        with in_python_terms():
+            settings = self._requested.settings.knowing(given)
+        self._requested = replace(self._requested, settings=settings)
 
     def _check(self, batch: Batch) -> None:
         vectors, kind = batch.vectors, _kind_of(batch)

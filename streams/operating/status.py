@@ -213,6 +213,7 @@ def _options(outline: Outline) -> dict[str, Any]:
         "budget": settings.budget,
         "quota": settings.quota,
         "about": settings.about and settings.about.name,
+        "radius": settings.about and settings.about.radius,
         "novel": settings.novel or None,
         "epsilon": settings.epsilon,
         "lambda": settings.worth,

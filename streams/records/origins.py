@@ -16,6 +16,7 @@ from streams.records.matching import ORIGINS, Matcher
 from streams.records.nesting import branches
 from streams.records.rows import ObjectRows
 from streams.records.spelling import simplified
+from streams.records.word_counts import WORDS
 
 Records = list[dict[Any, Any]]
 
@@ -61,6 +62,7 @@ def _warn_of_unused_options(
         field: (path, paths)
         for field, path in options.paths
         if all(value is None for value in fields.get(field, ()))
+        and (field, path) != ("cost", WORDS)
     }
     if options.records and not _has_list_at(options.records, records):
         unused["records"] = options.records, {path for path, _ in _lists_in(records)}
