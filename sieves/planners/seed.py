@@ -3,7 +3,7 @@ influential neighbours arrive, and spend the rest of the budget on the best of t
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -71,21 +71,28 @@ class Core:
         return kernels.greedy(*self.arrays, count, float(second_stage))
 
     def best_split(self, budget: int, choose: Chooser, growth: float | None = None) -> Ints:
-        """Algorithm 1: try each way to share the budget between the stages. With `greedy` that
-        reaches 1 − 1/e. With `growth` (ε) it tries only powers of 1 + ε, and loses that factor.
-        """
-        most = min(budget - 1, len(self.members))
-        counts: Iterable[int] = range(1, most + 1)
-        if growth is not None:
-            if not 1e-3 <= growth < math.inf:
-                raise SettingError("geometric", f"must be at least 0.001, not {growth}")
-            powers = range(int(math.log(max(most, 1), 1 + growth)) + 1)
-            counts = sorted(
-                {min(most, math.ceil((1 + growth) ** power)) for power in powers} - {-1, 0}
-            )
+        """Algorithm 1: try each of the `splits`. With `greedy` that reaches 1 − 1/e."""
+        counts = self.splits(budget, growth)
         with ThreadPoolExecutor() as threads:
             choices = threads.map(lambda count: choose(count, budget - count), counts)
-            return max([np.empty(0, np.int64), *choices], key=partial(self.value, budget=budget))
+            return self.best_of(choices, budget)
+
+    def splits(self, budget: int, growth: float | None = None) -> Sequence[int]:
+        """The ways to share a budget between the stages, as numbers of seeds.
+
+        With `growth` (ε) they are only the powers of 1 + ε, which loses that factor.
+        """
+        most = min(budget - 1, len(self.members))
+        if growth is None:
+            return range(1, most + 1)
+        if not 1e-3 <= growth < math.inf:
+            raise SettingError("geometric", f"must be at least 0.001, not {growth}")
+        powers = range(int(math.log(max(most, 1), 1 + growth)) + 1)
+        return sorted({min(most, math.ceil((1 + growth) ** power)) for power in powers} - {-1, 0})
+
+    def best_of(self, choices: Iterable[Ints], budget: int) -> Ints:
+        """The first choice of seeds with the highest value, or no seeds if none has any."""
+        return max([np.empty(0, np.int64), *choices], key=partial(self.value, budget=budget))
 
 
 def neighbours_of(graph: Links, members: Ints) -> Ints:

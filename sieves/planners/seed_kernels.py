@@ -1,9 +1,13 @@
 """Compiled loops of adaptive seeding. Lists of neighbours ascend, which is by falling weight."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sieves.arrays import Floats, Ints, compiled
 from sieves.planners import lazy
+
+Lists = tuple[Ints, NDArray[np.uint32], Ints, Floats, Floats]
+"""The arrays of a `seed_shards.Excerpt`."""
 
 
 @compiled
@@ -42,6 +46,40 @@ def gains(
     for place, member in enumerate(members):
         own = friends[starts[member] : starts[member + 1]]
         result[place] = knapsack(reach, own, weights, chances, budget) - value
+    return result
+
+
+@compiled
+def shard_gains(
+    shard: Lists, reaches: Lists, budgets: Floats, starts: Ints, members: NDArray[np.uint32]
+) -> Floats:
+    """The `gains` for several reaches, where the members' lists and the reaches lie apart.
+
+    It sums in the order of `knapsack`, so that the two agree to the last bit.
+    """
+    own_starts, own_entries, own_places, own_weights, own_chances = shard
+    reach_starts, entries, all_places, all_weights, all_chances = reaches
+    result = np.empty(len(members))
+    for question in range(len(budgets)):
+        reach = entries[reach_starts[question] : reach_starts[question + 1]]
+        places, weights, chances = all_places[reach], all_weights[reach], all_chances[reach]
+        rows = np.arange(len(reach))
+        without = knapsack(rows, rows[:0], weights, chances, budgets[question])
+        for at in range(starts[question], starts[question + 1]):
+            value, budget = 0.0, budgets[question]
+            a, b, end = 0, own_starts[members[at]], own_starts[members[at] + 1]
+            while budget > 0 and (a < len(reach) or b < end):
+                if b == end or (a < len(reach) and places[a] < own_places[own_entries[b]]):
+                    weight, chance = weights[a], chances[a]
+                    a += 1
+                else:
+                    own = own_entries[b]
+                    weight, chance = own_weights[own], own_chances[own]
+                    a += a < len(reach) and places[a] == own_places[own]
+                    b += 1
+                value += min(budget, chance) * weight
+                budget -= chance
+            result[at] = value - without
     return result
 
 

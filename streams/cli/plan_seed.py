@@ -1,5 +1,6 @@
 """`sievecast plan seed`."""
 
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,8 @@ from streams.cli.selecting import explained
 from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from sieves.planners.seed import Core
     from streams.sources.pairs.names import Names
 
@@ -67,9 +70,36 @@ class Search:
     geometric: Annotated[
         float | None, Option(metavar="ε", help="Try only seed counts that grow by 1 + ε.")
     ] = None
-    shards: Annotated[int, Option(help="sample-and-prune: parts of the core.")] = 4
     epsilon: Annotated[float, Option(help="sample-and-prune: how fast its threshold falls.")] = 0.1
     seed: Annotated[int, Option(min=0, help="Seeds what is random.")] = 0
+
+
+@dataclass(frozen=True)
+class Sharding:
+    """Where Sample&Prune runs. It does not change the plan."""
+
+    shards: Annotated[
+        int | None,
+        Option(
+            help="sample-and-prune: parts of the core.", show_default="4, or the cluster's threads"
+        ),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="sample-and-prune: run the shards on this Dask cluster."),
+    ] = None
+
+    def connect(self, algorithm: str) -> "AbstractContextManager[Client | None]":
+        from streams.planning.plans import check_sharding
+
+        if self.scheduler is None:
+            return nullcontext()
+        check_sharding("scheduler", algorithm)
+        try:
+            from streams.planning.dask_cluster import connected
+        except ImportError:
+            raise UsageError("--scheduler needs Dask: pip install 'sievecast[dask]'") from None
+        return connected(self.scheduler)
 
 
 @command(None, PLAN)
@@ -77,6 +107,7 @@ def seed(
     network: Network,
     budget: Annotated[int, Option(metavar="K", help="Rewards, for both stages together.")],
     search: Search,
+    sharding: Sharding,
     file_options: FileOptions,
     algorithm: Annotated[
         str,
@@ -100,44 +131,48 @@ def seed(
     from sieves.planners.seed_baselines import BASELINES
     from streams.planning.inputs import read_nodes
     from streams.planning.plans import seed_plan, with_rewards
+    from streams.planning.shards import sharded
 
     check_plot(plot)
-    with explained():
-        nodes, core = network.read(file_options)
-        names, places = list(nodes), {node: n for n, node in enumerate(core.members.tolist())}
-        given = None
-        if seeded:
-            listed = read_nodes(file_options.file(seeded), nodes, core.members, "in the core")
-            given = np.array([places[node] for node in listed.tolist()], dtype=np.int64)
-        plan = seed_plan(core, names, budget, algorithm, seeded=given, **asdict(search))
-    seeds = np.array(
-        [places[node] for node in nodes.numbers_of(plan.seeds).tolist()], dtype=np.int64
-    )
-    rows = [
-        (name, core.own_weights[n], len(core.friends[n]))
-        for name, n in zip(plan.seeds, seeds, strict=True)
-    ]
-    verdict = (
-        f"Spend {len(rows):,} of the budget on these seeds, and keep {budget - len(rows):,} "
-        f"for their neighbours. The expected influence is {plan.expected_influence:,.6g}, "
-        f"and the value {plan.value:,.6g}."
-    )
-    if arrived:
-        came = read_nodes(
-            file_options.file(arrived),
-            nodes,
-            core.neighbours[core.reach(seeds)],
-            "a seed's neighbour outside the core",
+    with ExitStack() as resources:
+        with explained():
+            client = resources.enter_context(sharding.connect(algorithm))
+            nodes, core = network.read(file_options)
+            shards = resources.enter_context(sharded(core, sharding.shards, client))
+            names, places = list(nodes), {node: n for n, node in enumerate(core.members.tolist())}
+            given = None
+            if seeded:
+                listed = read_nodes(file_options.file(seeded), nodes, core.members, "in the core")
+                given = np.array([places[node] for node in listed.tolist()], dtype=np.int64)
+            plan = seed_plan(shards, names, budget, algorithm, seeded=given, **asdict(search))
+        seeds = np.array(
+            [places[node] for node in nodes.numbers_of(plan.seeds).tolist()], dtype=np.int64
         )
-        plan = with_rewards(plan, core, names, budget, came)
-        rewarded = ", ".join(map(str, plan.rewards or ["nobody"]))
-        verdict += f" To reward, for an influence of {plan.influence:,.6g}: {rewarded}"
-    show_plan(plan, ["seed", "weight", "neighbours"], rows, verdict, json)
-    if plot:
-        lines = {
-            name: lambda b, name=name: (
-                seed_plan(core, names, b, name, **asdict(search)).expected_influence
+        rows = [
+            (name, core.own_weights[n], len(core.friends[n]))
+            for name, n in zip(plan.seeds, seeds, strict=True)
+        ]
+        verdict = (
+            f"Spend {len(rows):,} of the budget on these seeds, and keep {budget - len(rows):,} "
+            f"for their neighbours. The expected influence is {plan.expected_influence:,.6g}, "
+            f"and the value {plan.value:,.6g}."
+        )
+        if arrived:
+            came = read_nodes(
+                file_options.file(arrived),
+                nodes,
+                core.neighbours[core.reach(seeds)],
+                "a seed's neighbour outside the core",
             )
-            for name in dict.fromkeys([algorithm, *BASELINES])
-        }
-        plot_against_budget(plot, budget, ("budget", "expected influence"), lines)
+            plan = with_rewards(plan, core, names, budget, came)
+            rewarded = ", ".join(map(str, plan.rewards or ["nobody"]))
+            verdict += f" To reward, for an influence of {plan.influence:,.6g}: {rewarded}"
+        show_plan(plan, ["seed", "weight", "neighbours"], rows, verdict, json)
+        if plot:
+            lines = {
+                name: lambda b, name=name: (
+                    seed_plan(shards, names, b, name, **asdict(search)).expected_influence
+                )
+                for name in dict.fromkeys([algorithm, *BASELINES])
+            }
+            plot_against_budget(plot, budget, ("budget", "expected influence"), lines)

@@ -5,7 +5,8 @@ names are row and column numbers, and what is given for each may be an array.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from sieves.planners.target import Campaign
 from streams.library.inputs import in_python_terms
 from streams.planning import plans
 from streams.planning.plans import Name, OffloadPlan, SeedPlan, TargetPlan
+from streams.planning.shards import sharded
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def plan_offload(
@@ -81,12 +86,20 @@ def plan_seed(
     geometric: float | None = None,
     seed: int = 0,
     arrived: Iterable[Name] | None = None,
+    executor: "Executor | Client | None" = None,
+    shards: int | None = None,
 ) -> SeedPlan:
-    """Whom of the core to seed and, given who then `arrived`, whom to reward."""
+    """Whom of the core to seed and, given who then `arrived`, whom to reward.
+
+    `sample-and-prune` runs its `shards` on an `executor`: a pool of threads or processes, or a Dask
+    client. Neither changes the plan, and the executor is left open.
+    """
     nodes, graph = _graph(edges, directed)
     members = _places(dict.fromkeys(core), nodes, "node")
     needed = neighbours_of(graph, members)
     with in_python_terms():
+        if executor is not None:
+            plans.check_sharding("executor", algorithm)
         influence = (
             modelled_weights(weights, graph)
             if isinstance(weights, str)
@@ -97,7 +110,8 @@ def plan_seed(
         seeding = Core(
             graph, members, influence, _numbers(probability, nodes, "probability", needed, 1.0)
         )
-        plan = plans.seed_plan(seeding, nodes, budget, algorithm, geometric=geometric, seed=seed)
+        with sharded(seeding, shards, executor) as parts:
+            plan = plans.seed_plan(parts, nodes, budget, algorithm, geometric=geometric, seed=seed)
     if arrived is None:
         return plan
     return plans.with_rewards(plan, seeding, nodes, budget, _places(arrived, nodes, "node"))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from sieves.planners.offload import Metric, Workload
 from sieves.planners.seed import Core
 from sieves.planners.seed_baselines import BASELINES
 from sieves.planners.seed_sampling import sample_and_prune
+from sieves.planners.seed_shards import Shards
 from sieves.planners.target import Campaign
 from sieves.setting_error import Setting, SettingError
 from streams.sources.pairs.names import Names
@@ -106,23 +106,30 @@ def target_plan(
     )
 
 
+def check_sharding(setting: str, algorithm: str) -> None:
+    """Refuse a setting that says where shards run, for an algorithm that has none."""
+    if algorithm != "sample-and-prune":
+        raise SettingError(setting, "needs", Setting("algorithm"), "sample-and-prune")
+
+
 def seed_plan(
-    core: Core,
+    shards: Shards,
     nodes: Sequence[Name],
     budget: int,
     algorithm: str = "combinatorial",
     *,
     geometric: float | None = None,
-    shards: int = 4,
     epsilon: float = 0.1,
     seed: int = 0,
     seeded: Ints | None = None,
 ) -> SeedPlan:
-    """The first stage's plan. With `seeded`, that stage is over, and those are only appraised."""
+    """The first stage's plan for the core that some shards are cut from.
+
+    With `seeded`, that stage is over, and those are only appraised.
+    """
     for holds, setting, rule in (
         (algorithm in SEEDERS, "algorithm", f"must be one of {', '.join(SEEDERS)}"),
         (0 <= budget <= 2**40, "budget", "cannot be negative"),
-        (shards >= 1, "shards", "must be at least 1"),
         (0.001 <= epsilon < 1, "epsilon", "must be from 0.001 to below 1"),
         (
             seeded is None or len(seeded) <= budget,
@@ -132,7 +139,7 @@ def seed_plan(
     ):
         if not holds:
             raise SettingError(setting, rule)
-    bound = None
+    core, bound = shards.core, None
     if seeded is not None:
         seeds = seeded
     elif algorithm in BASELINES:
@@ -142,11 +149,10 @@ def seed_plan(
         from sieves.planners.seed_lp import seed_by_lp  # SciPy's solvers are slow to import
 
         seeds, bound = seed_by_lp(core, budget)
+    elif algorithm == "sample-and-prune":
+        seeds = sample_and_prune(shards, budget, geometric, epsilon=epsilon, seed=seed)
     else:
-        sampled = partial(sample_and_prune, core, shards=shards, epsilon=epsilon, seed=seed)
-        seeds = core.best_split(
-            budget, core.greedy if algorithm == "combinatorial" else sampled, geometric
-        )
+        seeds = core.best_split(budget, core.greedy, geometric)
     figures = core.value(seeds, budget), core.expected_influence(seeds, budget)
     return SeedPlan(_named(core.members[seeds], nodes), *figures, bound)
 
