@@ -1,5 +1,6 @@
 """Reaching a Dask cluster, and checking that it can run Sievecast."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -7,8 +8,8 @@ from contextlib import contextmanager, suppress
 
 import dask.config
 from dask.utils import parse_timedelta
-from distributed import Client
-from distributed.comm import parse_address, parse_host_port
+from distributed import Client, Security, rpc
+from distributed.comm.addressing import parse_address, parse_host_port
 from distributed.comm.registry import get_backend
 
 from streams.common.errors import RunError, UsageError
@@ -26,23 +27,33 @@ class ClusterError(RunError, RuntimeError):
 def connected(address: str) -> Iterator[Client]:
     """A client of the scheduler at an address, for a command."""
     _check_address(address)
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what we report in a line
+    dasks_log = logging.getLogger("distributed")  # it repeats what we report in one line
+    dasks_log.handlers, dasks_log.propagate = [logging.NullHandler()], False
     log.info("connecting to the Dask scheduler at %s", address)
-    try:
-        client = Client(address, timeout=_patience(), set_as_default=False)
-    except (
-        OSError,
-        TypeError,
-        RuntimeError,
-    ) as error:  # the last two are for TLS that is not set up
-        raise ClusterError(
-            f"no Dask scheduler answers at {address}: {error.__cause__ or error}".removesuffix(": ")
-        ) from None
+    asyncio.run(_greet(address))
+    client = Client(address, set_as_default=False)
     try:
         yield client
     finally:
         with suppress(OSError):  # a scheduler that hangs must not hold up Ctrl-C
             client.close(_CLOSING_SECONDS)
+
+
+async def _greet(address: str) -> None:
+    """See that a scheduler answers. A client would wait for ever at a port that stays silent."""
+    try:
+        security = Security().get_connection_args("client")
+        async with asyncio.timeout(_patience()), rpc(address, connection_args=security) as peer:
+            kind = (await peer.identity())["type"]
+    except TypeError as error:
+        raise UsageError(f"--scheduler {address} needs Dask's settings for TLS: {error}") from None
+    except Exception:  # the bytes of another kind of server can raise anything
+        kind = None
+    if kind != "Scheduler":
+        raise ClusterError(
+            f"no Dask scheduler answers at {address}: give the address that `dask scheduler` "
+            "printed, which is not that of its dashboard"
+        )
 
 
 def _check_address(address: str) -> None:
@@ -68,9 +79,9 @@ def await_workers(client: Client) -> dict[str, int]:
     deadline = time.monotonic() + _patience()
     while not workers:
         if time.monotonic() > deadline:
+            address = client.scheduler.address if client.scheduler else "ADDRESS"
             raise ClusterError(
-                "the Dask cluster has no workers: start some with "
-                f"`dask worker {client.scheduler.address}`"
+                f"the Dask cluster has no workers: start some with `dask worker {address}`"
             )
         time.sleep(0.1)
         workers = client.nthreads()
@@ -105,7 +116,8 @@ def _release_finder() -> Callable[[], str]:
         try:
             import_module("sieves.planners.seed_shards")
         except ImportError as error:
-            return "no Sievecast" if error.name == "sieves" else f"a {name} that fails ({error})"
+            is_absent = error.name == "sieves"
+            return "no Sievecast" if is_absent else f"an older or broken Sievecast ({error})"
         return name
 
     return release

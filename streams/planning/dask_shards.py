@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker
 
 from sieves.arrays import Floats
 from sieves.planners.seed import Core
-from sieves.planners.seed_shards import Request, Shards, answer
+from sieves.planners.seed_shards import Excerpt, Request, Shards, answer
 from streams.planning.dask_cluster import ClusterError, await_workers, check_scheduler, check_worker
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _LOOK_AGAIN_SECONDS = 1
 
 class _Home(NamedTuple):
     worker: str
-    shard: Future
+    shard: "Future[Excerpt]"
 
 
 class DaskShards(Shards):
@@ -50,8 +50,8 @@ class DaskShards(Shards):
                 for number, task in tasks.items():
                     if task is not None and (gains := self._result(number, task)) is not None:
                         answers[number] = gains
-                    elif home := self._homes.pop(number, None):
-                        log.warning("shard %d was lost with the worker %s", number, home.worker)
+                    else:
+                        self._note_loss(number)
                 if len(answers) == len(requests):
                     return answers
         raise ClusterError(
@@ -64,14 +64,22 @@ class DaskShards(Shards):
         for home in self._homes.values():
             home.shard.release()
 
-    def _submit(self, number: int, request: Request) -> Future | None:
+    def _note_loss(self, number: int) -> None:
+        if self._client.status != "running":
+            raise ConnectionError  # the task was lost with the scheduler, not with its worker
+        if home := self._homes.pop(number, None):
+            log.warning("shard %d was lost with the worker %s", number, home.worker)
+
+    def _submit(self, number: int, request: Request) -> "Future[Floats] | None":
         """The task for a request, or None if the shard's worker is gone."""
         if (home := self._homes.get(number) or self._send(number)) is None:
             return None
         with suppress(CancelledError):
             # Inside a partial, Dask does not search the request for futures.
             work, key = partial(answer, request=request), f"gains-{uuid4().hex}"
-            task: Future = self._client.submit(work, home.shard, key=key, workers=[home.worker])
+            task: Future[Floats] = self._client.submit(
+                work, home.shard, key=key, workers=[home.worker]
+            )
             return task
         return None
 
@@ -81,14 +89,15 @@ class DaskShards(Shards):
         held = Counter(home.worker for home in self._homes.values())
         worker = min(threads, key=lambda worker: (held[worker] / threads[worker], worker))
         try:
-            check_worker(self._client, worker)
+            if not held[worker]:
+                check_worker(self._client, worker)
             [shard] = self._client.scatter([self.cut(number)], workers=[worker], hash=False)
         except (OSError, KeyError):  # the scheduler cannot reach the worker, or has dropped it
             return None
         self._homes[number] = _Home(worker, shard)
         return self._homes[number]
 
-    def _result(self, number: int, task: Future) -> Floats | None:
+    def _result(self, number: int, task: "Future[Floats]") -> Floats | None:
         """A task's gains, or None if the shard's worker is gone."""
         while True:
             try:
