@@ -6,6 +6,7 @@ from typing import Any
 
 from msgspec import structs
 
+from benchmarks import lower_bound
 from benchmarks.data import ROOT, data_set
 from coordinator.state.settings import Settings
 from streams.cli import comparison_plot, plots
@@ -54,6 +55,8 @@ def main() -> None:
     title = "Sieve-Streaming++ against Sieve-Streaming, unrefined, ε = 0.1"
     algorithms, measures = ["sieve++", "sieve", "preemption"], ["value", "peak_stored"]
     finding("memory", title, algorithms, ("k", KS), measures, refine=False)
+
+    lower_bound.finding()
 
     title = "The batch form against Sample-One: k = 100, unrefined, unfiltered"
     algorithms, measures = ["batch-sieve++", "sample-one"], ["value", "adaptive_rounds"]

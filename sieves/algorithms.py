@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+from sieves.objectives import terms_of
 from sieves.offline import baselines, distorted
 from sieves.offline.cost_scaled import cost_scaled_greedy
 from sieves.offline.selector import Offline, RowChooser
@@ -12,15 +13,20 @@ from sieves.selection import Problem, Selector
 from sieves.streaming.batch_sieve import Sampling, sample_one, threshold_sampling
 from sieves.streaming.cost_scaled import OnlineCsg, StreamingCsg
 from sieves.streaming.ladder import Ladder
+from sieves.streaming.p_pass import PPass
 from sieves.streaming.preemption import Preemption
 from sieves.streaming.robust import Chains, Robust
 from sieves.streaming.robust_streaming import RobustStreaming
+from sieves.streaming.salsa import Salsa
 from sieves.streaming.sieve import SieveStreaming, SieveStreamingPlusPlus
+from sieves.streaming.streak import Streak
 from sieves.streaming.three_sieves import ThreeSieves
 from sieves.streaming.threshold_pass import ThresholdPass
+from sieves.streaming.two_stage import TwoStage
 
 BATCH_SIEVE, ONLINE_CSG = "batch-sieve++", "online-csg"
 ROBUST, ROBUST_STREAMING = "robust", "robust-streaming"
+P_PASS, STREAK, TWO_STAGE = "p-pass", "streak", "two-stage"
 
 
 def _plain_ladder(problem: Problem) -> Ladder:
@@ -36,7 +42,9 @@ class Algorithm:
     a `single_pass` over its `ladder`.
 
     One that `refines` has a reserve to draw on. The picks of a `baseline` are never improved on.
-    One that `is_robust` keeps its guarantee through a number of deletions.
+    One that `is_robust` keeps its guarantee through a number of deletions. One that `needs_length`
+    has its input counted in a pass of its own. One that `needs_submodular` relies on gains that
+    only fall.
     """
 
     selector: Callable[[Problem], Selector] | None = None
@@ -50,6 +58,9 @@ class Algorithm:
     baseline: bool = False
     single_pass: type[ThresholdPass] = SieveStreaming
     is_robust: bool = False
+    takes_passes: bool = False
+    needs_length: bool = False
+    needs_submodular: bool = True
 
 
 def _offline(
@@ -59,7 +70,8 @@ def _offline(
     quota: bool = False,
 ) -> Algorithm:
     selector = partial(Offline, choose=choose)
-    return Algorithm(selector, costs=costs, offline=True, takes_k=k, takes_quota=quota)
+    traits = Algorithm(selector, costs=costs, offline=True, takes_k=k, takes_quota=quota)
+    return replace(traits, needs_submodular=costs == "always")
 
 
 def _cost_scaled(ladder: Callable[[Problem], Ladder], takes_k: bool) -> Algorithm:
@@ -86,6 +98,10 @@ ALGORITHMS: Mapping[str, Algorithm] = {
         single_pass=Robust,
     ),
     ROBUST_STREAMING: Algorithm(RobustStreaming, refines=True, is_robust=True),
+    P_PASS: Algorithm(PPass, refines=True, takes_passes=True),
+    "salsa": Algorithm(Salsa, refines=True, needs_length=True),
+    STREAK: Algorithm(Streak, refines=True, needs_submodular=False),
+    TWO_STAGE: Algorithm(TwoStage),
     "preemption": Algorithm(Preemption),
     "three-sieves": Algorithm(ThreeSieves),
     "greedy": _offline(None, "optional", quota=True),
@@ -101,6 +117,15 @@ ALGORITHMS: Mapping[str, Algorithm] = {
         distorted.unconstrained_distorted_greedy, "always", k=False
     ),
 }
+
+
+def implied_algorithm(objective: str | None, passes: int | None, has_audiences: bool) -> str | None:
+    """The algorithm that some settings call for where none is named, if they do."""
+    if has_audiences:
+        return TWO_STAGE
+    if passes is not None:
+        return P_PASS
+    return STREAK if objective and "variance" in {name for _, name in terms_of(objective)} else None
 
 
 def robust_form_of(name: str | None) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 from sieves.arrays import Mask
 from sieves.batch import Batch, Item
+from sieves.focus.topic import Topic
 from sieves.objectives.base import Objective
 from sieves.objectives.combined import MinusCost
 
@@ -15,6 +16,7 @@ class Problem:
     """A task for an algorithm: pick at most `k` items, and at most `quota` of one group.
 
     Algorithms read what they need. `robust` (D) is how many deletions a guarantee must outlast.
+    `length` is the stream's, where that is known. The `audiences` share a `pool` of ℓ items.
     """
 
     objective: Objective
@@ -25,6 +27,15 @@ class Problem:
     quota: int | None = None
     patience: int = 500
     robust: int = 0
+    passes: int = 2
+    length: int = 0
+    audiences: tuple[Topic, ...] = ()
+    pool: int | None = None
+
+    @property
+    def pool_size(self) -> int:
+        """ℓ, which is k for each audience unless it is given."""
+        return self.pool or self.k * len(self.audiences)
 
     @property
     def priced(self) -> MinusCost:
@@ -53,6 +64,7 @@ class Selection:
     Where the items stand for a sample, `sampled` is its size, and the value and the bound are
     about it alone. Each item then has its share of it, and a post the terms that name its story.
     `gone` counts the posts that the algorithm held and then lost, where that bears on a guarantee.
+    Where the items are a pool, `audiences` has what each audience picks from it.
     """
 
     items: tuple[Item, ...] = ()
@@ -63,6 +75,7 @@ class Selection:
     terms: tuple[list[str], ...] = ()
     gone: int = 0
     substitutes: tuple[Substitute, ...] = ()
+    audiences: tuple["Selection", ...] = ()
 
     @property
     def value(self) -> float:

@@ -1,6 +1,7 @@
 """Running an algorithm over a whole input in one process."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Protocol
 
@@ -12,6 +13,7 @@ from coordinator.checkpoint.choosing import Chooser
 from coordinator.effects import Revise, Save, Send
 from coordinator.event_time.windows import open_windows_of
 from coordinator.leader.leader import Leader
+from coordinator.local.passes import PassesInMemory
 from coordinator.local.window_run import OfflineWindow, StreamingWindow
 from coordinator.state.counts import Counts
 from coordinator.state.settings import Settings
@@ -39,6 +41,9 @@ class LocalRun(Protocol):
 
 
 def start_run(settings: Settings, read_words: WordReader | None = None) -> LocalRun:
+    """A new run. One that reads its input more than once keeps it; `run_passes` does not."""
+    if settings.reads > 1:
+        return PassesInMemory(settings, partial(SingleStream, settings, read_words))
     return (SingleStream if settings.traits.selector else InMemoryPipeline)(settings, read_words)
 
 
@@ -118,8 +123,17 @@ class SingleStream:
         self.windowless = Counts()
         self._has_local_ids = False
         self._chooser = Chooser(settings, read_words)
-        self._windows: dict[int, StreamingWindow | OfflineWindow] = {}
+        self.windows: dict[int, StreamingWindow | OfflineWindow] = {}
+        self._lengths = Counter[int]()
         if settings.windows is None:
+            self.window(0)
+
+    def measure(self, batches: Iterable[Arrivals]) -> None:
+        """Count each window's items before any is fed, for an algorithm that needs the length."""
+        for arrivals in batches:
+            for index, inside in self._by_window(arrivals).items():
+                self._lengths[index] += int(inside.sum())
+        if self.windows.pop(0, None):  # it was made without a length
             self.window(0)
 
     def feed(self, arrivals: Arrivals) -> None:
@@ -137,31 +151,32 @@ class SingleStream:
         if names := names_to_check(notices):
             is_edit = among(items.keys, notices["name"][notices["kind"] == EDITED])
             edits = items.take(np.flatnonzero(is_edit & is_sound))
-            for window in self._windows.values():
+            for window in self.windows.values():
                 window.amend(names, self.memory, edits)
         if not self.settings.traits.offline:  # those hold all items, and so all notices too
             self.memory = self.memory.trimmed()
 
     def finish(self) -> Iterator[Summary]:
-        for index, window in sorted(self._windows.items()):
+        for index, window in sorted(self.windows.items()):
             selection, effort = window.select(self._chooser, self._voids)
             counts = window.counts + Counts(
                 oracle_queries=effort.oracle_queries, adaptive_rounds=effort.adaptive_rounds
             )
-            counts += self.windowless if index == max(self._windows) else Counts()
+            counts += self.windowless if index == max(self.windows) else Counts()
             yield summarize(self.settings, index, selection, counts, effort.peak_stored, final=True)
 
     def window(self, index: int) -> StreamingWindow | OfflineWindow:
-        if index not in self._windows:
+        if index not in self.windows:
             assert self.settings.traits.selector
-            new_selector = partial(self.settings.traits.selector, self.settings.build_problem())
+            problem = self.settings.build_problem(self._lengths[index])
+            new_selector = partial(self.settings.traits.selector, problem)
             selector, keeper = new_selector(), self.settings.build_keeper()
-            self._windows[index] = (
+            self.windows[index] = (
                 StreamingWindow(selector, keeper)
                 if isinstance(selector, StreamingSelector)
                 else OfflineWindow(new_selector, keeper)
             )
-        return self._windows[index]
+        return self.windows[index]
 
     def _voids(self, items: Batch) -> Mask:
         return self.memory.voids_items(items, self._has_local_ids)

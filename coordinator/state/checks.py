@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, ROBUST, ROBUST_STREAMING
+from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, ROBUST, ROBUST_STREAMING, TWO_STAGE
 from sieves.objectives import SAMPLED
 from sieves.setting_error import Setting, SettingError
 from sieves.streaming import preemption
@@ -17,6 +17,7 @@ MIN_EPSILON = 0.005
 MAX_BUFFER = 1_000_000
 MAX_DIMENSIONS = 16_384
 MAX_SAMPLE_SIZE = 20_000
+MAX_PASSES = MAX_AUDIENCES = 100
 MAX_ROBUST, MAX_ROBUST_ENTRIES = 200, 20_000
 MAX_ROBUST_WAITING = 100_000
 """Of D/ε². The bins of robust-streaming hold at most about ln(2k) times that many entries."""
@@ -28,7 +29,14 @@ def check(settings: "Settings") -> None:
     """Raise a SettingError for the first setting that cannot be used."""
     if (name := settings.algorithm) not in ALGORITHMS:
         raise SettingError("algorithm", f"must be one of {', '.join(ALGORITHMS)}, not {name}")
-    for faults in (_of_ranges, _of_the_algorithm, _of_robustness, _of_costs):
+    for faults in (
+        _of_ranges,
+        _of_the_algorithm,
+        _of_audiences,
+        _of_robustness,
+        _of_costs,
+        _of_weak_objectives,
+    ):
         for fault in faults(settings):
             raise fault
 
@@ -41,6 +49,8 @@ def _of_ranges(settings: "Settings") -> Faults:
         ("buffer", settings.buffer, MAX_BUFFER),
         ("dimensions", dimensions, MAX_DIMENSIONS),
         ("lookahead", settings.lookahead, MAX_K),
+        ("passes", settings.passes, MAX_PASSES),
+        ("pool", 1 if settings.pool is None else settings.pool, MAX_K),
         (
             "sample_size",
             sample_size,
@@ -68,8 +78,40 @@ def _of_the_algorithm(settings: "Settings") -> Faults:
     name = settings.algorithm
     if settings.lookahead != 1 and name != BATCH_SIEVE:
         yield SettingError("lookahead", f"is only for {BATCH_SIEVE}")
-    if name == "preemption" and settings.k > preemption.MAX_K:
+    if name in ("preemption", TWO_STAGE) and settings.k > preemption.MAX_K:
         yield SettingError("k", f"is at most {preemption.MAX_K} for {name}")
+
+
+def _of_audiences(settings: "Settings") -> Faults:
+    if settings.algorithm != TWO_STAGE:
+        if settings.audiences or settings.pool:
+            given = "audience" if settings.audiences else "pool"
+            yield SettingError(given, f"is only for {TWO_STAGE}")
+        return
+    if not settings.audiences:
+        yield SettingError("audience", f"is needed for {TWO_STAGE}, once for each topic")
+    if len(settings.audiences) > MAX_AUDIENCES:
+        yield SettingError("audience", f"can be given at most {MAX_AUDIENCES} times")
+    if settings.objective in SAMPLED:
+        instead = SAMPLED[settings.objective].sieved
+        yield SettingError("objective", f"{settings.objective} takes no audiences; try {instead}")
+    for topic in settings.audiences:
+        if topic.vector and settings.dimensions not in (None, len(topic.vector)):
+            lengths = f"has {len(topic.vector)} numbers, and the items have {settings.dimensions}"
+            yield SettingError("audience", f"{topic.name} {lengths}")
+
+
+def _of_weak_objectives(settings: "Settings") -> Faults:
+    if settings.build_objective().is_submodular:
+        return
+    weak = f"{settings.objective} is not submodular"
+    if settings.worth is not None:
+        yield SettingError("objective", f"{weak}, and takes no costs")
+    if settings.traits.needs_submodular:
+        right = "streak or greedy, on files or in Python"
+        yield SettingError(
+            "objective", f"{weak}, which {settings.algorithm} relies on; use {right}"
+        )
 
 
 def _of_robustness(settings: "Settings") -> Faults:

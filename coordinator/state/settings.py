@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from coordinator.event_time.windows import Windows
 from coordinator.state.checks import check
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, Algorithm
+from sieves.batch import Batch
+from sieves.focus.topic import Topic
 from sieves.objectives import SAMPLED, STORIES, build_objective
 from sieves.objectives.base import Feature, Objective
 from sieves.objectives.combined import MinusCost
@@ -58,7 +60,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     `robust` is D. Notices are remembered for `remember_for` milliseconds of real time, and a final
     summary can be corrected for `retract_for`. A window of up to `small_window` items is kept
-    whole, and has no threshold sets.
+    whole, and has no threshold sets. The `audiences` share a `pool` of ℓ items.
     """
 
     algorithm: str = BATCH_SIEVE
@@ -89,6 +91,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     remember_for: int = _DAY
     retract_for: int = _DAY
     small_window: int = 0
+    passes: int = 2
+    audiences: tuple[Topic, ...] = ()
+    pool: int | None = None
 
     def __post_init__(self) -> None:
         check(self)
@@ -138,9 +143,16 @@ class Settings(Struct, frozen=True, kw_only=True):
         return ALGORITHMS[self.algorithm]
 
     @property
+    def reads(self) -> int:
+        """How many times the algorithm reads its input."""
+        return (self.passes if self.traits.takes_passes else 1) + self.traits.needs_length
+
+    @property
     def features(self) -> frozenset[Feature]:
         """The columns that items need."""
         features = self.build_problem().objective.features
+        for topic in self.audiences:
+            features |= {"vectors"} if topic.vector else {"keywords"}
         return features | {"groups"} if self.quota else features
 
     def build_objective(self) -> Objective:
@@ -148,11 +160,11 @@ class Settings(Struct, frozen=True, kw_only=True):
         options, data = self.objective_options.items(), self.objective_data.items()
         return _objective(self.objective, tuple(options), tuple(data))
 
-    def build_problem(self) -> Problem:
+    def build_problem(self, length: int = 0) -> Problem:
         utility, k = self.build_objective(), self.k if self.traits.takes_k else NO_LIMIT
         objective = utility if self.worth is None else MinusCost(utility, self.worth)
         tuning = self.epsilon, self.refine, self.seed, self.quota, self.patience, self.robust
-        return Problem(objective, k, *tuning)
+        return Problem(objective, k, *tuning, self.passes, length, self.audiences, self.pool)
 
     def build_ladder(self) -> Ladder:
         return self.traits.ladder(self.build_problem())
@@ -160,6 +172,10 @@ class Settings(Struct, frozen=True, kw_only=True):
     def build_keeper(self) -> Keeper:
         sizes = self.sample_size, self.reserve_size
         return Keeper(self.build_objective(), *sizes, self.seed, self.small_window)
+
+    def with_audiences_fitted(self, sample: Batch) -> "Settings":
+        """A copy in which each audience that is a vector has a radius that suits a sample."""
+        return replace(self, audiences=tuple(topic.fitted_to(sample) for topic in self.audiences))
 
     def keeping_small_windows(self) -> "Settings":
         """A copy that keeps a window whole while it has no more items than its sets might hold.

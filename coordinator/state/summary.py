@@ -36,10 +36,19 @@ class Stats(Struct, frozen=True):
     items_outdated: int = 0
 
 
+class Audience(Struct, frozen=True):
+    """What one audience gets from a pool: its picks, each with its gain to that audience."""
+
+    topic: str
+    value: float
+    items: list[dict[str, Any]]
+
+
 class Summary(Struct, frozen=True):
     """One window's picks as they are published, with their value and their statistics.
 
-    `held_gone` counts the posts that the sets lost. Beyond `robust`, the guarantee lapses.
+    `held_gone` counts the posts that the sets lost. Beyond `robust`, the guarantee lapses. With
+    `audiences`, the items are their pool of at most `pool`, and the value is the mean of theirs.
     """
 
     algorithm: str
@@ -59,6 +68,8 @@ class Summary(Struct, frozen=True):
     robust: int | UnsetType = UNSET
     held_gone: int | UnsetType = UNSET
     guarantee_lapsed: bool | UnsetType = UNSET
+    pool: int | UnsetType = UNSET
+    audiences: list[Audience] | UnsetType = UNSET
 
 
 class Acceptance(Struct, frozen=True):
@@ -116,6 +127,7 @@ def summarize(
         robust=settings.robust or UNSET,
         held_gone=selection.gone or UNSET,
         guarantee_lapsed=selection.gone > settings.robust or UNSET,
+        **_about_audiences(settings, selection),
         stats=Stats(
             items_seen=counts.items_seen,
             items_skipped=counts.items_skipped,
@@ -131,6 +143,12 @@ def summarize(
             items_outdated=counts.items_outdated,
         ),
     )
+
+
+def _about_audiences(settings: Settings, selection: Selection) -> dict[str, Any]:
+    pairs = zip(settings.audiences, selection.audiences, strict=True)
+    audiences = [Audience(topic.name, picks.value, shown_items(picks)) for topic, picks in pairs]
+    return {"pool": settings.build_problem().pool_size, "audiences": audiences} if audiences else {}
 
 
 def iso_time(milliseconds: int) -> str:

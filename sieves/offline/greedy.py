@@ -28,8 +28,9 @@ def greedy(
     It begins with the rows in `start`, and takes at most `quota` from one of the batch's groups.
     An item's serial is its row. The upper bound holds for monotone objectives with no quota. It
     covers repeated texts, an id's other copies, and items outside the batch that gain at most
-    `best_outside`.
+    `best_outside`. If the objective is not submodular, it is never lazy and the bound is void.
     """
+    lazy = lazy and objective.is_submodular
     chosen, texts = objective.empty_set(), TextsShown(batch)
     bounds = objective.singletons(batch)  # gains only fall, so an old gain bounds the present one
     own_values = bounds.copy()

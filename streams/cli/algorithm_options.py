@@ -1,13 +1,19 @@
 """The options of the algorithms that run only on files."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-from streams.cli.options import Live, panel
-from streams.cli.selecting import CostOptions
+from streams.cli.options import Live, VideoOptions, panel
+from streams.cli.selecting import CostOptions, explained
+from streams.common.errors import UsageError
 
 if TYPE_CHECKING:
+    from coordinator.state.settings import Array
+    from sieves.focus.topic import Topic
+    from streams.cli.display import Bar
     from streams.config.requested import RequestedSettings
+    from streams.sources.record_files import Part
 
 _selection = panel("Selection")
 
@@ -20,8 +26,72 @@ class AlgorithmOptions(CostOptions):
         None
     )
     patience: Annotated[int, _selection("three-sieves: refusals before its guess falls.")] = 500
+    passes: Annotated[
+        int | None,
+        _selection("p-pass: how often to read the files.", metavar="P", show_default="2"),
+    ] = None
+    audience: Annotated[
+        list[str] | None,
+        _selection("two-stage: a topic that gets its own k. Give it for each.", metavar="WORDS"),
+    ] = None
+    pool: Annotated[
+        int | None,
+        _selection(
+            "two-stage: the most items for all audiences.", metavar="L", show_default="k for each"
+        ),
+    ] = None
 
     def requested(
         self, algorithm: str | None, live: Live | None = None, **more: Any
     ) -> "RequestedSettings":
-        return super().requested(algorithm, live, quota=self.quota, patience=self.patience, **more)
+        more |= {} if self.passes is None else {"passes": self.passes}
+        more |= {"quota": self.quota, "patience": self.patience, "pool": self.pool}
+        return super().requested(algorithm, live, audiences=self.audiences(), **more)
+
+    def implied_algorithm(self) -> str | None:
+        """The algorithm that these options call for, if they do."""
+        from sieves.algorithms import implied_algorithm
+
+        with explained():
+            return implied_algorithm(self.objective, self.passes, bool(self.audience or self.pool))
+
+    def check_passes(self, algorithms: Sequence[str | None]) -> None:
+        from sieves.algorithms import P_PASS
+
+        if self.passes is not None and P_PASS not in algorithms:
+            raise UsageError(f"--passes is only for {P_PASS}")
+
+    def audiences(self) -> "tuple[Topic, ...]":
+        from streams.config.topics import topic_of
+
+        with explained():
+            topics = [topic_of(typed, "audience", self.language) for typed in self.audience or ()]
+        return tuple(replace(topic, by_angle=self.kernel == "cosine") for topic in topics)
+
+    def input(
+        self, paths: list[str], videos: VideoOptions, requested: "RequestedSettings", bar: "Bar"
+    ) -> "tuple[RequestedSettings, Callable[[], Iterable[Part]]]":
+        """The request with what the input adds to it, and a function that reads that anew."""
+        from streams.config.objective_files import reference_data
+        from streams.local.columns import columns_to_choose, is_table
+
+        if self._chooses_columns() and any(map(is_table, paths)):
+            requested, columns = columns_to_choose(paths, self.reference, self.reading(), requested)
+            return requested, lambda: columns
+        if self._chooses_columns() and self.reference:
+            requested = replace(
+                requested, data={**requested.data, **reference_data(self.reference)}
+            )
+
+        def read() -> "Iterable[Part]":
+            files = self.files(paths, videos)
+            return bar.following(files, files.parts())
+
+        return requested, read
+
+    def _chooses_columns(self) -> bool:
+        return "variance" in self._terms()
+
+    def _data(self) -> "dict[str, Array]":
+        # What --reference means for variance depends on the input.
+        return CostOptions._data(replace(self, reference=None) if self._chooses_columns() else self)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _PLAIN = "batch-sieve++,sample-one,sieve++,sieve,greedy"
 _PRICED = "cslg,streaming-csg,distorted,greedy,top-k"
 _ROBUST = "robust,robust-streaming,sieve++,sieve,greedy"
+_BESIDE = {"p-pass": "p-pass,greedy", "streak": "streak,greedy,top-k", "two-stage": "two-stage"}
+"""What is compared when the options call for one algorithm."""
 
 
 @command("On this machine")
@@ -28,12 +30,12 @@ def compare(
     algorithms: Annotated[
         str | None,
         Option(
-            metavar="A,...", help="As for summarize.", show_default="five, by --cost and --robust"
+            metavar="A,...", help="As for summarize.", show_default="those that suit the options"
         ),
     ] = None,
     over: Annotated[
         str | None,
-        Option(metavar="NAME=X,...", help="Vary k, epsilon, buffer or lookahead: k=10,20,50."),
+        Option(metavar="NAME=X,...", help="Vary k, epsilon, buffer, lookahead or passes: k=10,20."),
     ] = None,
     lookahead: Lookahead = 1,
     seeds: Annotated[int, Option(min=1, help="Average over this many seeds.")] = 1,
@@ -51,20 +53,26 @@ def compare(
     name, values = _sweep(over or f"k={DEFAULT_K if options.k is None else options.k}")
     usual = _PRICED if options.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
     usual = _ROBUST if options.robust else usual
+    usual = _BESIDE.get(
+        options.implied_algorithm() or ("p-pass" if name == "passes" else ""), usual
+    )
     names = [algorithm.strip() for algorithm in (algorithms or usual).split(",")]
+    options.check_passes(names)
     if options.window:
         raise UsageError("compare runs on the whole input, and takes no --window")
     # Greedy runs with costs and without, and its sample is the whole input.
-    requested = dataclasses.replace(options, robust=0).requested("greedy", **options.pricing(names))
+    first = "two-stage" if options.audience else "greedy"
+    requested = dataclasses.replace(options, robust=0).requested(first, **options.pricing(names))
     with explained():
-        comparing.trials(requested.settings, names, name, values, lookahead, options.robust)
+        unfitted = requested.with_objective(options.objective or "keywords", None)
+        comparing.trials(unfitted, names, name, values, lookahead, options.robust)
     for path, check in ((csv, plots.check_writable), (plot, plots.check_drawable)):
         if path:
             check(path)
     results: list[Result] = []
     with display.progress("reading") as bar:
-        files = options.files(paths, video_options)
-        settings, entries = fit(requested, bar.following(files, files.parts()))
+        requested, read = options.input(paths, video_options, requested, bar)
+        settings, entries = fit(requested, read())
         batches = list(batches_of(entries, settings))
         all_trials = comparing.trials(settings, names, name, values, lookahead, options.robust)
         bar.describe("comparing")

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 from rich.table import Column, Table
 from rich.text import Text
 
-from coordinator.state.summary import Summary
+from coordinator.state.summary import Audience, Summary
 from sieves.texts import text_of
 from streams.cli.plots import check_writable
 from streams.common.errors import RunError, UsageError
@@ -42,6 +42,8 @@ def show_summaries(summaries: Iterable[Summary], as_json: bool) -> None:
         console.print(Text("\n" * bool(place) + _heading(summary), "bold"))
         if summary.items:
             console.print(_table(summary.items))
+        if summary.audiences:
+            console.print("", _audience_table(summary.audiences, summary.items))
         console.print(_footing(summary))
 
 
@@ -99,6 +101,19 @@ def _table(items: list[dict[str, Any]]) -> Table:
     return table
 
 
+def _audience_table(audiences: Sequence[Audience], pool: list[dict[str, Any]]) -> Table:
+    places = {item.get("id"): str(place) for place, item in enumerate(pool, start=1)}
+    table = _plain_table(
+        Column("audience", style="bold", max_width=40, overflow="fold"),
+        Column("value", justify="right"),
+        Column("its picks, by # above"),
+    )
+    for audience in audiences:
+        picks = ", ".join(places[item.get("id")] for item in audience.items) or "none"
+        table.add_row(Text(printable(audience.topic)), _number(audience.value), picks)
+    return table
+
+
 def _marks(item: Mapping[str, Any]) -> Iterator[str]:
     """What a reader should know before an item's text."""
     if item.get("reposted"):
@@ -125,6 +140,13 @@ def _footing(summary: Summary) -> Text:
             lines.append(f"No choice is worth more than {_number(summary.upper_bound)}.")
     elif isinstance(summary.sampled, int):
         lines += _about_the_sample(summary, summary.sampled)
+    elif summary.audiences:
+        lines.append(
+            f"Value {_number(summary.value)}, the mean over the audiences. "
+            f"Each gets up to {summary.k} of a pool of up to {summary.pool}."
+        )
+    elif summary.objective == "variance":
+        lines.append(f"These explain {summary.value:.1%} of the variance.")
     elif summary.upper_bound:
         share = int(100 * summary.value / summary.upper_bound + 1e-9)
         lines.append(

@@ -67,7 +67,8 @@ def summarize(
         Option(
             metavar="NAME",
             show_default="batch-sieve++",
-            help="One pass: batch-sieve++, sample-one, sieve++, sieve, preemption, three-sieves. "
+            help="One pass: batch-sieve++, sample-one, sieve++, sieve, preemption, three-sieves, "
+            "streak. Several: p-pass, salsa. With --audience: two-stage. "
             "With --robust: robust, robust-streaming. "
             "Offline: greedy, top-k, random. With costs: cslg, csg, streaming-csg, online-csg, "
             "distorted, stochastic-distorted, unconstrained-distorted.",
@@ -79,8 +80,10 @@ def summarize(
 ) -> None:
     """Summarise files in one process."""
     from streams.cli import display
-    from streams.local.summarizing import summarize_entries
+    from streams.local.rereading import summarize_files
 
+    algorithm = options.implied_algorithm() if algorithm is None else algorithm
+    options.check_passes([algorithm])
     requested = options.requested(
         algorithm,
         lookahead=lookahead,
@@ -89,8 +92,8 @@ def summarize(
     )
     display.check_contact_sheet(contact_sheet)
     with display.progress("reading") as bar:
-        files = options.files(paths, video_options)
-        summaries = list(summarize_entries(bar.following(files, files.parts()), requested))
+        requested, read = options.input(paths, video_options, requested, bar)
+        summaries = list(summarize_files(paths, read, requested))
     if not summaries:
         log.info("there are no items, and so no windows")
     if outdated := sum(summary.stats.items_outdated for summary in summaries):

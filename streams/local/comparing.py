@@ -14,7 +14,7 @@ from sieves.algorithms import ALGORITHMS, BATCH_SIEVE
 from sieves.setting_error import SettingError
 from streams.text.wording import read_words
 
-SWEEPS = {"k": int, "epsilon": float, "buffer": int, "lookahead": int}
+SWEEPS = {"k": int, "epsilon": float, "buffer": int, "lookahead": int, "passes": int}
 MEASURES = {
     "value": "value",
     "peak_stored": "entries stored",
@@ -41,6 +41,7 @@ class Result(Struct):
     bytes_communicated: float
     oracle_queries: float
     seconds: float
+    passes: int
 
 
 def trials(

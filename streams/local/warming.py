@@ -31,6 +31,8 @@ def warm_up(objective: str | None = None, sampled: bool = True) -> None:
         for n in range(3)
     ]
     for name in _built_in_parts(objective, sampled):
+        if name == "variance":  # it has no kernel, and is not for these algorithms
+            continue
         # A leader also runs a single pass: for a window that outgrows being small, and for edits.
         for algorithm in (BATCH_SIEVE, "sieve++"):
             requested = RequestedSettings(Settings(algorithm=algorithm, k=2, epsilon=0.3), name)
