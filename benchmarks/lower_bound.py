@@ -111,7 +111,7 @@ def _trials(k: int, news: Batch, columns: Batch) -> Iterator[tuple[str, Problem,
 
 
 def finding() -> None:
-    title = "Entries stored with the lower bound and without, unrefined, ε = 0.1"
+    title = "Entries stored with the lower bound and without: unrefined, ε = 0.1"
     print(f"\n{title}\n  algorithm, k: entries with, without; value with, without")
     arrivals = batches_of(Files([data_set("news")]).parts(), Settings())
     news, columns = Batch.join([some.items.without_payloads() for some in arrivals]), _columns()
@@ -125,10 +125,10 @@ def finding() -> None:
             stored, value = measured(bounded(problem), problem, batch)
             more, other = measured(WITHOUT_THE_BOUND[name](problem), problem, batch)
             print(f"  {name}, {k}: {stored:,} {more:,}; {value:,.3f} {other:,.3f}")
-            lines[name]["with LB"].append((k, stored))
-            lines[name]["without"].append((k, more))
+            lines[name]["with LB"].append((k, stored / k))
+            lines[name]["without"].append((k, more / k))
     panels = [
-        plots.Panel("ℓ" if name == "two-stage" else "k", f"{name}: entries", drawn)
+        plots.Panel(size := "ℓ" if name == "two-stage" else "k", f"{name}: entries / {size}", drawn)
         for name, drawn in lines.items()
     ]
     plots.draw(ROOT / "docs/images/lower-bound.png", title, panels)

@@ -34,8 +34,8 @@ def check(settings: "Settings") -> None:
         _of_the_algorithm,
         _of_audiences,
         _of_robustness,
-        _of_costs,
         _of_weak_objectives,
+        _of_costs,
     ):
         for fault in faults(settings):
             raise fault

@@ -106,7 +106,8 @@ def summarize(
     *,
     final: bool,
 ) -> Summary:
-    items, priced, objective = shown_items(selection), {}, settings.build_objective()
+    items, objective = shown_items(selection), settings.build_objective()
+    priced: dict[str, Any] = {}
     has_bound = objective.is_monotone and objective.is_submodular
     if settings.worth is not None:
         cost = sum((item["cost"] for item in items), 0.0)

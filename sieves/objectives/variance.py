@@ -52,8 +52,8 @@ class ExplainedVariance(Objective):
         if not self.reference.size:
             return self.reference
         targets = standardised(self.reference)
-        targets /= np.sqrt(max(1, np.count_nonzero(targets.any(axis=1))))
-        return np.linalg.qr(targets, "r") if len(targets) > targets.shape[1] else targets
+        targets /= np.sqrt(np.count_nonzero(targets.any(axis=1)) or 1)
+        return _triangle(targets) if len(targets) > targets.shape[1] else targets
 
 
 class _Span(SetState):
@@ -105,12 +105,17 @@ def condensed(columns: Floats) -> Floats:
     """
     if columns.shape[1] <= len(columns) + 1:
         return columns
-    short = np.pad(np.linalg.qr(standardised(columns).T, "r").T, ((0, 0), (0, 1)))
+    short = np.pad(_triangle(standardised(columns).T).T, ((0, 0), (0, 1)))
     # All are at right angles to the last axis. Mirroring that onto (1, …, 1) makes their means 0.
     normal = np.full(short.shape[1], short.shape[1] ** -0.5)
     normal[-1] -= 1
     mirrored: Floats = short - np.outer(short @ normal, 2 * normal / (normal @ normal))
     return mirrored
+
+
+def _triangle(matrix: Floats) -> Floats:
+    """The R of a tall matrix's QR decomposition, whose columns have the same inner products."""
+    return np.asarray(np.linalg.qr(matrix, "r"))
 
 
 def _of_length_one(rows: Floats, least_square: float) -> Floats:

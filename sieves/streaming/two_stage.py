@@ -91,7 +91,7 @@ class TwoStage:
         return sorted(dict.fromkeys(items), key=lambda item: item.serial)
 
     def might_take(self, batch: Batch) -> Mask:
-        wanted: Mask = self._own_values(batch).any(axis=0) > 0
+        wanted: Mask = self._own_values(batch).sum(axis=0) > 0
         return wanted
 
     def revise(self, successors: Mapping[Item, Batch | None]) -> None:

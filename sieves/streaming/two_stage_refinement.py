@@ -38,7 +38,7 @@ def refined_picks(
     batch, row_of = join_items(held), {item: row for row, item in enumerate(held)}
     starts = [[row_of[item] for item in picks.items] for picks in streamed]
     choices = []
-    for start in ([[] for _ in streamed], starts):
+    for start in ([list[int]() for _ in streamed], starts):
         pool, picks = _greedy_pool(problem, batch, matches, start)
         choices.append(
             [

@@ -39,6 +39,8 @@ def columns_to_choose(
 
     `reference` names those among its columns, or is a table of them. Without it they are all.
     """
+    if requested.objective != "variance":
+        raise UsageError("on a table, --objective variance cannot be part of a sum")
     if len(paths) > 1 or requested.settings.windows:
         raise UsageError("--objective variance takes one table, whole and with no --window")
     [path], [source] = paths, names_of(paths)

@@ -47,6 +47,7 @@ def fit(requested: RequestedSettings, entries: Iterable[_Part]) -> tuple[Setting
         sample += islice((one for one in outcomes if isinstance(one, Post)), size)
         if len(sample) >= size or (seen >= _LOOK_AHEAD and not whole):
             break
+    _check_audiences(requested.settings, sample)
     try:
         settings = requested.fitted_to(sample[:size])
     except SettingError as error:  # one that only the data shows, such as a vector's length
@@ -54,6 +55,15 @@ def fit(requested: RequestedSettings, entries: Iterable[_Part]) -> tuple[Setting
     if settings.audiences:
         settings = settings.with_audiences_fitted(batch_of(sample[:size], settings))
     return settings, chain(first, rest)
+
+
+def _check_audiences(settings: Settings, posts: list[Post]) -> None:
+    for topic in settings.audiences if posts else ():
+        if not any(post.vector if topic.vector else post.has_words for post in posts):
+            raise UsageError(
+                f"--audience {topic.name} needs {'vectors' if topic.vector else 'text'}, and none "
+                f"of the first {len(posts):,} items has any"
+            )
 
 
 def batches_of(parts: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:
