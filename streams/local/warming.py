@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from coordinator.state.settings import Settings
-from sieves.algorithms import BATCH_SIEVE
+from coordinator.state.settings import Array, Settings
+from sieves.algorithms import BATCH_SIEVE, STREAK
 from sieves.batch import Batch
 from sieves.objectives import OBJECTIVES, SAMPLED, SCENES, terms_of
 from sieves.objectives.logdet import LogDet
@@ -31,11 +31,12 @@ def warm_up(objective: str | None = None, sampled: bool = True) -> None:
         for n in range(3)
     ]
     for name in _built_in_parts(objective, sampled):
-        if name == "variance":  # it has no kernel, and is not for these algorithms
-            continue
+        is_weak = name == "variance"
+        data = {"reference": Array.of(np.ones((1, 1)))} if is_weak else {}
         # A leader also runs a single pass: for a window that outgrows being small, and for edits.
-        for algorithm in (BATCH_SIEVE, "sieve++"):
-            requested = RequestedSettings(Settings(algorithm=algorithm, k=2, epsilon=0.3), name)
+        for algorithm in [STREAK] if is_weak else [BATCH_SIEVE, "sieve++"]:
+            settings = Settings(algorithm=algorithm, k=2, epsilon=0.3)
+            requested = RequestedSettings(settings, name, data=data)
             list(summarize_entries([Entry("", list(posts))], requested))
         if name in ("logdet", SCENES):
             _warm_up_shortlists()
