@@ -70,6 +70,10 @@ class PerSize(Objective):
     def features(self) -> frozenset[Feature]:
         return self.whole.features | {"costs"}
 
+    @property
+    def is_submodular(self) -> bool:
+        return self.whole.is_submodular
+
     def sizes(self, costs: Floats) -> Floats:
         sizes: Floats = np.maximum(1.0, 2 * self.k * costs / self.budget)
         return np.where(costs <= self.budget, sizes, np.inf)

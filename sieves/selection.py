@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 from sieves.arrays import Mask
 from sieves.batch import Batch, Item
 from sieves.constraints import Constraints
+from sieves.focus.topic import Topic
 from sieves.objectives.base import Objective
 from sieves.objectives.combined import MinusCost
 
@@ -16,6 +17,7 @@ class Problem:
     """A task for an algorithm: pick at most `k` items, within a `quota` and a `budget`.
 
     Algorithms read what they need. `robust` (D) is how many deletions a guarantee must outlast.
+    `length` is the stream's, where that is known. The `audiences` share a `pool` of ℓ items.
     """
 
     objective: Objective
@@ -27,10 +29,19 @@ class Problem:
     patience: int = 500
     robust: int = 0
     budget: float | None = None
+    passes: int = 2
+    length: int = 0
+    audiences: tuple[Topic, ...] = ()
+    pool: int | None = None
 
     @property
     def constraints(self) -> Constraints:
         return Constraints(self.budget, self.quota)
+
+    @property
+    def pool_size(self) -> int:
+        """ℓ, which is k for each audience unless it is given."""
+        return self.pool or self.k * len(self.audiences)
 
     @property
     def priced(self) -> MinusCost:
@@ -59,6 +70,7 @@ class Selection:
     Where the items stand for a sample, `sampled` is its size, and the value and the bound are
     about it alone. Each item then has its share of it, and a post the terms that name its story.
     `gone` counts the posts that the algorithm held and then lost, where that bears on a guarantee.
+    Where the items are a pool, `audiences` has what each audience picks from it.
     """
 
     items: tuple[Item, ...] = ()
@@ -69,6 +81,7 @@ class Selection:
     terms: tuple[list[str], ...] = ()
     gone: int = 0
     substitutes: tuple[Substitute, ...] = ()
+    audiences: tuple["Selection", ...] = ()
 
     @property
     def value(self) -> float:

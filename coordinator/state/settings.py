@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from coordinator.event_time.windows import Windows
 from coordinator.state.checks import MAX_K, check
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, Algorithm
+from sieves.batch import Batch
 from sieves.constraints import Constraints
 from sieves.focus.gate import Gate
 from sieves.focus.known import GIVEN, Known
@@ -63,7 +64,7 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     `robust` is D. Notices are remembered for `remember_for` milliseconds of real time, and a final
     summary can be corrected for `retract_for`. A window of up to `small_window` items is kept
-    whole, and has no threshold sets.
+    whole, and has no threshold sets. The `audiences` share a `pool` of ℓ items.
 
     Under a `budget`, a `k` of MAX_K stands for no limit. With `counts_words`, an item that has no
     cost of its own costs its number of words. The items that are given as known are among the
@@ -102,6 +103,9 @@ class Settings(Struct, frozen=True, kw_only=True):
     counts_words: bool = False
     about: Topic | None = None
     novel: bool = False
+    passes: int = 2
+    audiences: tuple[Topic, ...] = ()
+    pool: int | None = None
 
     def __post_init__(self) -> None:
         check(self)
@@ -163,11 +167,16 @@ class Settings(Struct, frozen=True, kw_only=True):
         return ALGORITHMS[self.algorithm]
 
     @property
+    def reads(self) -> int:
+        """How many times the algorithm reads its input."""
+        return (self.passes if self.traits.takes_passes else 1) + self.traits.needs_length
+
+    @property
     def features(self) -> frozenset[Feature]:
         """The columns that items need."""
-        problem = self.build_problem()
-        of_topic = self.about.features if self.about else frozenset()
-        return problem.objective.features | problem.constraints.features | of_topic
+        problem, topics = self.build_problem(), filter(None, [self.about, *self.audiences])
+        features = problem.objective.features | problem.constraints.features
+        return features.union(*(topic.features for topic in topics))
 
     @property
     def given(self) -> Known:
@@ -178,11 +187,20 @@ class Settings(Struct, frozen=True, kw_only=True):
         options, data = self.objective_options.items(), self.objective_data.items()
         return _objective(self.objective, tuple(options), tuple(data))
 
-    def build_problem(self) -> Problem:
+    def build_problem(self, length: int = 0) -> Problem:
         utility, k = self.build_objective(), self.k if self.traits.takes_k else NO_LIMIT
         objective = utility if self.worth is None else MinusCost(utility, self.worth)
         tuning = self.epsilon, self.refine, self.seed, self.quota, self.patience, self.robust
-        return Problem(objective, k, *tuning, budget=self.budget)
+        return Problem(
+            objective,
+            k,
+            *tuning,
+            budget=self.budget,
+            passes=self.passes,
+            length=length,
+            audiences=self.audiences,
+            pool=self.pool,
+        )
 
     def build_ladder(self) -> Ladder:
         return self.traits.ladder(self.build_problem())
@@ -199,6 +217,10 @@ class Settings(Struct, frozen=True, kw_only=True):
         """A copy in which some items count as chosen."""
         arrays = {name: Array.of(column) for name, column in given.arrays().items()}
         return replace(self, objective_data=self.objective_data | arrays) if given else self
+
+    def with_audiences_fitted(self, sample: Batch) -> "Settings":
+        """A copy in which each audience that is a vector has a radius that suits a sample."""
+        return replace(self, audiences=tuple(topic.fitted_to(sample) for topic in self.audiences))
 
     def keeping_small_windows(self) -> "Settings":
         """A copy that keeps a window whole while it has no more items than its sets might hold.

@@ -37,10 +37,19 @@ class Stats(Struct, frozen=True):
     items_left_out: int | UnsetType = UNSET
 
 
+class Audience(Struct, frozen=True):
+    """What one audience gets from a pool: its picks, each with its gain to that audience."""
+
+    topic: str
+    value: float
+    items: list[dict[str, Any]]
+
+
 class Summary(Struct, frozen=True):
     """One window's picks as they are published, with their value and their statistics.
 
-    `held_gone` counts the posts that the sets lost. Beyond `robust`, the guarantee lapses.
+    `held_gone` counts the posts that the sets lost. Beyond `robust`, the guarantee lapses. With
+    `audiences`, the items are their pool of at most `pool`, and the value is the mean of theirs.
     """
 
     algorithm: str
@@ -65,6 +74,8 @@ class Summary(Struct, frozen=True):
     about: str | UnsetType = UNSET
     given: int | UnsetType = UNSET
     novel: bool | UnsetType = UNSET
+    pool: int | UnsetType = UNSET
+    audiences: list[Audience] | UnsetType = UNSET
 
 
 class Acceptance(Struct, frozen=True):
@@ -101,7 +112,8 @@ def summarize(
     *,
     final: bool,
 ) -> Summary:
-    items, priced, objective = shown_items(selection), {}, settings.build_objective()
+    items, objective = shown_items(selection), settings.build_objective()
+    priced: dict[str, Any] = {}
     has_bound = objective.is_monotone and objective.is_submodular
     cost = sum((item.get("cost", 0.0) for item in items), 0.0)
     if settings.budget is not None:
@@ -128,6 +140,7 @@ def summarize(
         about=settings.about.name if settings.about else UNSET,
         given=len(settings.given) or UNSET,
         novel=settings.novel or UNSET,
+        **_about_audiences(settings, selection),
         stats=Stats(
             items_seen=counts.items_seen,
             items_skipped=counts.items_skipped,
@@ -144,6 +157,12 @@ def summarize(
             items_left_out=counts.items_left_out if settings.about or settings.given else UNSET,
         ),
     )
+
+
+def _about_audiences(settings: Settings, selection: Selection) -> dict[str, Any]:
+    pairs = zip(settings.audiences, selection.audiences, strict=True)
+    audiences = [Audience(topic.name, picks.value, shown_items(picks)) for topic, picks in pairs]
+    return {"pool": settings.build_problem().pool_size, "audiences": audiences} if audiences else {}
 
 
 def iso_time(milliseconds: int) -> str:

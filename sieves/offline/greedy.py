@@ -29,8 +29,9 @@ def greedy(
     It begins with the rows in `start`, and passes over what the `quota` or the `budget` no longer
     allows. An item's serial is its row. The upper bound holds for monotone objectives with neither
     of those. It covers repeated texts, an id's other copies, and items outside the batch that gain
-    at most `best_outside`.
+    at most `best_outside`. If the objective is not submodular, it is never lazy and has no bound.
     """
+    lazy = lazy and objective.is_submodular
     chosen, texts = objective.empty_set(), TextsShown(batch)
     bounds = objective.singletons(batch)  # gains only fall, so an old gain bounds the present one
     own_values = bounds.copy()

@@ -82,12 +82,10 @@ class Preemption:
 
     def _prepare_swaps(self) -> None:
         if len(self._held) == self._k:
-            self._without = _leave_one_out(0.0, self._objective.empty_set(), self._held.items)
+            self._without = leave_one_out(0.0, self._objective.empty_set(), self._held.items)
 
 
-def _leave_one_out(
-    value: float, state: SetState, items: list[Item]
-) -> list[tuple[float, SetState]]:
+def leave_one_out(value: float, state: SetState, items: list[Item]) -> list[tuple[float, SetState]]:
     """A set with all but one of the items added, for each. Halving takes k·log(k) additions."""
     if len(items) == 1:
         return [(value, state)]
@@ -95,5 +93,5 @@ def _leave_one_out(
     for open_half, added_half in ((left, right), (right, left)):
         grown = state.copy()
         gain = sum(grown.add(item.batch, 0) for item in added_half)
-        results += _leave_one_out(value + gain, grown, open_half)
+        results += leave_one_out(value + gain, grown, open_half)
     return results

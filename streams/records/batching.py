@@ -200,8 +200,10 @@ class Items:
 
 
 def reader_of(feature: Feature, settings: Settings) -> str:
-    """What needs a feature, for a message: the objective by its name, or else the topic."""
-    return settings.objective if feature in settings.build_objective().features else "--about"
+    """What needs a feature, for a message: the objective by its name, or else a topic's flag."""
+    if feature in settings.build_objective().features:
+        return settings.objective
+    return "--about" if settings.about and feature in settings.about.features else "--audience"
 
 
 def batch_of(posts: Sequence[Post], settings: Settings) -> Batch:
