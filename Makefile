@@ -64,6 +64,7 @@ bench: install kafka-jars
 
 bench-planners: install
 	$(BIN)/python -m benchmarks.planners
+	$(BIN)/python -m benchmarks.seeding
 
 kafka: install kafka-jars
 	$(BIN)/python -m deploy.kafka.local_kafka

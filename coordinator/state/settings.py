@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from coordinator.event_time.windows import Windows
 from coordinator.state.checks import MAX_K, check
 from sieves.algorithms import ALGORITHMS, BATCH_SIEVE, Algorithm
-from sieves.batch import Batch
 from sieves.constraints import Constraints
 from sieves.focus.gate import Gate
 from sieves.focus.known import GIVEN, Known
@@ -174,9 +173,13 @@ class Settings(Struct, frozen=True, kw_only=True):
     @property
     def features(self) -> frozenset[Feature]:
         """The columns that items need."""
-        problem, topics = self.build_problem(), filter(None, [self.about, *self.audiences])
+        problem = self.build_problem()
         features = problem.objective.features | problem.constraints.features
-        return features.union(*(topic.features for topic in topics))
+        return features.union(*(topic.features for topic in self.topics_followed))
+
+    @property
+    def topics_followed(self) -> tuple[Topic, ...]:
+        return (self.about, *self.audiences) if self.about else self.audiences
 
     @property
     def given(self) -> Known:
@@ -217,10 +220,6 @@ class Settings(Struct, frozen=True, kw_only=True):
         """A copy in which some items count as chosen."""
         arrays = {name: Array.of(column) for name, column in given.arrays().items()}
         return replace(self, objective_data=self.objective_data | arrays) if given else self
-
-    def with_audiences_fitted(self, sample: Batch) -> "Settings":
-        """A copy in which each audience that is a vector has a radius that suits a sample."""
-        return replace(self, audiences=tuple(topic.fitted_to(sample) for topic in self.audiences))
 
     def keeping_small_windows(self) -> "Settings":
         """A copy that keeps a window whole while it has no more items than its sets might hold.

@@ -62,8 +62,7 @@ class AlgorithmOptions(CostOptions):
         from streams.config.topics import topic_of
 
         with explained():
-            topics = [topic_of(typed, "audience", self.language) for typed in self.audience or ()]
-        return tuple(replace(topic, by_angle=self.kernel == "cosine") for topic in topics)
+            return tuple(topic_of(one, "audience", self.language) for one in self.audience or ())
 
     def input(
         self, paths: list[str], videos: VideoOptions, requested: "RequestedSettings", bar: "Bar"

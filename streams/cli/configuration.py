@@ -18,7 +18,7 @@ _PROPERTY_TABLES = ("kafka", "registry")
 _NOT_THE_PLANNERS = {"algorithm", "directed", "epsilon", "every", "graph", "probability", "topic"}
 _SELECTING = {"agent", "compare", "coordinator", "demo", "summarize"}
 _COSTS = {"cost", "cost-field", "cost_field"}
-_REPEATED = {"source"}  # as flags, these are given once for each value
+_REPEATED = {"audience", "source"}  # as flags, these are given once for each value
 _SECRET = re.compile(
     r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private|user\.info|auth\.token$"
 )

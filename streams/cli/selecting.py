@@ -88,7 +88,8 @@ class SelectionOptions(SteeringOptions):
     reference: Annotated[
         str | None,
         _objective(
-            "facility, saturated, graph-cut: the vectors to stand for. variance: the targets.",
+            "facility, saturated, graph-cut: the vectors to stand for. variance: the target "
+            "columns, or their file.",
             metavar="FILE",
             show_default="the input",
         ),

@@ -12,18 +12,18 @@ from msgspec.structs import replace
 from coordinator.state.settings import Array, Settings
 from sieves.arrays import Floats
 from sieves.batch import NO_ITEMS, Batch
+from sieves.focus.topic import Topic
 from sieves.objectives import SAMPLED, SCENES, STORIES, parameters_of
-from sieves.objectives.base import Feature
 from sieves.objectives.precomputed import PRECOMPUTED
-from sieves.objectives.similarity import median_distance, similarities
+from sieves.objectives.similarity import median_distance
 from sieves.offline.greedy import greedy
 from sieves.selection import Effort
 from sieves.setting_error import Setting, SettingError
 from streams.common.errors import UsageError
 from streams.common.notes import note_no_weights, warn_once
-from streams.config import pairwise
+from streams.config import first_items, pairwise
 from streams.config.given import with_given
-from streams.records.batching import batch_of, reader_of
+from streams.records.batching import batch_of
 from streams.records.record import Post
 
 log = logging.getLogger(__name__)
@@ -121,12 +121,12 @@ class RequestedSettings:
         parameters = parameters_of(self.objective or "logdet")
         if self.auto_worth or ("reference" in parameters and "reference" not in self.data):
             return FIRST_ITEMS
-        if (topic := self.settings.about) and topic.vector and topic.radius is None:
+        if any(topic.vector and topic.radius is None for topic in self.settings.topics_followed):
             return FIRST_ITEMS
         if self._fits_bandwidth(self.objective) and "bandwidth" in parameters:
             return FIRST_ITEMS // 20
         settings = self.with_objective(self.objective or "logdet", None)
-        features, checks_costs = settings.features, _needs_own_costs(settings)
+        features, checks_costs = settings.features, first_items.needs_own_costs(settings)
         return int(
             not self.objective or checks_costs or ("vectors" in features and not self.dimensions)
         )
@@ -135,13 +135,16 @@ class RequestedSettings:
         """The settings that suit an input's first posts. Raises UsageError if they do not fit."""
         lengths = Counter(len(post.vector) for post in posts if post.vector is not None)
         objective = self.objective_for(posts)
-        settings = self.with_objective(
-            objective, next((length for length, _ in lengths.most_common(1)), None)
-        )
+        try:
+            settings = self.with_objective(
+                objective, max(lengths, key=lengths.__getitem__, default=None)
+            )
+        except SettingError as error:  # one that only the data shows, such as a vector's length
+            raise UsageError(error.spelled("--{}".format)) from None
         if posts:
-            _check_usable(settings, posts)
+            first_items.check_usable(settings, posts)
             if self.needs_thumbnails:
-                _check_drawable(settings, posts)
+                first_items.check_drawable(settings, posts)
             if "smoothing" in settings.objective_options and all(
                 post.weight is None for post in posts
             ):
@@ -231,6 +234,8 @@ class RequestedSettings:
             text = "%s is for stories and scenes, and this is %s"
             warn_once(text, Setting("sample_size"), settings.objective)
         settings, sample = self._on_the_topic(settings, sample)
+        audiences = tuple(self._fitted(topic, sample) for topic in settings.audiences)
+        settings = replace(settings, audiences=audiences)
         if sample.vectors is not None and len(sample) and "bandwidth" in options:
             few = sample.vectors[:: 1 + len(sample) // 256].copy()  # the work is quadratic
             if self.auto_bandwidth:
@@ -239,11 +244,12 @@ class RequestedSettings:
                 # Never less than 1, or a still camera's noise would fill the sets.
                 options = options | {"bandwidth": max(median_distance(few) or 1.0, 1.0)}
             else:
-                _warn_of_scale(few, str(options["kernel"]), float(options["bandwidth"]))
-            data = settings.objective_data
-            if "reference" in parameters_of(settings.objective):
-                data = {"reference": Array.of(sample.vectors)} | data
-            settings = replace(settings, objective_options=options, objective_data=data)
+                first_items.warn_of_scale(few, str(options["kernel"]), float(options["bandwidth"]))
+            settings = replace(settings, objective_options=options)
+        has_vectors = sample.vectors is not None and len(sample)
+        if has_vectors and "reference" in parameters_of(settings.objective):
+            data = {"reference": Array.of(sample.vectors_of_length(None))} | settings.objective_data
+            settings = replace(settings, objective_data=data)
         if len(sample) or not self.items_wanted:  # or what the items need is not yet known
             settings = with_given(settings, self.given)
         if options.get("kernel") == PRECOMPUTED:
@@ -261,57 +267,13 @@ class RequestedSettings:
         """The settings with their topic fitted to a sample, and its items on that, or else all."""
         if not (topic := settings.about):
             return settings, sample
-        by_angle = bool(topic.vector) and self.options.get("kernel") == "cosine"
-        topic = dataclasses.replace(topic, by_angle=by_angle).fitted_to(sample)
+        topic = self._fitted(topic, sample)
         rows = np.flatnonzero(topic.matches(sample))
         return replace(settings, about=topic), sample.only(rows) if len(rows) else sample
 
+    def _fitted(self, topic: Topic, sample: Batch) -> Topic:
+        by_angle = bool(topic.vector) and self.options.get("kernel") == "cosine"
+        return dataclasses.replace(topic, by_angle=by_angle).fitted_to(sample)
+
     def _fits_bandwidth(self, objective: str | None) -> bool:
         return self.auto_bandwidth or (objective == SCENES and "bandwidth" not in self.options)
-
-
-def _check_usable(settings: Settings, posts: Sequence[Post]) -> None:
-    features, first = settings.features, f"none of the first {len(posts):,} items has"
-
-    def reader(feature: Feature) -> str:
-        name = reader_of(feature, settings)
-        return name if name.startswith("--") else f"--objective {name}"
-
-    has_words = any(post.has_words for post in posts)
-    if "keywords" in features and not has_words:
-        raise UsageError(f"{reader('keywords')} needs text, and {first} any")
-    if "vectors" in features and not any(post.vector for post in posts):
-        raise UsageError(f"{reader('vectors')} needs vectors, and {first} one")
-    has_costs = any(post.cost is not None for post in posts)
-    if settings.counts_words and not (has_words or has_costs):
-        raise UsageError(f"--cost words needs text, and {first} any")
-    if _needs_own_costs(settings) and not has_costs:
-        raise UsageError(
-            f"{'--budget' if settings.budget else settings.algorithm} needs costs, and {first} "
-            "one: give --cost with a number for all, with the name of the field, or --cost words"
-        )
-
-
-def _needs_own_costs(settings: Settings) -> bool:
-    return "costs" in settings.features and settings.cost is None and not settings.counts_words
-
-
-def _check_drawable(settings: Settings, posts: Sequence[Post]) -> None:
-    """Refuse to draw texts. Vectors pass, since frames may yet follow them."""
-    if "vectors" not in settings.features and not any(post.thumbnail for post in posts):
-        raise UsageError(
-            f"--contact-sheet draws frames, and none of the first {len(posts):,} items has a "
-            "thumbnail"
-        )
-
-
-def _warn_of_scale(vectors: Floats, kernel: str, bandwidth: float) -> None:
-    if len(vectors) >= 5 and kernel != "cosine":
-        low, high = np.quantile(similarities(vectors, kernel, bandwidth), [0.05, 0.95])
-        if high < 0.01 or low > 0.99:
-            name = Setting("bandwidth")
-            log.warning(
-                "at %s %g the first vectors are nearly all %s, so the summary will mean "
-                "little; try %s auto",
-                *(name, bandwidth, "unrelated" if high < 0.01 else "alike", name),
-            )

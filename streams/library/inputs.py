@@ -24,7 +24,7 @@ from streams.text.words import keyword_rows
 
 Id = str | int
 
-_ARGUMENTS = {"lambda": "lambda_", "cost": "costs", "cost_model": "costs"}
+_ARGUMENTS = {"audience": "audiences", "lambda": "lambda_", "cost": "costs", "cost_model": "costs"}
 """The settings whose argument has another name."""
 
 

@@ -26,6 +26,7 @@ from coordinator.storage.sets import decode_items, decode_sets, encode_items, en
 from sieves.batch import NO_ITEMS, Batch
 from sieves.changes.copies import copies_of, outdated
 from sieves.selection import Effort
+from sieves.streaming.guesses import Guesses
 from sieves.streaming.keeping import NO_LIMITS, Limits
 from sieves.streaming.threshold_pass import ThresholdPass
 from streams.text.wording import read_words
@@ -74,6 +75,7 @@ def save(
         isinstance(run, SingleStream)
         and isinstance(window := run.window(0), StreamingWindow)
         and isinstance(selector := window.selector, ThresholdPass)
+        and not isinstance(selector.ladder, Guesses)
     ):
         raise ValueError(
             "only sieve++, sieve, constrained, robust, online-csg and streaming-csg can be saved"

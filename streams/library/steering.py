@@ -21,6 +21,11 @@ def to_topic(about: str | Iterable[float] | None, radius: float | None) -> Topic
     return replace(topic_of(about), radius=None if radius is None else float(radius))
 
 
+def to_audiences(audiences: Iterable[str | Iterable[float]]) -> tuple[Topic, ...]:
+    listed = [audiences] if isinstance(audiences, str) else audiences
+    return tuple(topic_of(one, "audience") for one in listed)
+
+
 def rows_named_by(given: Any) -> list[int]:
     """The rows that `given` lists, or none if it is data itself."""
     is_listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", None) == 1

@@ -1,6 +1,5 @@
 """Summaries of data that a program already holds."""
 
-import itertools
 import operator
 import os
 from collections.abc import Iterable
@@ -14,22 +13,22 @@ import numpy as np
 from coordinator.local.run import LocalRun, SingleStream, start_run
 from coordinator.state.settings import Settings, default_k
 from coordinator.worker.arrivals import Arrivals
-from sieves.algorithms import ALGORITHMS, CONSTRAINED, ROBUST, fitting_form_of
+from sieves.algorithms import CONSTRAINED, P_PASS, ROBUST, fitting_form_of, implied_algorithm
 from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
 from sieves.focus.known import NOTHING_KNOWN, Known
-from sieves.objectives import SAMPLED, STORIES, conformance, plugged_in
+from sieves.objectives import SAMPLED, STORIES, conformance
 from sieves.objectives.base import Objective
 from sieves.objectives.precomputed import PRECOMPUTED
+from sieves.setting_error import SettingError
 from streams.config.pairwise import warn_if_not_monotone
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
-from streams.library import saving
+from streams.library import arguments, saving
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
 from streams.library.similarities import SimilarityReader
-from streams.library.steering import known_rows, rows_named_by, to_known, to_topic
+from streams.library.steering import known_rows, rows_named_by, to_audiences, to_known, to_topic
 from streams.text.wording import read_words
 
-_numbers = itertools.count()
 _COLUMNS = {
     "keywords": "texts or a sparse matrix",
     "vectors": "a dense array",
@@ -91,41 +90,46 @@ class Summarizer:
         given: Any = None,
         saturation: float | None = None,
         redundancy: float | None = None,
+        reference: Any = None,
+        passes: int | None = None,
+        audiences: Iterable[str | Iterable[float]] = (),
+        pool: int | None = None,
     ) -> None:
-        names_algorithm = algorithm not in (None, CONSTRAINED) or bool(robust)
-        if algorithm is None:
-            algorithm = ROBUST if robust else self._DEFAULT_ALGORITHM
-        algorithm = fitting_form_of(algorithm, bool(robust), (budget, quota) != (None, None))
-        if lambda_ is None and algorithm in ALGORITHMS and ALGORITHMS[algorithm].costs == "always":
-            lambda_ = 1.0
-        if isinstance(objective, str) and "influence" in objective:
-            raise ValueError("objective influence needs a graph, which only the commands take")
-        if objective is None and kernel == PRECOMPUTED:
-            objective = "facility"
         self._objective = objective  # the registry holds it only weakly
-        numbers = {"smoothing": smoothing, "alpha": alpha}
-        numbers |= {"saturation": saturation, "redundancy": redundancy}
-        numbers["bandwidth"] = 1.0 if bandwidth == "auto" else bandwidth
-        options: dict[str, float | str] = {} if kernel is None else {"kernel": kernel}
-        options |= {name: float(value) for name, value in numbers.items() if value is not None}
         self._given_rows = rows_named_by(given)
         with in_python_terms():
+            name, topics = arguments.objective_name(objective, kernel), to_audiences(audiences)
+            if algorithm is None:
+                algorithm = (
+                    ROBUST if robust else implied_algorithm(name, passes, bool(topics or pool))
+                )
+            names_algorithm = algorithm not in (None, CONSTRAINED)
+            algorithm = self._DEFAULT_ALGORITHM if algorithm is None else algorithm
+            if passes is not None and algorithm != P_PASS:
+                raise SettingError("passes", f"is only for {P_PASS}")
             settings = Settings(
-                algorithm=algorithm,
+                algorithm=fitting_form_of(algorithm, bool(robust), (budget, quota) != (None, None)),
                 k=default_k(budget) if k is None else operator.index(k),
                 epsilon=float(epsilon),
                 refine=bool(refine),
                 seed=operator.index(seed),
-                worth=None if lambda_ is None else 1.0 if lambda_ == "auto" else float(lambda_),
+                worth=arguments.worth(lambda_, algorithm),
                 quota=None if quota is None else operator.index(quota),
                 robust=operator.index(robust),
                 budget=None if budget is None else float(budget),
                 about=to_topic(about, radius),
+                passes=2 if passes is None else operator.index(passes),
+                audiences=topics,
+                pool=None if pool is None else operator.index(pool),
             ).knowing(NOTHING_KNOWN if self._given_rows else to_known(given))
+            numbers = {"smoothing": smoothing, "alpha": alpha, "saturation": saturation}
             self._requested = RequestedSettings(
                 settings,
-                _name_of(objective),
-                options=options,
+                name,
+                options=arguments.objective_options(
+                    kernel, bandwidth, redundancy=redundancy, **numbers
+                ),
+                data=arguments.reference_data(reference, name, kernel),
                 auto_bandwidth=bandwidth == "auto",
                 auto_worth=lambda_ == "auto",
                 sample_size=None if sample_size is None else operator.index(sample_size),
@@ -173,7 +177,8 @@ class Summarizer:
         self._rows += len(batch)
         requested = self._requested
         depends_on_data = requested.items_wanted > 1 or self._objective_is_open
-        waits = requested.settings.traits.offline or (depends_on_data and self._rows < FIRST_ITEMS)
+        keeps_all = requested.settings.traits.offline or requested.settings.reads > 1
+        waits = keeps_all or (depends_on_data and self._rows < FIRST_ITEMS)
         if not (self._run or waits):
             self._go_on_with(self._started())
         elif self._first and batch.vectors is not None:  # they may be the caller's own array
@@ -266,8 +271,10 @@ class Summarizer:
             shape = self._shape or self._requested.with_objective(
                 objective, None if vectors is None else vectors.shape[1]
             )
-        if shape.about and kind != (wanted := "vectors" if shape.about.vector else "texts"):
-            raise ValueError(f"about is for {wanted}, and this is {kind}")
+        for topic in shape.topics_followed:
+            if kind != (wanted := "vectors" if topic.vector else "texts"):
+                named = "about" if topic == shape.about else f"the audience {topic.name}"
+                raise ValueError(f"{named} is for {wanted}, and this is {kind}")
         if shape.objective == STORIES and kind != "texts":
             raise ValueError(f"objective stories needs texts, and this is {kind}")
         for feature in shape.features:
@@ -340,11 +347,3 @@ def _kind_of(batch: Batch) -> str:
     if batch.keywords is None:
         return "vectors"
     return "texts" if batch.keywords.scores is None else "a sparse matrix"
-
-
-def _name_of(objective: str | Objective | None) -> str | None:
-    if not isinstance(objective, Objective):
-        return objective
-    name = f"python:{type(objective).__name__}.{next(_numbers)}"
-    plugged_in[name] = objective
-    return name

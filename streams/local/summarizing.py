@@ -15,10 +15,8 @@ from coordinator.state.settings import Settings
 from coordinator.state.summary import Summary
 from coordinator.worker.arrivals import Arrivals
 from sieves.arrays import Ints
-from sieves.setting_error import SettingError
-from streams.common.errors import UsageError
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
-from streams.records.batching import Items, batch_of
+from streams.records.batching import Items
 from streams.records.blocks import Block, one_by_one
 from streams.records.record import Entry, Post
 from streams.records.rows import as_array, picked
@@ -47,23 +45,7 @@ def fit(requested: RequestedSettings, entries: Iterable[_Part]) -> tuple[Setting
         sample += islice((one for one in outcomes if isinstance(one, Post)), size)
         if len(sample) >= size or (seen >= _LOOK_AHEAD and not whole):
             break
-    _check_audiences(requested.settings, sample)
-    try:
-        settings = requested.fitted_to(sample[:size])
-    except SettingError as error:  # one that only the data shows, such as a vector's length
-        raise UsageError(error.spelled("--{}".format)) from None
-    if settings.audiences:
-        settings = settings.with_audiences_fitted(batch_of(sample[:size], settings))
-    return settings, chain(first, rest)
-
-
-def _check_audiences(settings: Settings, posts: list[Post]) -> None:
-    for topic in settings.audiences if posts else ():
-        if not any(post.vector if topic.vector else post.has_words for post in posts):
-            raise UsageError(
-                f"--audience {topic.name} needs {'vectors' if topic.vector else 'text'}, and none "
-                f"of the first {len(posts):,} items has any"
-            )
+    return requested.fitted_to(sample[:size]), chain(first, rest)
 
 
 def batches_of(parts: Iterable[Entry | Block], settings: Settings) -> Iterator[Arrivals]:

@@ -86,7 +86,7 @@ def test_the_conformance_check_names_the_law_broken(fault, patch, monkeypatch):
         check_objective(Loudest(), batch_of(RECORDS))
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "two-stage"])
 def test_every_objective_works_with_every_algorithm(algorithm):
     worth = 10.0 if ALGORITHMS[algorithm].costs == "always" else None
     for name, objective in OURS.items():

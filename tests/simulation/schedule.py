@@ -21,7 +21,7 @@ RECOVERY = 8
 """Timeouts after a storm: for a frozen process, a slow choice, a takeover and a lost flush."""
 
 
-def run_schedule(seed):
+def run_schedule(seed, with_limits=False):
     """Raises AssertionError if a promise is broken. Returns a count of the faults that struck."""
     rng = random.Random(seed)
     example, settings = _setup(seed, rng)
@@ -29,7 +29,7 @@ def run_schedule(seed):
     has_changes = changes_rng.random() < 0.4 and settings.k <= 3
     if has_changes:
         settings = changes.varied(settings, changes_rng)
-    else:
+    elif with_limits:
         example, settings = _with_limits(example, settings, random.Random(f"limits {seed}"))
     settings = _with_small_windows(settings, random.Random(f"small {seed}"))
     windows, chain, closed_at = settings.windows, [], {}
@@ -72,6 +72,7 @@ def run_schedule(seed):
 
     world = World(seed, settings, input, on_checkpoint)
     witness = changes.Witness(world, example)
+    world.events["schedules with a budget or a quota"] += settings.algorithm == "constrained"
     if has_changes and changes_rng.random() < 0.3:
         witness.plan_withdrawal(changes_rng)
     expected = _by_window(records, windows) if windows else {}
@@ -139,8 +140,8 @@ def _setup(seed, rng):
 
 
 def _with_limits(example, settings, rng):
-    """Now and then a budget, a quota or both."""
-    if settings.worth or settings.k > 3 or rng.random() < 0.7:
+    """A budget, a quota or both, if brute force can check them."""
+    if settings.worth or settings.k > 3:
         return example, settings
     budget, quota = rng.choice([(2.0, None), (None, 1), (2.0, 1)])
     settings = replace(settings, algorithm="constrained", lookahead=1, budget=budget, quota=quota)

@@ -21,6 +21,11 @@ from tests.simulation.input import Input
 from tests.simulation.schedule import run_schedule
 
 
+def test_a_budget_and_a_quota_hold_through_faults():
+    events = sum((run_schedule(seed, with_limits=True) for seed in range(60)), Counter())
+    assert events["schedules with a budget or a quota"] > 15
+
+
 def test_two_hundred_schedules_count_every_record_once_and_keep_the_guarantee():
     events = Counter()
     for seed in range(200):

@@ -165,7 +165,7 @@ def test_compare_sweeps_the_passes(tmp_path):
         ("summarize T --algorithm two-stage", "--audience is needed"),
         ("summarize T --algorithm sieve --audience storm", "--audience is only for two-stage"),
         ("summarize T --vector-field guess,error --audience [1,2,3]", "and the items have 2"),
-        ("summarize T --vector-field guess,error --audience storm", "--audience storm needs text"),
+        ("summarize T --vector-field guess,error --audience storm", "--audience needs text"),
         ("summarize T --objective variance --algorithm sieve++", "use streak or greedy"),
         ("compare T --objective variance --algorithms greedy,salsa", "which salsa relies on"),
         ("summarize T --objective variance --reference town", "is no column of numbers"),

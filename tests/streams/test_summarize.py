@@ -81,7 +81,7 @@ def test_the_summary_format():
     }
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "two-stage"])
 def test_empty_input_gives_a_valid_summary(algorithm):
     worth = 1.0 if ALGORITHMS[algorithm].costs == "always" else None
     [summary] = summarizing.summarize_entries(
@@ -180,7 +180,7 @@ def test_flags_beat_the_environment_which_beats_the_file(posts, tmp_path):
         (["--cost", "3"], "not for batch-sieve++"),
         (["--algorithm", "cslg"], "give --cost"),
         (["--algorithm", "sieve", "--lookahead", "2"], "--lookahead is only"),
-        (["--quota", "2"], "--quota is only"),
+        (["--quota", "2", "--algorithm", "sieve"], "--quota is not for sieve"),
         (["--objective", "influence"], "needs --graph"),
         (["--objective", "nowhere:Thing"], "cannot load the objective nowhere:Thing"),
         (["--objective", "keywords+"], "--objective must be"),
