@@ -67,6 +67,7 @@ def test_values_guarantees_and_bounds_against_brute_force(objective, kernel):
 def test_no_algorithm_picks_a_loss(algorithm):
     traits = ALGORITHMS[algorithm]
     options = {"algorithm": algorithm, "robust": 2 * traits.is_robust, "epsilon": 0.3}
+    options |= {"audiences": [[0, 0, 0], [1, 1, 1]]} if algorithm == "two-stage" else {}
     costs = 0.01 if traits.costs == "always" else None
     for seed, redundancy in ((1, 2), (3, 5), (5, 1000)):
         summarizer = Summarizer(12, objective="graph-cut", redundancy=redundancy, **options)

@@ -1,4 +1,7 @@
-"""python -m tests.simulation COUNT [FIRST_SEED]"""
+"""python -m tests.simulation COUNT [FIRST_SEED]
+
+Beyond the 200 schedules of `make test`, every fourth has a budget or a quota if it can.
+"""
 
 import sys
 from collections import Counter
@@ -10,7 +13,9 @@ if __name__ == "__main__":
     count, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
     seeds, events, failed = range(first, first + count), Counter(), 0
     with ProcessPoolExecutor() as pool:
-        for seed, future in [(seed, pool.submit(run_schedule, seed)) for seed in seeds]:
+        for seed, future in [
+            (seed, pool.submit(run_schedule, seed, seed >= 200 and seed % 4 == 0)) for seed in seeds
+        ]:
             if error := future.exception():
                 failed += 1
                 print(f"seed {seed}: {error!r}", flush=True)
