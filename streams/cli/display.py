@@ -14,6 +14,8 @@ from rich.text import Text
 
 from coordinator.state.summary import Audience, Summary
 from sieves.texts import text_of
+from streams.cli.figures import cell, number
+from streams.cli.footing import footing
 from streams.cli.plots import check_writable
 from streams.common.errors import RunError, UsageError
 from streams.common.terminal import json_line, percent, printable
@@ -44,7 +46,7 @@ def show_summaries(summaries: Iterable[Summary], as_json: bool) -> None:
             console.print(_table(summary.items))
         if summary.audiences:
             console.print("", _audience_table(summary.audiences, summary.items))
-        console.print(_footing(summary))
+        console.print(Text(footing(summary)))
 
 
 def check_contact_sheet(path: Path | None) -> None:
@@ -98,7 +100,7 @@ def _table(items: list[dict[str, Any]]) -> Table:
         cells = [str(item.get("source")), *[_time(item.get("time"))[shown]] * bool(days), words]
         if "terms" in leading:
             cells.insert(0, ", ".join(map(str, item.get("terms", ()))))
-        figure = percent(item.get("share", 0.0)) if "share" in leading else _number(item["gain"])
+        figure = percent(item.get("share", 0.0)) if "share" in leading else number(item["gain"])
         table.add_row(str(place), figure, *(Text(printable(c)) for c in cells))
     return table
 
@@ -112,7 +114,7 @@ def _audience_table(audiences: Sequence[Audience], pool: list[dict[str, Any]]) -
     )
     for audience in audiences:
         picks = ", ".join(places[item.get("id")] for item in audience.items) or "none"
-        table.add_row(Text(printable(audience.topic)), _number(audience.value), picks)
+        table.add_row(Text(printable(audience.topic)), number(audience.value), picks)
     return table
 
 
@@ -130,96 +132,6 @@ def _marks(item: Mapping[str, Any]) -> Iterator[str]:
 def _shortened(value: object) -> str:
     text = str(value)
     return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
-
-
-def _footing(summary: Summary) -> Text:
-    stats, lines = summary.stats, []
-    if isinstance(summary.utility, float):
-        utility, cost = _number(summary.utility), _number(summary.cost or 0.0)
-        terms = f"{summary.worth:g} × {utility} utility − {cost} cost"
-        lines.append(f"Value {_number(summary.value)}, which is {terms}.")
-        if summary.upper_bound:
-            lines.append(f"No choice is worth more than {_number(summary.upper_bound)}.")
-    elif isinstance(summary.sampled, int):
-        lines += _about_the_sample(summary, summary.sampled)
-    elif summary.audiences:
-        lines.append(
-            f"Value {_number(summary.value)}, the mean over the audiences. "
-            f"Each gets up to {summary.k} of a pool of up to {summary.pool}."
-        )
-    elif summary.objective == "variance":
-        lines.append(f"These explain {summary.value:.1%} of the variance.")
-    elif summary.upper_bound:
-        share = int(100 * summary.value / summary.upper_bound + 1e-9)
-        lines.append(
-            f"Value {_number(summary.value)}. No {_rivals(summary, ' items')} worth more than "
-            f"{_number(summary.upper_bound)}, so this is at least {share}% of the best."
-        )
-    elif summary.items:
-        lines.append(f"Value {_number(summary.value)}.")
-    lines += _steering(summary)
-    if summary.guarantee_lapsed:
-        lines.append(_lapse(summary))
-    entries = "1 entry" if stats.peak_stored == 1 else f"{stats.peak_stored:,} entries"
-    figures = [f"{entries} stored at most", _counted(stats.adaptive_rounds, "round")]
-    if stats.flushes:
-        figures.append(f"{_counted(stats.items_communicated, 'item')} sent to the coordinator")
-    others = {
-        "left out": stats.items_left_out or 0,
-        "skipped": stats.items_skipped,
-        "rejected": stats.items_rejected,
-        "late": stats.items_late,
-    }
-    notes = {"skipped": f" ({_counted(stats.deletions, 'deletion')})" if stats.deletions else ""}
-    figures += [f"{count:,} {name}{notes.get(name, '')}" for name, count in others.items() if count]
-    return Text("\n".join([*lines, ", ".join(figures) + "."]))
-
-
-def _rivals(summary: Summary, noun: str = "") -> str:
-    """The choices that an upper bound is about, with their verb."""
-    return "allowed choice is" if summary.budget or summary.quota else f"{summary.k}{noun} are"
-
-
-def _steering(summary: Summary) -> Iterator[str]:
-    if isinstance(summary.budget, float):
-        yield f"The picks cost {_cell(summary.cost)}, of a budget of {_cell(summary.budget)}."
-    known = [_counted(summary.given, "given item")] if summary.given else []
-    if known := known + ["the window before"] * bool(summary.novel):
-        yield f"Only what goes beyond {' and '.join(known)} counts."
-    if summary.about and summary.stats.items_left_out == summary.stats.items_seen > 0:
-        yield "No new item is on the topic."
-
-
-def _lapse(summary: Summary) -> str:
-    lost = f"{_counted(summary.held_gone or 0, 'held item')} went by deletion or edit"
-    covered = f", with --robust {summary.robust}" if summary.robust else ", without --robust"
-    bound = " The bound above is still true." if summary.upper_bound else ""
-    return f"The worst-case guarantee has lapsed: {lost}{covered}.{bound}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _about_the_sample(summary: Summary, sampled: int) -> list[str]:
-    if not summary.upper_bound:
-        is_old = summary.given or summary.novel
-        lack = "Nothing is new." if is_old else "No post has a word to go by."
-        return (
-            ["Nothing fits the budget." if summary.budget and not is_old else lack]
-            if sampled
-            else []
-        )
-    passed = summary.stats.items_seen - (summary.stats.items_left_out or 0)
-    whole = f"the {passed:,} not left out" if summary.stats.items_left_out else "all the items"
-    shares = f"Shares are of {whole if sampled >= passed else f'a uniform sample of {sampled:,}'}."
-    if (rest := 1 - sum(item.get("share", 0.0) for item in summary.items)) >= 0.005:
-        shares += f" The other {percent(rest)} are like none of the picks."
-    return [
-        shares,
-        f"Value {summary.value:.3f} of 1. Among the items sampled or held, no {_rivals(summary)} "
-        f"worth more than {summary.upper_bound:.3f}.",
-    ]
 
 
 def show_metrics(scrapes: Mapping[str, "Scrape"], on_stderr: bool) -> None:
@@ -249,14 +161,8 @@ def show_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> Non
         *(Column(h, justify=s, overflow="fold") for h, s in zip(headings, sides, strict=True))
     )
     for row in rows:
-        table.add_row(*(Text(_cell(value)) for value in row))
+        table.add_row(*(Text(cell(value)) for value in row))
     _console().print(table)
-
-
-def _cell(value: object) -> str:
-    if not isinstance(value, int | float):
-        return printable(str(value))
-    return f"{value:,.0f}" if value == round(value) and abs(value) < 1e15 else _number(value)
 
 
 def _plain_table(*columns: Column) -> Table:
@@ -267,14 +173,6 @@ def _plain_table(*columns: Column) -> Table:
 
 def _time(iso: object) -> str:
     return str(iso or "").replace("T", " ").removesuffix("Z")
-
-
-def _number(value: float) -> str:
-    return (
-        f"{value:,.{1 if abs(value) >= 100 else 2}f}"
-        if 0.01 <= abs(value) < 1e9 or not value
-        else f"{value:.3g}"
-    )
 
 
 _Part = TypeVar("_Part")

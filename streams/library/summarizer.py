@@ -25,16 +25,10 @@ from streams.config.pairwise import warn_if_not_monotone
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.library import arguments, saving
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
+from streams.library.kinds import check_fits, kind_of
 from streams.library.similarities import SimilarityReader
 from streams.library.steering import known_rows, rows_named_by, to_audiences, to_known, to_topic
 from streams.text.wording import read_words
-
-_COLUMNS = {
-    "keywords": "texts or a sparse matrix",
-    "vectors": "a dense array",
-    "costs": "costs=",
-    "groups": "groups=",
-}
 
 
 @dataclass(frozen=True)
@@ -261,9 +255,7 @@ class Summarizer:
         self._requested = replace(self._requested, settings=settings)
 
     def _check(self, batch: Batch) -> None:
-        vectors, kind = batch.vectors, _kind_of(batch)
-        if len(given := self._requested.settings.given.items) and _kind_of(given) != kind:
-            raise ValueError(f"this is {kind}, and given is {_kind_of(given)}")
+        vectors, kind = batch.vectors, kind_of(batch)
         if self._kind not in (None, kind):
             raise ValueError(f"this is {kind}, and what was fed before was {self._kind}")
         objective = self._requested.objective or ("keywords" if vectors is None else "logdet")
@@ -271,22 +263,7 @@ class Summarizer:
             shape = self._shape or self._requested.with_objective(
                 objective, None if vectors is None else vectors.shape[1]
             )
-        for topic in shape.topics_followed:
-            if kind != (wanted := "vectors" if topic.vector else "texts"):
-                named = "about" if topic == shape.about else f"the audience {topic.name}"
-                raise ValueError(f"{named} is for {wanted}, and this is {kind}")
-        if shape.objective == STORIES and kind != "texts":
-            raise ValueError(f"objective stories needs texts, and this is {kind}")
-        for feature in shape.features:
-            if getattr(batch, feature) is None:
-                raise ValueError(f"{shape.algorithm} with this objective needs {_COLUMNS[feature]}")
-        if batch.costs is not None and "costs" not in shape.features:
-            raise ValueError(
-                "costs count only with budget= or lambda_=, or with an algorithm such as cslg"
-            )
-        if shape.dimensions:
-            for items in filter(len, (batch, given)):
-                items.vectors_of_length(shape.dimensions)
+        check_fits(batch, shape)
         self._shape, self._kind = shape, kind
 
     def _started(self) -> LocalRun:
@@ -341,9 +318,3 @@ def summarize(
 def check_objective(objective: Objective, data: Any, **columns: Any) -> None:
     """Raise ObjectiveError unless it is monotone, submodular and consistent on some data."""
     conformance.check_objective(objective, to_batch(data, **columns))
-
-
-def _kind_of(batch: Batch) -> str:
-    if batch.keywords is None:
-        return "vectors"
-    return "texts" if batch.keywords.scores is None else "a sparse matrix"

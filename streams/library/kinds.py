@@ -1,0 +1,40 @@
+"""The kinds of data that the library takes, and whether a batch has what some settings need."""
+
+from coordinator.state.settings import Settings
+from sieves.batch import Batch
+from sieves.objectives import STORIES
+
+_COLUMNS = {
+    "keywords": "texts or a sparse matrix",
+    "vectors": "a dense array",
+    "costs": "costs=",
+    "groups": "groups=",
+}
+
+
+def kind_of(batch: Batch) -> str:
+    """Its kind, as messages and saved states name it."""
+    if batch.keywords is None:
+        return "vectors"
+    return "texts" if batch.keywords.scores is None else "a sparse matrix"
+
+
+def check_fits(batch: Batch, settings: Settings) -> None:
+    """Raise ValueError, in the caller's terms, unless the settings can use the batch."""
+    kind, given = kind_of(batch), settings.given.items
+    if len(given) and kind_of(given) != kind:
+        raise ValueError(f"this is {kind}, and given is {kind_of(given)}")
+    for topic in settings.topics_followed:
+        if kind != (wanted := "vectors" if topic.vector else "texts"):
+            named = "about" if topic == settings.about else f"the audience {topic.name}"
+            raise ValueError(f"{named} is for {wanted}, and this is {kind}")
+    if settings.objective == STORIES and kind != "texts":
+        raise ValueError(f"objective stories needs texts, and this is {kind}")
+    for feature in settings.features:
+        if getattr(batch, feature) is None:
+            raise ValueError(f"{settings.algorithm} with this objective needs {_COLUMNS[feature]}")
+    if batch.costs is not None and "costs" not in settings.features:
+        raise ValueError("costs count only with budget=, lambda_=, or an algorithm such as cslg")
+    if settings.dimensions:
+        for items in filter(len, (batch, given)):
+            items.vectors_of_length(settings.dimensions)
