@@ -59,12 +59,14 @@ class PerSize(Objective):
 
     An item's size is max(1, 2k·cost/budget): it takes one of k places, or its share of the budget.
     A set that overruns the budget then has a size above 2k, and an allowed one at most 3k. An item
-    that costs more than the whole budget is worth nothing.
+    that costs more than the whole budget is worth nothing. None is taken to cost less than
+    `least_cost`.
     """
 
     whole: Objective
     budget: float
     k: int
+    least_cost: float = 0.0
 
     @property
     def features(self) -> frozenset[Feature]:
@@ -75,7 +77,9 @@ class PerSize(Objective):
         return self.whole.is_submodular
 
     def sizes(self, costs: Floats) -> Floats:
-        sizes: Floats = np.maximum(1.0, 2 * self.k * costs / self.budget)
+        sizes: Floats = np.maximum(
+            1.0, 2 * self.k * np.maximum(costs, self.least_cost) / self.budget
+        )
         return np.where(costs <= self.budget, sizes, np.inf)
 
     def empty_set(self) -> SetState:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from sieves.arrays import Mask
-from sieves.batch import Batch, Item
+from sieves.batch import NO_ITEMS, Batch, Item
 from sieves.constraints import Constraints
 from sieves.focus.topic import Topic
 from sieves.objectives.base import Objective
@@ -70,6 +70,7 @@ class Selection:
     Where the items stand for a sample, `sampled` is its size, and the value and the bound are
     about it alone. Each item then has its share of it, and a post the terms that name its story.
     `gone` counts the posts that the algorithm held and then lost, where that bears on a guarantee.
+    Gains may be those `beyond` an earlier summary's picks.
     Where the items are a pool, `audiences` has what each audience picks from it.
     """
 
@@ -81,6 +82,7 @@ class Selection:
     terms: tuple[list[str], ...] = ()
     gone: int = 0
     substitutes: tuple[Substitute, ...] = ()
+    beyond: Batch = NO_ITEMS
     audiences: tuple["Selection", ...] = ()
 
     @property

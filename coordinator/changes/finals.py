@@ -65,7 +65,7 @@ class Final(Struct, frozen=True):
             one if one.place is None else one._replace(place=numbers[one.place])
             for one in chosen.substitutes
         ]
-        return _encoded(window, closed_at, summary, picks, substitutes)
+        return _encoded(window, closed_at, summary, picks, substitutes, chosen.beyond)
 
     @property
     def name_hashes(self) -> Hashes:
@@ -79,21 +79,20 @@ class Final(Struct, frozen=True):
         settings: Settings,
         memory: Memory,
         edit_of: Callable[[int], Batch | None],
-        earlier: "Final | None" = None,
     ) -> "Correction":
         """Take out the posts that are void, and fill their places.
 
-        `edit_of` gives, by key, a copy to take a post's place. Gains are beyond the picks of an
-        `earlier` final.
+        `edit_of` gives, by key, a copy to take a post's place.
         """
-        summary, picks, substitutes = _decoded(self.body, settings)
+        summary, picks, substitutes, beyond = _decoded(self.body, settings)
+        encoded = partial(_encoded, self.window, self.closed_at, beyond=beyond)
         lineup = [*picks, *substitutes]
         is_void = memory.voids(copies_of(Batch.join([one.batch for one in lineup])))
         if not is_void.any():
             return Correction(self)
         substitutes = [u for u, v in zip(substitutes, is_void[len(picks) :], strict=True) if not v]
         if not is_void[: len(picks)].any():
-            return Correction(_encoded(self.window, self.closed_at, summary, picks, substitutes))
+            return Correction(encoded(summary, picks, substitutes))
         left, gone, lost, more = [], [], summary.held_gone or 0, 0.0
         is_sampled = isinstance(summary.sampled, int)
         for pick, void in zip(picks, is_void.tolist(), strict=False):
@@ -118,8 +117,7 @@ class Final(Struct, frozen=True):
             gone += [pick for pick in left if not any(pick is other for other in allowed)]
             picks = _with_substitutes(settings, allowed, gone, substitutes)
         else:
-            known = Known(earlier.picks(settings) if earlier else NO_ITEMS)
-            picks = _refilled(settings, known, allowed, substitutes)
+            picks = _refilled(settings, Known(beyond), allowed, substitutes)
             bound = None if bound is None else bound + more
         taken = {int(pick.batch.keys[0]) for pick in picks}
         substitutes = [one for one in substitutes if int(one.batch.keys[0]) not in taken]
@@ -128,7 +126,7 @@ class Final(Struct, frozen=True):
             retraction(summary.window, pick.place or 0, _payload_of(pick))
             for pick in (gone if settings.algorithm == ONLINE_CSG else ())
         ]
-        final = _encoded(self.window, self.closed_at, summary, picks, substitutes)
+        final = encoded(summary, picks, substitutes)
         return Correction(final, summary, retractions)
 
 
@@ -144,19 +142,26 @@ class _Body(Struct):
     """The encoded part of a Final.
 
     The first `picked` items are the picks. `figures` has the rest of each one's Substitute.
+    `beyond` has the features, but no payloads, of the earlier picks that gains are measured from.
     """
 
     summary: Summary
     picked: int
     items: PackedItems
     figures: list[tuple[int | None, float, float, tuple[str, ...]]]
+    beyond: PackedItems | None = None
 
 
 _BODY = msgspec.msgpack.Decoder(_Body)
 
 
 def _encoded(
-    window: int, closed_at: int, summary: Summary, picks: list[Substitute], others: list[Substitute]
+    window: int,
+    closed_at: int,
+    summary: Summary,
+    picks: list[Substitute],
+    others: list[Substitute],
+    beyond: Batch,
 ) -> Final:
     lineup = [*picks, *others]
     items = Batch.join([one.batch for one in lineup])
@@ -165,16 +170,20 @@ def _encoded(
         len(picks),
         PackedItems.of(items.rows.tolist(), items),
         [(one.place, one.gain, one.share, one.terms) for one in lineup],
+        PackedItems.of(beyond.rows.tolist(), beyond.without_payloads()),
     )
     names = np.unique(names_of(copies_of(items))).astype("<u8").tobytes()
     return Final(window, closed_at, names, wire.encode(_BODY_VERSION, body))
 
 
-def _decoded(data: bytes, settings: Settings) -> tuple[Summary, list[Substitute], list[Substitute]]:
+def _decoded(
+    data: bytes, settings: Settings
+) -> tuple[Summary, list[Substitute], list[Substitute], Batch]:
     body = wire.decode(_BODY_VERSION, data, _BODY)
     items = body.items.batch(settings)
     lineup = [Substitute(items.take([row]), *figures) for row, figures in enumerate(body.figures)]
-    return body.summary, lineup[: body.picked], lineup[body.picked :]
+    beyond = body.beyond.batch(settings) if body.beyond else NO_ITEMS
+    return body.summary, lineup[: body.picked], lineup[body.picked :], beyond
 
 
 def _payload_of(one: Substitute) -> dict[str, object]:

@@ -81,6 +81,7 @@ class Chooser:
         reserve = kept.as_reserve(best_unseen)
         if self.earlier:
             choice = self._novel(ladder.items(), reserve, ladder.upper_bound() or math.inf)
+            choice = replace(choice, beyond=self.earlier.items)
         else:
             choice = ladder.select(self._settings.refine, reserve)
         return replace(choice, gone=ladder.gone, substitutes=self._substitutes(choice, kept))

@@ -103,12 +103,7 @@ class Amendment:
         def edit_of(key: int) -> Batch | None:
             return fetched(self._edits[key]) if key in self._edits else None
 
-        corrections = [
-            one.corrected(
-                settings, self._known, edit_of, self.archive.final_before(one.window, settings)
-            )
-            for one in self._named_finals
-        ]
+        corrections = [f.corrected(settings, self._known, edit_of) for f in self._named_finals]
         self.archive = self.archive.with_changed([one.final for one in corrections], self._revision)
         self.finals = [one.summary for one in corrections if one.summary]
         self.retractions = [retracted for one in corrections for retracted in one.retractions]

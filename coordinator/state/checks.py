@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from coordinator.state.settings import Settings
 
 MAX_K = 2_000
-MAX_GIVEN = 2_000
+MAX_GIVEN, MAX_GIVEN_FOR_LOGDET = 2_000, 200
+"""Under logdet, every set holds a matrix with a row and a column for each given item."""
 MIN_EPSILON = 0.005
 MAX_BUFFER = 1_000_000
 MAX_DIMENSIONS = 16_384
@@ -164,7 +165,7 @@ def _of_limits(settings: "Settings") -> Faults:
     if settings.quota and not traits.takes_quota:
         yield SettingError("quota", f"is not for {name}; try {CONSTRAINED}, greedy or cslg")
     if settings.budget and not traits.takes_budget:
-        yield SettingError("budget", f"is not for {name}; try {CONSTRAINED} or greedy")
+        yield SettingError("budget", f"is not for {name}; try greedy, or {CONSTRAINED}")
 
 
 def _of_focus(settings: "Settings") -> Faults:
@@ -177,6 +178,10 @@ def _of_focus(settings: "Settings") -> Faults:
         yield SettingError("about", f"has {length} numbers, and the items {settings.dimensions}")
     if len(settings.given) > MAX_GIVEN:
         yield SettingError("given", f"takes at most {MAX_GIVEN:,} items")
+    is_logdet = "logdet" in settings.objective and settings.dimensions
+    if is_logdet and len(settings.given.items) > MAX_GIVEN_FOR_LOGDET:
+        most = f"takes at most {MAX_GIVEN_FOR_LOGDET} items under logdet"
+        yield SettingError("given", f"{most}; scenes and facility take {MAX_GIVEN:,}")
     if settings.novel and (settings.worth is not None or not (traits.refines or traits.offline)):
         yield SettingError("novel", f"is not for {settings.algorithm}, nor for value minus cost")
     if settings.novel and not (settings.refine or traits.offline):

@@ -16,7 +16,7 @@ from sieves.constraints import Constraints
 from sieves.focus.gate import Gate
 from sieves.focus.known import GIVEN, Known
 from sieves.focus.topic import Topic
-from sieves.objectives import SAMPLED, STORIES, build_objective
+from sieves.objectives import SAMPLED, SCENES, STORIES, build_objective
 from sieves.objectives.base import Feature, Objective
 from sieves.objectives.combined import MinusCost
 from sieves.selection import Problem
@@ -219,7 +219,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     def knowing(self, given: Known) -> "Settings":
         """A copy in which some items count as chosen."""
         arrays = {name: Array.of(column) for name, column in given.arrays().items()}
-        return replace(self, objective_data=self.objective_data | arrays) if given else self
+        others = {name: a for name, a in self.objective_data.items() if not name.startswith(GIVEN)}
+        return replace(self, objective_data=others | arrays) if given else self
 
     def keeping_small_windows(self) -> "Settings":
         """A copy that keeps a window whole while it has no more items than its sets might hold.
@@ -256,6 +257,9 @@ class Settings(Struct, frozen=True, kw_only=True):
         if "influence" in self.objective:
             data = "a --graph, --directed, --model, --probability, --samples and --seed"
         sampling = {"--sample-size": self.sample_size, "--seed": self.seed}
+        given = None
+        if self.given:
+            given = f"of {len(self.given):,} items with the checksum {self._checksum(True):08x}"
         return {
             "--objective": self.objective,
             **{f"--{name}": value for name, value in self.objective_options.items()},
@@ -268,7 +272,7 @@ class Settings(Struct, frozen=True, kw_only=True):
             "--group-field": self.quota and self.reading.get("group"),
             "--about": self.about and repr(self.about.name),
             "--radius": self.about and self.about.radius,
-            "--given": f"of checksum {self._checksum(given=True):08x}" if self.given else None,
+            "--given": given,
             "-k": self.limit,
             "--epsilon": self.epsilon,
             "--robust": self.robust or None,
@@ -292,7 +296,9 @@ def _objective(
     expression: str, options: tuple[tuple[str, Any], ...], data: tuple[tuple[str, Array], ...]
 ) -> Objective:
     parameters = dict(options) | {name: array.unpack() for name, array in data}
-    return _known(data).beyond(build_objective(expression, parameters))
+    objective = build_objective(expression, parameters)
+    # The sets of scenes only supply candidates, and would each need a large matrix.
+    return objective if expression == SCENES else _known(data).beyond(objective)
 
 
 def default_k(budget: float | None) -> int:

@@ -1,25 +1,33 @@
 """The first test of an item that arrives: is it on the topic, and not known already?"""
 
-import numpy as np
+import zlib
+from typing import Any
 
-from sieves.arrays import Ints, Mask
+import numpy as np
+from numpy.typing import NDArray
+
+from sieves.arrays import Hashes, Ints, Mask, compiled
 from sieves.batch import Batch
 from sieves.focus.kinship import Kinship
 from sieves.focus.known import NOTHING_KNOWN, Known
 from sieves.focus.topic import Topic
 
+_REMEMBERED_IDS = 2**18
+
 
 class Gate:
     """What a stream passes before any algorithm sees it. So all guarantees are about what passed.
 
-    If it `learns`, it also lets in the posts that its `kinship` finds to be on the topic.
+    A post that was let in lately stays on the topic, so that an edit or a new count reaches the
+    copy that is held. If the gate `learns`, it also lets in the posts that are kin to the topic.
     """
 
     def __init__(
         self, topic: Topic | None = None, known: Known = NOTHING_KNOWN, learns: bool = False
     ) -> None:
-        self.kinship = Kinship() if topic and topic.phrases and learns else None
         self._topic, self._known = topic, known
+        self._kinship = Kinship() if topic and topic.phrases and learns else None
+        self._let_in = np.zeros(_REMEMBERED_IDS if topic else 0, np.uint64)
 
     @property
     def is_open(self) -> bool:
@@ -31,6 +39,31 @@ class Gate:
         It learns from the `rows`, so give each item's row once, in the order of the stream.
         """
         passes = self._topic.matches(batch) if self._topic else np.ones(len(batch), np.bool_)
-        if self.kinship and len(rows):
-            passes[rows] = self.kinship.judge(batch.required_keywords(), rows, passes[rows])
+        if self._kinship and len(rows):
+            passes[rows] = self._kinship.judge(batch.required_keywords(), rows, passes[rows])
+        if self._topic:
+            _follow_copies(self._let_in, batch.keys, rows, passes)
         return ~passes | self._known.has(batch)
+
+    def learnt(self) -> list[bytes]:
+        """What it has learnt, for `restore`."""
+        little_endian = (table.astype(table.dtype.newbyteorder("<")) for table in self._tables())
+        return [zlib.compress(table.tobytes(), 1) for table in little_endian]
+
+    def restore(self, learnt: list[bytes]) -> None:
+        for table, data in zip(self._tables(), learnt, strict=False):
+            numbers = np.frombuffer(zlib.decompress(data), table.dtype.newbyteorder("<"))
+            table[:] = numbers.reshape(table.shape)
+
+    def _tables(self) -> list[NDArray[Any]]:
+        return [self._let_in, *(self._kinship.tables if self._kinship else ())]
+
+
+@compiled
+def _follow_copies(let_in: Hashes, keys: Hashes, rows: Ints, passes: Mask) -> None:
+    """Note the ids that pass, each in the slot of its low bits, and pass their later copies."""
+    for row in rows:
+        slot, mark = keys[row] % np.uint64(len(let_in)), ~keys[row]  # the key 0 is no empty slot
+        passes[row] |= let_in[slot] == mark
+        if passes[row]:
+            let_in[slot] = mark

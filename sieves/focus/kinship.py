@@ -10,7 +10,6 @@ share the slots of a fixed table, and counts are halved now and then, so that th
 """
 
 import math
-import zlib
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,31 +29,19 @@ _ALL, _NAMING = 0, 1
 
 
 class Kinship:
-    """What the posts so far tell of the words that go with a topic."""
+    """What the posts so far tell of the words that go with a topic.
+
+    `tables` count the posts and each word's uses, in all and naming the topic. The last has the
+    hashes of recent texts.
+    """
 
     def __init__(self) -> None:
-        self._posts = np.zeros(2)
-        self._uses = np.zeros((_SLOTS, 2), np.float32)
-        self._recent = np.zeros(_RECENT_TEXTS, np.uint64)
+        posts, uses = np.zeros(2), np.zeros((_SLOTS, 2), np.float32)
+        self.tables = posts, uses, np.zeros(_RECENT_TEXTS, np.uint64)
 
     def judge(self, keywords: KeywordRows, rows: Ints, names_topic: Mask) -> Mask:
         """Which of some rows are on the topic, given which of them name it. It learns from them."""
-        tables = self._posts, self._uses, self._recent
-        return _judge(*tables, keywords.starts, keywords.words, rows, names_topic)
-
-    def to_bytes(self) -> bytes:
-        tables = self._posts.astype("<f8"), self._uses.astype("<f4"), self._recent.astype("<u8")
-        return zlib.compress(b"".join(table.tobytes() for table in tables), 1)
-
-    def restore(self, data: bytes) -> None:
-        """Take on what `to_bytes` gave."""
-        layout = [
-            ("posts", "<f8", 2),
-            ("uses", "<f4", (_SLOTS, 2)),
-            ("recent", "<u8", _RECENT_TEXTS),
-        ]
-        [tables] = np.frombuffer(zlib.decompress(data), layout)
-        self._posts[:], self._uses[:], self._recent[:] = tables
+        return _judge(*self.tables, keywords.starts, keywords.words, rows, names_topic)
 
 
 @compiled

@@ -25,6 +25,7 @@ from sieves.arrays import Floats, Ints
 from sieves.batch import Batch
 from sieves.objectives.base import Feature, Objective, SetState
 
+_DIGITS = 12
 _ROUNDING = 1e-14
 """A share of a variance that is this small is taken for an error of rounding."""
 
@@ -86,7 +87,9 @@ class _Span(SetState):
 
     def _explained_by(self, directions: Floats) -> Floats:
         shares = np.square(directions @ self._targets.T).sum(axis=1)
-        return np.where(shares > _ROUNDING, shares, 0.0)
+        # The last bits depend on how many rows are asked for, and must not break ties.
+        rounded: Floats = shares.round(_DIGITS)
+        return rounded
 
 
 def standardised(columns: Floats) -> Floats:

@@ -26,7 +26,7 @@ import numpy as np
 
 from sieves.arrays import Floats, Ints
 from sieves.batch import Batch
-from sieves.constraints import Constraints
+from sieves.constraints import Constraints, PerSize
 from sieves.objectives.base import Objective
 from sieves.offline.greedy import greedy, sum_of_largest
 from sieves.selection import Effort, Selection
@@ -42,15 +42,19 @@ def greedy_within(
     start: Sequence[int] = (),
     distinct_texts: bool = False,
     best_outside: float = 0.0,
+    least_cost: float = 0.0,
 ) -> Selection:
-    """As `greedy`, but within the constraints. Under a budget, `best_outside` is per size."""
+    """As `greedy`, but within the constraints. Under a budget, `best_outside` is per size.
+
+    Items that cost less than `least_cost` are ranked as if they cost that.
+    """
     run = partial(greedy, start=start, distinct_texts=distinct_texts)
     if not (constraints and len(batch)):
         return run(objective, batch, k, effort, best_outside=best_outside)
     run = partial(run, quota=constraints.quota, budget=constraints.budget)
     choices = [run(objective, batch, k, effort)]
     if constraints.budget is not None:
-        choices.append(run(constraints.per_size(objective, k), batch, k, effort))
+        choices.append(run(PerSize(objective, constraints.budget, k, least_cost), batch, k, effort))
     best = max(choices, key=lambda choice: choice.value)
     rows = [item.serial for item in best.items]
     bound = upper_bound(constraints, objective, batch, k, rows, best_outside)

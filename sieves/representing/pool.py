@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -86,7 +87,8 @@ class Representation(Objective, ABC):
     ) -> Selection:
         """Lazy greedy's choice or, with `fixed`, those of the pool's items as they are."""
         items = self.pool.items
-        choice = greedy_within(constraints, self, items, k, Effort(), distinct_texts=True)
+        within = partial(greedy_within, constraints, least_cost=self._least_cost())
+        choice = within(self, items, k, Effort(), distinct_texts=True)
         if fixed is not None:
             rows = [int(np.flatnonzero(items.keys == key)[0]) for key in fixed.keys]
             as_they_are = greedy(self, items, len(rows), Effort(), start=rows)
@@ -148,6 +150,10 @@ class Representation(Objective, ABC):
     @abstractmethod
     def _nearest(self, picks: Ints) -> Ints:
         """For each item, the place of its nearest pick, or −1 if none is like it."""
+
+    def _least_cost(self) -> float:
+        """The cost below which an item is no better a bargain."""
+        return 0.0
 
     def _likeness(self, rows: Ints) -> NDArray[np.floating]:
         """How like each of some items every item is, from 0 to 1."""

@@ -20,6 +20,9 @@ _PER_REACTION_SIGN = 0.7
 _SELF_EVIDENCE = 0.01
 """A post is next to no evidence for itself. Its reposts count in full."""
 
+_CHEAP = 0.25
+"""No post is a better bargain than this quantile of costs, or "lol" would fill a digest."""
+
 _SMALL_SAMPLE = 300
 """Among this many posts, two that are loosely alike are a story. Among more, it may be chance."""
 
@@ -61,6 +64,10 @@ class Stories(Representation):
             story_terms(self._wording, pick, self._stems.naming(likeness))
             for pick, likeness in zip(picks.tolist(), self._likeness(picks), strict=True)
         )
+
+    def _least_cost(self) -> float:
+        costs = self.pool.items.costs
+        return 0.0 if costs is None else float(np.quantile(costs[: self.pool.sampled], _CHEAP))
 
     def _likeness(self, rows: Ints) -> Floats:
         likeness: Floats = self.nearness[rows] / np.maximum(self._merits[rows, None], 1e-30)
