@@ -4,6 +4,7 @@ import inspect
 import pickle
 import subprocess
 import sys
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -132,3 +133,17 @@ def test_scikit_learn_clones_it_and_runs_it_in_a_pipeline():
         Selector(n_samples=3)
     with pytest.raises(ValueError, match="give every batch to partial_fit"):
         selector.partial_fit(VECTORS)
+
+
+@pytest.mark.parametrize("package", [pd, pl])
+def test_a_frame_is_read_by_its_types_and_the_order_of_its_columns(package):
+    texts = Summarizer(2)
+    for text in ("storm halts ferries", "2017"):
+        texts.feed(package.DataFrame({"text": [text]}))
+    assert texts.summary().as_json["stats"]["items_seen"] == 2
+    with pytest.raises(TypeError, match="column 'at' is of type"):
+        summarize(package.DataFrame({"x": [1.0], "at": [datetime(2020, 1, 1)]}))
+    vectors = Summarizer(2)
+    vectors.feed(package.DataFrame({"x": [1], "y": [2]}))
+    with pytest.raises(ValueError, match="come as 'y', 'x', and came as 'x', 'y'"):
+        vectors.feed(package.DataFrame({"y": [2], "x": [1]}))

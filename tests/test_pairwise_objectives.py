@@ -132,7 +132,8 @@ def test_a_wide_matrix_in_batches_and_through_a_saved_state(objective, form, tmp
         summarizer.feed(form(matrix[30:, 1:]))
     summarizer.feed(form(matrix[30:]))
     summary = summarizer.summary()
-    assert summary.rows == summarize(form(matrix), 4, algorithm="sieve++", **options).rows
+    (at_once := Summarizer(4, **options)).feed(form(matrix))
+    assert summary.rows == at_once.summary().rows
     value = formula_on(np.maximum(matrix, 0), objective, **PARAMETERS[objective])
     assert summary.value == pytest.approx(value(summary.rows))
 

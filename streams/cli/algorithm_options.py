@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sieves.focus.topic import Topic
     from streams.cli.display import Bar
     from streams.config.requested import RequestedSettings
+    from streams.records.record import Post
     from streams.sources.record_files import Part
 
 _selection = panel("Selection")
@@ -84,6 +85,14 @@ class AlgorithmOptions(CostOptions):
             return bar.following(files, files.parts())
 
         return requested, read
+
+    def given_posts(
+        self, paths: list[str] | None = None, video: VideoOptions | None = None
+    ) -> "Sequence[Post]":
+        from streams.local.columns import is_table
+
+        are_columns = self.given and self._chooses_columns() and any(map(is_table, paths or ()))
+        return super().given_posts(None if are_columns else paths, video)
 
     def _chooses_columns(self) -> bool:
         return "variance" in self._terms()

@@ -106,7 +106,7 @@ def _from_environment_too(parameter: inspect.Parameter) -> inspect.Parameter:
     kind, details = get_args(parameter.annotation)
     if isinstance(details, typer.models.OptionInfo):
         name = parameter.name.rstrip("_")  # as in lambda_
-        details.envvar, details.show_envvar = f"SIEVECAST_{name.upper()}", False
+        details.envvar, details.show_envvar = details.envvar or f"SIEVECAST_{name.upper()}", False
         details.metavar = " " if kind is bool else details.metavar  # a flag takes no value
         option_names[name] = parameter.name
     return parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)

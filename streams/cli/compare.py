@@ -46,23 +46,20 @@ def compare(
 ) -> None:
     """Run several algorithms on the same input: value, memory, rounds, communication and time."""
     from coordinator.state.settings import default_k
+    from sieves.batch import NO_ITEMS
     from streams.cli import display, plots
     from streams.cli.comparison_plot import panels
+    from streams.config.pairwise import with_default_saturation
     from streams.local import comparing
     from streams.local.summarizing import batches_of, fit
 
-    name, values = _sweep(
-        over or f"k={default_k(options.budget) if options.k is None else options.k}"
-    )
-    usual = _PRICED if options.pricing([]) else "batch-sieve++" if name == "lookahead" else _PLAIN
-    if (options.budget is not None or options.quota is not None) and not options.pricing([]):
-        usual = _CONSTRAINED
-    usual = _ROBUST if options.robust else usual
-    usual = _BESIDE.get(
-        options.implied_algorithm() or ("p-pass" if name == "passes" else ""), usual
-    )
+    k = default_k(options.budget) if options.k is None else options.k
+    name, values = _sweep(over or f"k={k}")
+    usual = _usual_algorithms(options, name)
     names = [algorithm.strip() for algorithm in (algorithms or usual).split(",")]
     options.check_passes(names)
+    if name == "passes" and "p-pass" not in names:
+        raise UsageError("--over passes is only for p-pass")
     if options.window:
         raise UsageError("compare runs on the whole input, and takes no --window")
     # Greedy runs with costs and without, and its sample is the whole input.
@@ -82,13 +79,28 @@ def compare(
         settings, entries = fit(requested, read())
         batches = list(batches_of(entries, settings))
         all_trials = comparing.trials(settings, names, name, values, lookahead, options.robust)
+        if "saturation" in settings.objective_options and options.saturation is None:
+            sample = batches[0].items if batches else NO_ITEMS
+            all_trials = [with_default_saturation(one, sample) for one in all_trials]  # by its k
         bar.describe("comparing")
         for result in comparing.compare(all_trials, batches, seeds):
             results.append(result)
             bar.set(len(results), len(all_trials))
-    _report(results, name, csv, json)
+    _report(results, name, csv, json, bool(options.budget or options.quota))
     if plot:
         plots.draw(plot, ", ".join(Path(path).name for path in paths), panels(results, name))
+
+
+def _usual_algorithms(options: AlgorithmOptions, swept: str) -> str:
+    if implied := options.implied_algorithm() or (swept == "passes" and "p-pass"):
+        return _BESIDE[implied]
+    if options.robust:
+        return _ROBUST
+    if options.pricing([]):
+        return _PRICED
+    if options.budget is not None or options.quota is not None:
+        return _CONSTRAINED
+    return "batch-sieve++" if swept == "lookahead" else _PLAIN
 
 
 def _sweep(text: str) -> tuple[str, list[float]]:
@@ -103,10 +115,10 @@ def _sweep(text: str) -> tuple[str, list[float]]:
         ) from None
 
 
-def _report(results: "list[Result]", over: str, path: Path | None, as_json: bool) -> None:
+def _report(
+    results: "list[Result]", over: str, path: Path | None, as_json: bool, shows_picks: bool
+) -> None:
     import csv
-
-    from msgspec.structs import astuple
 
     from streams.cli import display
     from streams.common.terminal import json_line
@@ -115,8 +127,18 @@ def _report(results: "list[Result]", over: str, path: Path | None, as_json: bool
     if as_json:
         print(*map(json_line, results), sep="\n")
     else:
-        rows = [[r.algorithm, *(getattr(r, name) for name in (over, *MEASURES))] for r in results]
-        display.show_table(["algorithm", over, *MEASURES.values()], rows)
+        columns = {"algorithm": "algorithm", over: over} | (
+            {"items": "picks"} if shows_picks else {}
+        )
+        if shows_picks and over == "k" and len({result.k for result in results}) == 1:
+            del columns["k"]  # under a budget it may be only the highest allowed
+        columns |= MEASURES
+        rows = [[getattr(result, name) for name in columns] for result in results]
+        display.show_table(list(columns.values()), rows)
     if path:
+        fields = list(Result.__struct_fields__)
+        if not any(result.algorithm == "p-pass" for result in results):
+            fields.remove("passes")
+        rows = [[getattr(result, name) for name in fields] for result in results]
         with path.open("w", newline="") as file:
-            csv.writer(file).writerows([Result.__struct_fields__, *map(astuple, results)])
+            csv.writer(file).writerows([fields, *rows])

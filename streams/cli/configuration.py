@@ -16,8 +16,11 @@ log = logging.getLogger(__name__)
 _PROPERTY_TABLES = ("kafka", "registry")
 # At the top of the file these are the summaries', and mean something else to a planner.
 _NOT_THE_PLANNERS = {"algorithm", "directed", "epsilon", "every", "graph", "probability", "topic"}
-_SELECTING = {"agent", "compare", "coordinator", "demo", "summarize"}
-_COSTS = {"cost", "cost-field", "cost_field"}
+# And there a budget is the planners', and a quota that of the commands on files.
+_ONLY_FROM_OWN_TABLE = {
+    **dict.fromkeys(("summarize", "compare"), frozenset({"budget"})),
+    **dict.fromkeys(("coordinator", "demo", "agent"), frozenset({"budget", "quota"})),
+}
 _REPEATED = {"audience", "source"}  # as flags, these are given once for each value
 _SECRET = re.compile(
     r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas|private|user\.info|auth\.token$"
@@ -62,9 +65,10 @@ def read_config(
             own[options[option]] = value
         elif not (command or (running.startswith("plan.") and option in _NOT_THE_PLANNERS)):
             shared[options[option]] = value
-    if "budget" in shared and running in _SELECTING and _COSTS.isdisjoint(table):
-        del shared["budget"]
-        log.warning("%s: a budget with no cost beside it is only for the planners", path)
+    for option in shared.keys() & _ONLY_FROM_OWN_TABLE.get(running, frozenset()):
+        del shared[option]
+        if option not in own:
+            log.warning("%s: %s takes %s only from a table [%s]", path, running, option, running)
     return shared | own, properties
 
 

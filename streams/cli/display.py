@@ -43,7 +43,7 @@ def show_summaries(summaries: Iterable[Summary], as_json: bool) -> None:
             continue
         console.print(Text("\n" * bool(place) + _heading(summary), "bold"))
         if summary.items:
-            console.print(_table(summary.items))
+            console.print(_table(summary.items, _limited_by(summary)))
         if summary.audiences:
             console.print("", _audience_table(summary.audiences, summary.items))
         console.print(Text(footing(summary)))
@@ -66,9 +66,10 @@ def save_contact_sheet(path: Path | None, summaries: Sequence[Summary]) -> None:
 
 
 def _heading(summary: Summary) -> str:
-    words = f"{len(summary.items)} of {summary.stats.items_seen:,} items"
+    seen, left_out = summary.stats.items_seen, summary.stats.items_left_out or 0
+    words = f"{len(summary.items)} of {seen:,} items"
     if summary.about:
-        words += f" about {summary.about}"
+        words = f"{len(summary.items)} of {seen - left_out:,} items about {summary.about}"
     if summary.window:
         words += f" from {_time(summary.window.start)} to {_time(summary.window.end)}"
     state = "" if summary.final else ", so far"
@@ -77,7 +78,13 @@ def _heading(summary: Summary) -> str:
     return printable(f"{words}{state} ({summary.algorithm}, {summary.objective})")
 
 
-def _table(items: list[dict[str, Any]]) -> Table:
+def _limited_by(summary: Summary) -> list[str]:
+    """The fields of the picks that its limits count."""
+    has_groups = summary.quota and any("group" in item for item in summary.items)
+    return ["cost"] * bool(summary.budget) + ["group"] * bool(has_groups)
+
+
+def _table(items: list[dict[str, Any]], limited_by: Sequence[str]) -> Table:
     days = {_time(item.get("time"))[:10] for item in items} - {""}
     shown = slice(11, 19) if len(days) == 1 else slice(16)  # one day's date is in the heading
     has_words = any("text" in item or "keywords" in item for item in items)
@@ -87,6 +94,8 @@ def _table(items: list[dict[str, Any]]) -> Table:
     )
     if "terms" in leading:
         table.add_column("terms", style="bold", max_width=32, overflow="fold")
+    for name in limited_by:
+        table.add_column(name, justify="right" if name == "cost" else "left", max_width=20)
     table.add_column("source", style="cyan", max_width=20, overflow="fold")
     if days:
         table.add_column(
@@ -98,6 +107,7 @@ def _table(items: list[dict[str, Any]]) -> Table:
     for place, item in enumerate(items, start=1):
         words = " ".join([*_marks(item), _shortened(text_of(item) or item.get("id"))])
         cells = [str(item.get("source")), *[_time(item.get("time"))[shown]] * bool(days), words]
+        cells[:0] = [cell(item.get(name, "")) for name in limited_by]
         if "terms" in leading:
             cells.insert(0, ", ".join(map(str, item.get("terms", ()))))
         figure = percent(item.get("share", 0.0)) if "share" in leading else number(item["gain"])

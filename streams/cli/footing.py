@@ -64,11 +64,13 @@ def _rivals(summary: Summary, noun: str = "") -> str:
 def _steering(summary: Summary) -> Iterator[str]:
     if isinstance(summary.budget, float):
         yield f"The picks cost {cell(summary.cost)}, of a budget of {cell(summary.budget)}."
+    if summary.quota:
+        yield f"No source or group has more than {counted(summary.quota, 'pick')}."
     known = [counted(summary.given, "given item")] if summary.given else []
     if known := known + ["the window before"] * bool(summary.novel):
         yield f"Only what goes beyond {' and '.join(known)} counts."
     if summary.about and summary.stats.items_left_out == summary.stats.items_seen > 0:
-        yield "No new item is on the topic."
+        yield f"No {'new ' * bool(summary.given)}item is on the topic."
 
 
 def _lapse(summary: Summary) -> str:

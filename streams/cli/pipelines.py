@@ -1,6 +1,7 @@
 """An operator's commands: `sievecast pipelines list|status|reset|remove`."""
 
 import logging
+import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -141,6 +142,10 @@ def _lines(status: "Status") -> Iterator[tuple[str, str]]:
 def _flag(name: str, value: object) -> str:
     if isinstance(value, list):
         value = ",".join(value)
+    if value is True:
+        return flag_of(name)
+    if name == "about":
+        value = shlex.quote(str(value))
     return f"{flag_of(name)} {value:{'g' if isinstance(value, float) else ''}}"
 
 

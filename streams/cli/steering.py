@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from streams.cli.options import Reading, VideoOptions, panel
 from streams.common.errors import UsageError
@@ -40,7 +40,11 @@ class SteeringOptions(Reading):
         None
     )
     budget: Annotated[
-        float | None, _steering("The most that the picks may cost, in place of -k or beside it.")
+        float | None,
+        _steering(
+            "The most that the picks may cost, in place of -k or beside it.",
+            envvar="SIEVECAST_SUMMARY_BUDGET",  # SIEVECAST_BUDGET is the planners'
+        ),
     ] = None
     cost: Annotated[
         str | None,
@@ -58,6 +62,12 @@ class SteeringOptions(Reading):
     def reading(self) -> dict[str, str]:
         names_field = self.uses_costs and self.cost is not None and self._constant_cost() is None
         return super().reading() | ({"cost": str(self.cost)} if names_field else {})
+
+    def for_plain_records(self) -> Self:
+        from streams.records.word_counts import WORDS
+
+        names_field = self.cost != WORDS and self._constant_cost() is None
+        return replace(super().for_plain_records(), cost=None if names_field else self.cost)
 
     def steering(self) -> dict[str, Any]:
         """The fields of the settings that these options give."""

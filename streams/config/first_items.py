@@ -35,7 +35,8 @@ def check_usable(settings: Settings, posts: Sequence[Post]) -> None:
     if needs_own_costs(settings) and not has_costs:
         raise UsageError(
             f"{'--budget' if settings.budget else settings.algorithm} needs costs, and {first} "
-            "one: give --cost with a number for all, with the name of the field, or --cost words"
+            "one: give --cost with a number for all, with the name of the field, or --cost words. "
+            "`produce` sends a field only if its --cost-field names it"
         )
 
 

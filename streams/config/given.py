@@ -12,6 +12,7 @@ from coordinator.state.checks import MAX_GIVEN
 from coordinator.state.settings import Settings
 from sieves.focus.known import Known
 from sieves.hashing import hash_strings
+from sieves.setting_error import SettingError
 from streams.common.errors import UsageError
 from streams.common.notes import warn_once
 from streams.records.batching import batch_of
@@ -21,6 +22,7 @@ from streams.records.record import Post
 from streams.records.tally import Tally
 from streams.sources.files import Files
 from streams.sources.opening import check_readable
+from streams.text.words import keywords_of
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +34,11 @@ class _Pick(msgspec.Struct):
     id: str | int
     text: str | None = None
     keywords: list[str] | None = None
+    gain: float = 0.0
 
 
 class _Summary(msgspec.Struct):
-    algorithm: str
+    objective: str
     items: list[_Pick]
 
 
@@ -43,6 +46,7 @@ def read_given(path: str, reading: Mapping[str, str], input_files: Files | None)
     """The posts in a file of summaries, of ids or of records. The last are read as the input is.
 
     Summaries and ids lack weights and vectors, so their posts are looked up in the `input_files`.
+    The weight of one that is not there is worked out from its gain.
     """
     if (picks := _picks_in(path)) is None:
         posts = list(Tally().posts(Files([path], Parser({**reading, "bare": "true"}))))
@@ -55,6 +59,9 @@ def read_given(path: str, reading: Mapping[str, str], input_files: Files | None)
         log.warning("%s has no item, so --given has no effect", path)
     elif input_files and input_files.size is not None and any(map(_may_lack_much, posts)):
         _look_up(by_id, input_files)
+    for pick in picks or ():
+        if (post := by_id[str(pick.id)]).weight is None and pick.gain:
+            post.weight = _least_weight(pick)
     return list(by_id.values())
 
 
@@ -70,7 +77,10 @@ def with_given(settings: Settings, posts: Sequence[Post]) -> Settings:
             f"--given has {len(bare):,} of {len(posts):,} items without {needed}. Those are never "
             "picked, but others like them can be"
         )
-    return settings.knowing(Known(items, hash_strings(bare)))
+    try:
+        return settings.knowing(Known(items, hash_strings(bare)))
+    except SettingError as error:
+        raise UsageError(error.spelled("--{}".format)) from None
 
 
 def _picks_in(path: str) -> list[_Pick] | None:
@@ -84,7 +94,17 @@ def _picks_in(path: str) -> list[_Pick] | None:
         summaries = msgspec.json.Decoder(_Summary).decode_lines(text)
     except (UnicodeDecodeError, msgspec.DecodeError):
         return None
-    return [pick for summary in summaries for pick in summary.items]
+    return [
+        pick if summary.objective == "keywords" else replace(pick, gain=0.0)
+        for summary in summaries
+        for pick in summary.items
+    ]
+
+
+def _least_weight(pick: _Pick) -> float:
+    """The weight at which a post alone would have its gain under `keywords`."""
+    words = pick.keywords or keywords_of(pick.text or "")
+    return max(0.0, min(pick.gain, 1e50) ** 2 / max(len(words), 1) - 1)
 
 
 def _may_lack_much(post: Post) -> bool:

@@ -39,11 +39,15 @@ def fitted_to_matrix(settings: Settings, sample: Batch) -> Settings:
 def with_default_saturation(settings: Settings, sample: Batch) -> Settings:
     """The settings with a saturation of k / points, which k picks at random reach on average.
 
-    Far above that, no point is ever saturated, and the picks are the k most central items.
+    Far above that, no point is ever saturated, and the picks are the k most central items. Under
+    a budget, k is what that buys at the mean cost.
     """
     reference = settings.objective_data.get("reference")
     points = reference.shape[0] if reference else len(sample)
-    saturation = settings.usual_picks / max(points, settings.usual_picks)
+    picks = float(settings.k)
+    if settings.budget and sample.costs is not None and sample.costs.any():
+        picks = min(picks, max(1.0, settings.budget / float(sample.costs.mean())))
+    saturation = picks / max(points, picks)
     return replace(
         settings, objective_options=settings.objective_options | {"saturation": saturation}
     )

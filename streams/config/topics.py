@@ -15,6 +15,7 @@ from streams.text.words import keywords_of
 
 log = logging.getLogger(__name__)
 
+_QUOTE = re.compile('["“”]')
 _PHRASE = re.compile(r'["“”]([^"“”]*)["“”]|([^\s,;"“”]+)')
 _ENDINGS = (("y", "ies"), ("s", "ses"), ("x", "xes"), ("ch", "ches"), ("sh", "shes"), ("", "s"))
 _SHORTEST_STEM = 3
@@ -36,13 +37,18 @@ def topic_of(
 
 
 def _of_words(text: str, setting: str, language: str | None) -> Topic:
+    if len(_QUOTE.findall(text)) % 2:
+        raise SettingError(setting, f"opens a quote that it does not close: {text!r}")
     typed = [quoted or bare for quoted, bare in _PHRASE.findall(text)]
+    if odd := [one for one in typed if one.startswith("-") or one.endswith("*")]:
+        raise SettingError(setting, f"takes words and phrases, with no - or * as in {odd[0]!r}")
     keywords = {phrase: keywords_of(phrase, language) for phrase in typed}
     if not any(keywords.values()):
         raise SettingError(
             setting, f"has no keyword in {text!r}; stop words, letters and numbers are none"
         )
-    if idle := [phrase for phrase, words in keywords.items() if not words]:
+    pieces = (piece for phrase in typed for piece in phrase.split())
+    if idle := [piece for piece in pieces if not keywords_of(piece, language)]:
         log.warning("%s leaves out %s, as no keyword", Setting(setting), ", ".join(map(repr, idle)))
     phrases = [tuple(map(_forms, words)) for words in keywords.values() if words]
     # Records that bring their own keywords are not case-folded.
@@ -68,7 +74,9 @@ def _of_vector(numbers: Iterable[float], setting: str) -> Topic:
 def _forms(word: str) -> Word:
     """A word, and what its English singular or plural may be. A wrong guess is rarely a word."""
     forms = {word}
-    for singular, plural in _ENDINGS if word not in _NO_PLURALS else ():
+    for singular, plural in (
+        _ENDINGS if len(word) >= _SHORTEST_STEM and word not in _NO_PLURALS else ()
+    ):
         if word.endswith(plural) and len(word) - len(plural) >= _SHORTEST_STEM:
             forms.add(word.removesuffix(plural) + singular)
         if word.endswith(singular):

@@ -26,7 +26,7 @@ def unframed(data: Any, **arguments: Any) -> tuple[Any, list[Any]]:
         named = {name: value for name, value in arguments.items() if isinstance(value, str)}
         arguments |= {name: _named_column(data, name, label) for name, label in named.items()}
         data = _without(data, set(named.values()))
-        vectors = _finite_numbers(data)
+        vectors = _finite_numbers(data) if all(map(_is_numeric, _columns(data))) else None
         data = _items(_columns(data)) if vectors is None else vectors
     elif _is_any(data, "Series"):
         data = _items([data])
@@ -37,6 +37,24 @@ def unframed(data: Any, **arguments: Any) -> tuple[Any, list[Any]]:
         _argument(name, value) if _is_any(value, "Series") else value
         for name, value in arguments.items()
     ]
+
+
+class FrameLabels:
+    """The columns of the first frame that was seen. A vector is made of them by position."""
+
+    def __init__(self, first: Any = None) -> None:
+        self._labels: list[Any] = []
+        self.check(first)
+
+    def check(self, data: Any) -> None:
+        """Raise ValueError if a frame has the same columns of numbers in another order."""
+        if not _is_any(data, "DataFrame"):
+            return
+        labels = [column.name for column in _columns(data) if _is_numeric(column)]
+        self._labels, shared = self._labels or labels, set(labels) & set(self._labels)
+        now, before = ([one for one in some if one in shared] for some in (labels, self._labels))
+        if now != before:
+            raise ValueError(f"the columns come as {_listed(now)}, and came as {_listed(before)}")
 
 
 def rows_of(data: Any, rows: Sequence[int]) -> Any:
@@ -57,6 +75,12 @@ def _is(value: Any, package: str, kind: str) -> bool:
 
 def _is_any(value: Any, kind: str) -> bool:
     return _is(value, "pandas", kind) or _is(value, "polars", kind)
+
+
+def _is_numeric(column: Any) -> bool:
+    if _is(column, "polars", "Series"):
+        return bool(column.dtype.is_numeric() or column.dtype.to_python() is bool)
+    return column.dtype.kind in "biuf"
 
 
 def _columns(frame: Any) -> list[Any]:
@@ -97,6 +121,8 @@ def _items(columns: list[Any]) -> Any:
         if values and isinstance(values[0], list | tuple | np.ndarray):
             return _vectors(values, place)
     advice = ". Give one column of texts, or only columns of numbers"
+    if len(columns) > 1:
+        advice += ". A column of ids, weights, costs or groups must be named as such"
     return np.column_stack([_finite(column, _place(column), advice) for column in columns])
 
 

@@ -3,6 +3,7 @@
 from coordinator.state.settings import Settings
 from sieves.batch import Batch
 from sieves.objectives import STORIES
+from sieves.objectives.base import Feature
 
 _COLUMNS = {
     "keywords": "texts or a sparse matrix",
@@ -32,9 +33,19 @@ def check_fits(batch: Batch, settings: Settings) -> None:
         raise ValueError(f"objective stories needs texts, and this is {kind}")
     for feature in settings.features:
         if getattr(batch, feature) is None:
-            raise ValueError(f"{settings.algorithm} with this objective needs {_COLUMNS[feature]}")
+            raise ValueError(f"{_reader_of(feature, settings)} needs {_COLUMNS[feature]}")
     if batch.costs is not None and "costs" not in settings.features:
         raise ValueError("costs count only with budget=, lambda_=, or an algorithm such as cslg")
+    width = None if batch.vectors is None else batch.vectors.shape[1]
+    if settings.objective == "variance" and len(batch) == settings.dimensions != width:
+        raise ValueError("variance chooses among the rows of the data, so transpose the table")
     if settings.dimensions:
         for items in filter(len, (batch, given)):
             items.vectors_of_length(settings.dimensions)
+
+
+def _reader_of(feature: Feature, settings: Settings) -> str:
+    if feature == "groups":
+        return "quota"
+    is_budget = feature == "costs" and settings.budget
+    return "budget" if is_budget else f"{settings.algorithm} with this objective"

@@ -50,7 +50,7 @@ class _State(Struct):
     heavier: bytes | None = None
     next_serial: int | None = None  # up to version 2 it was the number of rows
     left_out: int = 0
-    kinship: bytes | None = None
+    gate: list[bytes] = []
 
 
 class Loaded(NamedTuple):
@@ -103,7 +103,7 @@ def save(
         encode_items(window.heavier),
         selector.seen,
         window.counts.items_left_out,
-        run.gate.kinship.to_bytes() if run.gate.kinship else None,
+        run.gate.learnt(),
     )
     # Written beside it and then renamed, so that a crash leaves the old file whole.
     with (
@@ -129,8 +129,7 @@ def load(path: Path, own_objective: str | None) -> Loaded:
         heavier = NO_ITEMS if state.heavier is None else decode_items(state.heavier, settings)
         undecided = None if state.undecided is None else decode_items(state.undecided, settings)
         run = SingleStream(settings, read_words)
-        if run.gate.kinship and state.kinship:
-            run.gate.kinship.restore(state.kinship)
+        run.gate.restore(state.gate)
     except (MalformedError, msgspec.ValidationError, zlib.error) as error:
         raise ValueError(f"{path} is not a saved Summarizer that can be read: {error}") from None
     window = run.window(0)

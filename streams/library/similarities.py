@@ -33,13 +33,19 @@ class SimilarityReader:
         if count and first_row and self._width not in (None, width):
             raise ValueError(f"this has {width:,} columns, and what was fed had {self._width:,}")
         if count and self.square and first_row + count > width:
-            raise ValueError(
-                f"graph-cut needs a square matrix, and this has {first_row + count:,} rows "
-                f"and {width:,} columns"
-            )
+            raise ValueError(_not_square(first_row + count, width))
         self._width = width if count else self._width
         rows = _positive_entries(matrix)
         return _diagonal_first(rows, first_row) if self.square else rows
+
+    def check_whole(self, rows: int) -> None:
+        """Raise ValueError if these are all the rows, and too few to make a square."""
+        if self.square and self._width not in (None, rows):
+            raise ValueError(_not_square(rows, self._width))
+
+
+def _not_square(rows: int, columns: int | None) -> str:
+    return f"graph-cut needs a square matrix, and this has {rows:,} rows and {columns:,} columns"
 
 
 def _positive_entries(matrix: Any) -> KeywordRows:

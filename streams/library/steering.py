@@ -5,8 +5,11 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
+from sieves.arrays import among
 from sieves.batch import Batch
-from sieves.focus.known import NOTHING_KNOWN, Known
+from sieves.focus.known import Known
 from sieves.focus.topic import Topic
 from sieves.hashing import hash_strings
 from streams.config.topics import topic_of
@@ -26,27 +29,27 @@ def to_audiences(audiences: Iterable[str | Iterable[float]]) -> tuple[Topic, ...
     return tuple(topic_of(one, "audience") for one in listed)
 
 
-def rows_named_by(given: Any) -> list[int]:
-    """The rows that `given` lists, or none if it is data itself."""
+def to_known(given: Any, first: Batch) -> Known:
+    """The items that `given` stands for, once the `first` batch has come.
+
+    It lists ids if one of them is in that batch, or else its rows if they are integers. Otherwise
+    it is data of any kind that can be fed, without ids or weights.
+    """
     is_listed = isinstance(given, list | tuple | range) or getattr(given, "ndim", None) == 1
-    if is_listed and all(isinstance(row, Integral) for row in given):
-        return [int(row) for row in dict.fromkeys(given)]
-    return []
-
-
-def known_rows(first: Batch, rows: list[int]) -> Known:
-    if outside := [row for row in rows if not 0 <= row < len(first)]:
-        raise ValueError(f"given has row {outside[0]}, and the first batch has {len(first):,} rows")
-    return Known(first.take(rows))
-
-
-def to_known(given: Any) -> Known:
-    """Some data, of any kind that can be fed, as known items. They have no ids and no weights."""
-    if given is None:
-        return NOTHING_KNOWN
+    if is_listed and all(isinstance(name, str | Integral) for name in given):
+        keys = hash_strings([str(name) for name in given])
+        if len(rows := np.flatnonzero(among(first.keys, keys))):
+            return Known(first.take(rows), keys[~among(keys, first.keys)])
+        if all(isinstance(name, Integral) for name in given):
+            return _known_rows(first, [int(row) for row in dict.fromkeys(given)])
     try:
         items = to_batch(given)
     except (TypeError, ValueError) as error:
         raise type(error)(f"given: {error}") from None
-    keys = hash_strings([f"given {row}" for row in range(len(items))])
-    return Known(replace(items, keys=keys))
+    return Known(replace(items, keys=hash_strings([f"given {row}" for row in items.rows])))
+
+
+def _known_rows(first: Batch, rows: list[int]) -> Known:
+    if outside := [row for row in rows if not 0 <= row < len(first)]:
+        raise ValueError(f"given has row {outside[0]}, and the first batch has {len(first):,} rows")
+    return Known(first.take(rows))

@@ -14,20 +14,23 @@ from coordinator.local.run import LocalRun, SingleStream, start_run
 from coordinator.state.settings import Settings, default_k
 from coordinator.worker.arrivals import Arrivals
 from sieves.algorithms import CONSTRAINED, P_PASS, ROBUST, fitting_form_of, implied_algorithm
+from sieves.arrays import among
 from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
-from sieves.focus.known import NOTHING_KNOWN, Known
+from sieves.focus.known import Known
 from sieves.objectives import SAMPLED, STORIES, conformance
 from sieves.objectives.base import Objective
 from sieves.objectives.precomputed import PRECOMPUTED
 from sieves.setting_error import SettingError
+from streams.common.notes import warn_once
 from streams.config.pairwise import warn_if_not_monotone
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.library import arguments, saving
+from streams.library.frames import FrameLabels
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
 from streams.library.kinds import check_fits, kind_of
 from streams.library.similarities import SimilarityReader
-from streams.library.steering import known_rows, rows_named_by, to_audiences, to_known, to_topic
+from streams.library.steering import to_audiences, to_known, to_topic
 from streams.text.wording import read_words
 
 
@@ -90,7 +93,8 @@ class Summarizer:
         pool: int | None = None,
     ) -> None:
         self._objective = objective  # the registry holds it only weakly
-        self._given_rows = rows_named_by(given)
+        self._given = given  # until the first batch, of which it may name some
+        self._labels = FrameLabels(reference)
         with in_python_terms():
             name, topics = arguments.objective_name(objective, kernel), to_audiences(audiences)
             if algorithm is None:
@@ -115,7 +119,7 @@ class Summarizer:
                 passes=2 if passes is None else operator.index(passes),
                 audiences=topics,
                 pool=None if pool is None else operator.index(pool),
-            ).knowing(NOTHING_KNOWN if self._given_rows else to_known(given))
+            )
             numbers = {"smoothing": smoothing, "alpha": alpha, "saturation": saturation}
             self._requested = RequestedSettings(
                 settings,
@@ -133,8 +137,6 @@ class Summarizer:
         self._similarities = SimilarityReader.needed_by(
             self._requested.with_objective(self._requested.objective or "keywords", None)
         )
-        if self._similarities and settings.given:
-            raise ValueError(f"with kernel {PRECOMPUTED}, given takes the numbers of rows")
         self._first: list[Batch] = []
         self._first_deletions: list[Arrivals] = []
         self._calls_to_delete = 0
@@ -160,10 +162,11 @@ class Summarizer:
         batch = to_batch(data, ids, weights, costs, groups, self._rows, self._similarities)
         if not len(batch):
             return
-        if self._given_rows:
-            self._know(known_rows(batch, self._given_rows))
+        self._labels.check(data)
+        if self._given is not None:
+            self._know(to_known(self._given, batch), batch)
         self._check(batch)
-        self._given_rows = []
+        self._given = None
         if self._run:
             self._run.feed(Arrivals.of(batch, self._rows))
         else:
@@ -215,6 +218,11 @@ class Summarizer:
         if self._shape is None:
             raise ValueError("nothing has been fed, so there is nothing to save")
         undecided = Batch.join(self._first) if not self._run and self._objective_is_open else None
+        if not self._run and self._requested.items_wanted > 1:
+            warn_once(
+                f"saving fixes what was left to the first {FIRST_ITEMS:,} items, such as a "
+                f"bandwidth or the reference points, from only {self._rows:,}"
+            )
         run, is_own = self._run or self._started(), isinstance(self._objective, Objective)
         if undecided is not None:  # it may yet become stories, and then needs this
             sample_size = self._requested.with_objective(STORIES, None).sample_size
@@ -249,7 +257,9 @@ class Summarizer:
     def _objective_is_open(self) -> bool:
         return self._requested.leaves_all_open and self._kind == "texts"
 
-    def _know(self, given: Known) -> None:
+    def _know(self, given: Known, first: Batch) -> None:
+        if self._similarities and not among(given.items.keys, first.keys).all():
+            raise ValueError(f"with kernel {PRECOMPUTED}, given takes ids or the numbers of rows")
         with in_python_terms():
             settings = self._requested.settings.knowing(given)
         self._requested = replace(self._requested, settings=settings)
@@ -312,6 +322,8 @@ def summarize(
     """
     summarizer = _OfflineSummarizer(k, algorithm=algorithm, **options)
     summarizer.feed(data, ids, weights=weights, costs=costs, groups=groups)
+    if summarizer._similarities:
+        summarizer._similarities.check_whole(summarizer._rows)
     return summarizer.summary()
 
 

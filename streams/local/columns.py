@@ -16,6 +16,7 @@ from streams.common.errors import UsageError
 from streams.config.requested import RequestedSettings
 from streams.records.record import Entry, Post
 from streams.sources.files import names_of
+from streams.sources.opening import check_readable
 from streams.sources.tables.names import listed
 from streams.sources.tables.numeric import NumericTable, read_numeric
 
@@ -26,7 +27,12 @@ _OF_RECORDS = {".json", ".jsonl", ".ndjson", ".msgpack", ".mpk", ".rec"}
 
 def is_table(path: str) -> bool:
     """Whether a file has a row for each sample. In the others, each record is one column."""
-    return _OF_RECORDS.isdisjoint(Path(path.lower()).suffixes)
+    if not _OF_RECORDS.isdisjoint(Path(path.lower()).suffixes) or check_readable(path) is None:
+        return False  # a pipe cannot be looked into first, and is how columns stream
+    if Path(path).is_dir():
+        return True
+    with Path(path).open("rb") as file:
+        return not file.read(64).lstrip().startswith((b"{", b"[{"))
 
 
 def columns_to_choose(
@@ -49,13 +55,15 @@ def columns_to_choose(
         target_names, targets = [], None
     elif reference in table.names or not Path(reference).exists():
         target_names = _named(reference, "--reference", table, path)
-        targets = _filled(table, target_names, path)
+        targets = table.columns[[table.names.index(name) for name in target_names]]
     else:
         target_names, targets = [], _targets_in(reference, reading, table, path)
     taken = set(target_names)
     names = [name for name in _candidates(table, reading, path) if name not in taken]
     if not names:
         raise UsageError(f"{path} has no column of numbers left to choose from")
+    if targets is not None:
+        table, targets = _rows_with_targets(table, targets, path)
     if targets is not None and not np.ptp(targets, axis=1).any():
         raise UsageError(f"--reference {reference} is constant, so there is nothing to explain")
     columns = _filled(table, names, path)
@@ -67,7 +75,25 @@ def columns_to_choose(
         for name, row in zip(names, both, strict=False)
     ]
     data = {"reference": Array.of(both if targets is None else both[len(names) :])}
-    return replace(requested, data={**requested.data, **data}), entries
+    given = _given_columns(requested.given, entries, path)
+    return replace(requested, data={**requested.data, **data}, given=given), entries
+
+
+def _rows_with_targets(
+    table: NumericTable, targets: Floats, path: str
+) -> tuple[NumericTable, Floats]:
+    if not (is_whole := ~np.isnan(targets).any(axis=0)).any():
+        raise UsageError(f"no row of {path} has all its targets")
+    if not is_whole.all():
+        log.warning("%s: left out %s rows that lack a target", path, f"{(~is_whole).sum():,}")
+    return table._replace(columns=table.columns[:, is_whole]), targets[:, is_whole]
+
+
+def _given_columns(named: Sequence[Post], entries: Sequence[Entry], path: str) -> tuple[Post, ...]:
+    columns = {one.id: one for entry in entries for one in entry.outcomes if isinstance(one, Post)}
+    if unknown := [post.id for post in named if post.id not in columns]:
+        raise UsageError(f"--given names {listed(unknown)}, and {path} offers no such column")
+    return tuple(columns[post.id] for post in named)
 
 
 def _candidates(table: NumericTable, reading: Mapping[str, str], path: str) -> list[str]:
@@ -111,7 +137,8 @@ def _targets_in(
     if found != wanted:
         raise UsageError(f"{reference} has {found:,} rows, and {path} has {wanted:,}")
     names = targets.names if len(targets.names) == 1 else _candidates(targets, notation, reference)
-    return _filled(targets, names, reference)
+    found_targets: Floats = targets.columns[[targets.names.index(name) for name in names]]
+    return found_targets
 
 
 def _filled(table: NumericTable, names: Sequence[str], path: str) -> Floats:

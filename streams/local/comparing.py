@@ -26,7 +26,10 @@ MEASURES = {
 
 
 class Result(Struct):
-    """One trial's figures, as means over the seeds. The time leaves out reading the input."""
+    """One trial's figures, as means over the seeds. The time leaves out reading the input.
+
+    `passes` is how often the algorithm goes through the input.
+    """
 
     algorithm: str
     k: int
@@ -85,7 +88,7 @@ def compare(
         runs = [_measure(replace(settings, seed=settings.seed + n), batches) for n in range(seeds)]
         means = {name: sum(run[name] for run in runs) / seeds for name in runs[0]}
         chosen = {name: getattr(settings, name) for name in ("algorithm", *SWEEPS)}
-        yield msgspec.convert(chosen | means, Result)
+        yield msgspec.convert(chosen | means | {"passes": settings.reads}, Result)
 
 
 def _measure(settings: Settings, batches: Sequence[Arrivals]) -> dict[str, float]:

@@ -115,12 +115,12 @@ function drawValue({ value, upper_bound, utility, cost }) {
 }
 
 // The bound holds for the sample alone, so nothing is called proven here.
-function drawCoverage({ k, value, upper_bound, sampled }, items) {
+function drawCoverage({ k, value, upper_bound, sampled, about }, items) {
   const covered = items.reduce((sum, item) => sum + (item.share ?? 0), 0);
   const hasTerms = items.some((item) => item.terms);
   $("value-title").textContent = hasTerms ? "What the picks stand for" : "Value on the sample";
   $("value").textContent = hasTerms ? percent(covered) : amount(value);
-  $("bound").textContent = hasTerms ? "of the posts" : "of 1";
+  $("bound").textContent = hasTerms ? `of the posts${about ? " on the topic" : ""}` : "of 1";
   fill($("value-bar"), hasTerms ? covered : value).parentNode.hidden = false;
   $("value-note").textContent =
     `From a uniform sample of ${count(sampled)} items. On it the picks are worth ${amount(value)}, ` +

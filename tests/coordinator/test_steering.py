@@ -59,8 +59,7 @@ def test_a_novel_summary_goes_beyond_the_last_final(objective, at_once):
     settings = settings_of(objective, k=1, windows=HOURLY, novel=True, retract_for=0)
     three_hours(cluster := Cluster(settings, "a", start=START + 9 * HOUR), at_once)
     told = [stories_of(final.items)[0] for final in finals_of(cluster)]
-    assert told[:2] == ["ferry", "election"]
-    assert told[2] != "election"
+    assert told == ["ferry", "election", "ferry"]  # only the hour before counts
     cluster.wait(0.25)
     cluster.tell("a", [{"deleted": "nothing"}])
     assert at_once or len(cluster.checkpoint.archive) == 1
@@ -94,3 +93,45 @@ def test_a_corrected_final_keeps_its_budget_and_its_quota(objective):
         )
         assert 0 < final.cost == sum(item["cost"] for item in final.items) <= 10
         cluster.tell("a", [{"deleted": final.items[0]["id"]}])
+
+
+def posts_at(hour, *posts):
+    """Each is an id, a text and a weight. Some worthless ones follow, to move the clock."""
+    posts += tuple((f"{hour}-{n}", "", 0) for n in range(30))
+    at = START + hour * HOUR
+    return [
+        {"id": name, "text": text, "keywords": text.split(), "weight": weight, "at": at + n}
+        for n, (name, text, weight) in enumerate(posts)
+    ]
+
+
+def test_a_corrected_novel_final_still_goes_beyond_a_final_that_has_lapsed():
+    settings = Settings(k=2, windows=HOURLY, novel=True, retract_for=0)
+    cluster = Cluster(settings, "a", start=START + 9 * HOUR)
+    news = ("museum", "museum opens", 30), ("mayor", "mayor wins", 20), ("seals", "seals back", 15)
+    for hour, posts in enumerate(
+        [[("old", "ferry storm", 900)], [("same", "ferry storm late", 50), *news], []]
+    ):
+        cluster.offer("a", posts_at(hour, *posts))
+        cluster.flush()
+        cluster.wait(0.25)
+    first = finals_of(cluster)[-1]
+    cluster.tell("a", [{"deleted": "museum"}])
+    second = finals_of(cluster)[-1]
+    assert [[item["id"] for item in s.items] for s in (first, second)] == [
+        ["museum", "mayor"],
+        ["mayor", "seals"],
+    ]
+    assert (len(cluster.checkpoint.archive), second.upper_bound) == (1, first.upper_bound)
+
+
+def test_an_edit_that_makes_a_final_pick_too_dear_takes_it_out():
+    settings = Settings(algorithm="constrained", k=2, budget=4, windows=HOURLY)
+    cluster = Cluster(settings, "a", start=START + 9 * HOUR)
+    ferry, *others = posts_at(0, ("ferry", "ferry storm", 9), ("mayor", "mayor wins", 90))
+    for posts in ([ferry, *others], posts_at(1)):
+        cluster.offer("a", [post | {"cost": 2} for post in posts])
+        cluster.flush()
+    edit = {"edited": "1970-01-01T00:00:01Z", "edit_number": 1, "at": START + HOUR, "cost": 3}
+    cluster.tell("a", [ferry | edit])
+    assert [(final.revision, final.cost) for final in finals_of(cluster)] == [(0, 4), (1, 2)]

@@ -8,7 +8,7 @@ import pytest
 
 import sievecast
 from tests.support import formulas
-from tests.support.towns import stories_of, town_posts
+from tests.support.towns import STORIES, stories_of, town_posts
 
 POSTS = town_posts(600)
 TEXTS, IDS = [post["text"] for post in POSTS], [post["id"] for post in POSTS]
@@ -22,11 +22,11 @@ TEXTS, IDS = [post["text"] for post in POSTS], [post["id"] for post in POSTS]
         ('"new york"', [4]),
         ("york, storm", [2, 4, 5]),
         ("東京", [6]),
-        ("tram", []),
+        ("tram us", []),
     ],
 )
 def test_a_post_names_a_topic_by_any_word_or_a_whole_phrase(about, rows):
-    texts = ["Ferries halted", "The #ferry's late", "Storms ahead", "New bridge opens"]
+    texts = ["Ferries halted", "The #ferry's late", "Storms ahead", "New bridge uses steel"]
     texts += ["York, New: a history", "York floods", "東京で地震"]
     summary = sievecast.summarize(texts, objective="keywords", about=about)
     assert sorted(summary.rows) == rows
@@ -41,6 +41,24 @@ def test_under_stories_posts_without_the_word_count_too():
     assert naming + 0.8 * (len(on_topic) - naming) <= summary["sampled"] <= len(on_topic)
     plain = sievecast.summarize(TEXTS, 3, about="ferries", objective="keywords").as_json
     assert plain["stats"]["items_left_out"] == len(TEXTS) - naming
+
+
+@pytest.mark.parametrize("objective", ["keywords", "stories"])
+def test_an_edit_replaces_a_post_even_if_it_leaves_the_topic(objective, tmp_path):
+    first = sievecast.Summarizer(about="ferry", objective=objective)
+    first.feed(["Ferry captain arrested", "Bridge shut"], ["a", "b"])
+    first.save(tmp_path / "state")
+    resumed = sievecast.Summarizer.load(tmp_path / "state")
+    resumed.feed(["Retracted wrong report", "Bridge open"], ["a", "b"])
+    assert [item["text"] for item in resumed.summary().as_json["items"]] == [
+        "Retracted wrong report"
+    ]
+
+
+def test_short_chatter_does_not_fill_a_digest():
+    chatter = [word for word in ("lol", "omg", "pls", "haha", "wow", "yay") for _ in range(12)]
+    summary = sievecast.summarize([*TEXTS[:240], *chatter], budget=21, costs="words")
+    assert sorted(stories_of(POSTS[row] for row in summary.rows if row < 240)) == sorted(STORIES)
 
 
 def test_reposts_do_not_make_their_everyday_words_part_of_a_topic():
@@ -104,6 +122,12 @@ def test_a_story_that_is_given_is_not_told_again():
     assert sum(summary.shares) < 0.75
 
 
+def test_given_may_list_the_ids_of_an_earlier_summary():
+    first = sievecast.summarize(TEXTS, 2, ids=IDS).ids
+    second = sievecast.summarize(TEXTS, 1, ids=IDS, given=first).ids
+    assert sorted(stories_of({"id": name} for name in first + second)) == sorted(STORIES)
+
+
 def test_given_rows_of_a_matrix_count_as_chosen():
     matrix = np.array([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 0.5]])
     summary = sievecast.summarize(matrix, 1, kernel="precomputed", given=[0])
@@ -114,6 +138,9 @@ def test_given_rows_of_a_matrix_count_as_chosen():
     ("data", "options", "complaint"),
     [
         (TEXTS, {"about": "the"}, "about has no keyword in 'the'"),
+        (TEXTS, {"about": '"new york'}, "about opens a quote that it does not close"),
+        (TEXTS, {"about": "ferry -storm"}, "about takes words and phrases, with no - or"),
+        (np.eye(3), {"given": np.ones((201, 3))}, "given takes at most 200 items under logdet"),
         (TEXTS, {"about": [1, 2]}, "about is for vectors, and this is texts"),
         (TEXTS, {"about": "ferry", "radius": 1}, "radius is for a vector in about"),
         (np.eye(3), {"about": "ferry"}, "about is for texts, and this is vectors"),
@@ -126,7 +153,7 @@ def test_given_rows_of_a_matrix_count_as_chosen():
         (np.eye(3), {"budget": 1, "costs": "words"}, 'costs="words" needs texts'),
         (TEXTS, {"budget": 0}, "budget must be above 0"),
         (TEXTS, {"budget": 1, "lambda_": 1}, "budget does not go with lambda_"),
-        (TEXTS, {"budget": 1, "algorithm": "sieve"}, "budget is not for sieve; try constrained"),
+        (TEXTS, {"budget": 1, "algorithm": "sieve"}, "budget is not for sieve; try greedy"),
     ],
 )
 def test_what_cannot_work_is_refused(data, options, complaint):

@@ -174,3 +174,14 @@ def test_compare_sweeps_the_passes(tmp_path):
 def test_what_cannot_work_is_refused(table, flags, words):
     arguments = [table if word == "T" else word for word in flags.split()]
     assert words in sievecast(*arguments, code=2).stderr
+
+
+def test_a_given_column_counts_as_chosen_and_rows_without_a_target_are_left_out(tmp_path):
+    a, b, noise = np.random.default_rng(0).normal(size=(3, 40))
+    rows = [[*cells, 3 * cells[0] + cells[2]] for cells in zip(a, a + noise / 99, b, strict=True)]
+    lines = ["a,twin,b,price", *(",".join(map(str, row)) for row in rows), "9,9,9,"]
+    (table := tmp_path / "table.csv").write_text("\n".join(lines))
+    (given := tmp_path / "given").write_text("a\n")
+    flags = "summarize", table, "--objective=variance", "--reference=price"
+    assert summary_of(*flags, "-k2", "--algorithm=greedy")["value"] > 0.999
+    assert [item["id"] for item in summary_of(*flags, "-k1", "--given", given)["items"]] == ["b"]

@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from streams.cli.selecting import SelectionOptions
 from tests.support.commands import json_lines, sievecast, summary_of, wait_until, write_records
 from tests.support.needs import shared_data
 from tests.support.pipelines import counted
@@ -38,6 +39,24 @@ def test_given_items_are_looked_up_in_the_input(form, tmp_path):
     second = summary_of("summarize", path, "-k", 1, "--given", tmp_path / "given")
     assert [s["items"][0]["id"] for s in (first, second)] == ["0", "2"]
     assert (second["given"], second["stats"]["items_left_out"]) == (1, 1)
+
+
+def test_a_summary_of_another_day_weighs_what_its_gains_say(tmp_path):
+    monday = write_records(tmp_path / "monday.jsonl", [{"text": "storm ferries", "weight": 900}])
+    (seen := tmp_path / "seen.json").write_text(sievecast("summarize", monday, "--json").stdout)
+    tuesday = [
+        {"text": "storm ferries late", "weight": 600},
+        {"text": "bridge shut", "weight": 400},
+    ]
+    path = write_records(tmp_path / "tuesday.jsonl", tuesday)
+    assert (
+        summary_of("summarize", path, "-k1", "--given", seen)["items"][0]["text"] == "bridge shut"
+    )
+
+
+def test_the_demo_reads_costs_from_the_plain_records_that_it_sends():
+    options = SelectionOptions(budget=5, cost="price")
+    assert (options.reading(), options.for_plain_records().reading()) == ({"cost": "price"}, {})
 
 
 def test_a_made_up_id_of_another_day_hides_no_post(tmp_path):
@@ -85,8 +104,9 @@ def test_compare_has_its_own_rivals_under_limits(town):
 
 def test_a_budget_that_was_written_for_the_planners_leaves_summaries_alone(town, tmp_path):
     (config := tmp_path / "sievecast.toml").write_text("budget = 20\n")
-    assert "budget" not in summary_of("summarize", town, "--config", config)
-    config.write_text('budget = 20\ncost = "words"\n')
+    env = {"SIEVECAST_BUDGET": "20"}
+    assert "budget" not in summary_of("summarize", town, "--config", config, env=env)
+    config.write_text('cost = "words"\n[summarize]\nbudget = 20\n')
     assert summary_of("summarize", town, "--config", config)["budget"] == 20
 
 

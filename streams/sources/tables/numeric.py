@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class NumericTable(NamedTuple):
 
 def read_numeric(path: str, reading: Mapping[str, str]) -> NumericTable:
     """Read CSV, a sheet, Parquet, Arrow or a NumPy matrix. Broken rows are logged and left out."""
-    if ".npy" in path.lower() or path.lower().endswith(".npz"):
+    if {".npy", ".npz"} & {*Path(path.lower()).suffixes}:
         return _of_matrix(path)
     tally, parts = Tally(), list[Floats]()
     with opened(path) as (member, content):
