@@ -25,7 +25,7 @@ from tests.support.keeping import kept_ids
 from tests.support.needs import ROOT
 from tests.support.pipelines import Pipeline, counted
 
-V1, V2, V3, V4, V5 = (ROOT / f"tests/fixtures/v{version}" for version in range(1, 6))
+V1, V2, V3, V4, V5, V6 = (ROOT / f"tests/fixtures/v{version}" for version in range(1, 7))
 
 
 def messages(name, folder=V1):
@@ -194,3 +194,36 @@ def test_a_saved_state_of_version_3_has_its_deletions_and_heavier_copies():
     summary = summarizer.summary()
     assert sorted(zip(summary.ids, summary.rows, strict=True)) == [("bridge", 3), ("seals", 2)]
     assert (summary.as_json["robust"], summary.as_json["held_gone"]) == (1, 1)
+
+
+def test_a_checkpoint_of_version_6_has_its_topic_limits_and_known_items():
+    checkpoint = checkpoint_in("posts-state.rec", V6)
+    found = json.loads(msgspec.json.encode(checkpoint.provisional(checkpoint.current_window())))
+    expected = json.loads((V6 / "posts-summary.json").read_text())
+    assert found.pop("items") == [pytest.approx(item) for item in expected.pop("items")]
+    assert (found.pop("window"), found.pop("stats")) == (
+        expected.pop("window"),
+        expected.pop("stats"),
+    )
+    assert found == pytest.approx(expected)
+    assert (found["about"], found["given"], found["budget"], found["quota"]) == (
+        "ferry museum",
+        1,
+        22,
+        1,
+    )
+
+    final = checkpoint.archive.pages[0].finals[-1]
+    memory = checkpoint.memory.with_notices(deletions(hash_strings(["ferry-1-2"])))
+    corrected = final.corrected(checkpoint.settings, memory, lambda _: None).summary
+    assert [item["id"] for item in corrected.items[:2]] == ["ferry-1-17", "museum-1-1"]
+    assert corrected.upper_bound == pytest.approx(18.70667882572192)
+
+
+def test_a_saved_state_of_version_4_has_what_it_learnt_of_its_topic():
+    summarizer = Summarizer.load(V6 / "summarizer.state")
+    assert summarizer.summary().ids == ["ferry-0-34", "ferry-0-8"]
+    texts = ["gale harbour crossing cancelled island waves", "ballot council mayor"]
+    summarizer.feed(texts, ["kin", "other"], costs="words", groups=["a", "b"])
+    stats = summarizer.summary().as_json["stats"]
+    assert (stats["items_seen"], stats["items_left_out"]) == (62, 45)
