@@ -85,14 +85,14 @@ class Final(Struct, frozen=True):
         `edit_of` gives, by key, a copy to take a post's place.
         """
         summary, picks, substitutes, beyond = _decoded(self.body, settings)
-        encoded = partial(_encoded, self.window, self.closed_at, beyond=beyond)
+        kept_as = partial(_encoded, self.window, self.closed_at, beyond=beyond)
         lineup = [*picks, *substitutes]
         is_void = memory.voids(copies_of(Batch.join([one.batch for one in lineup])))
         if not is_void.any():
             return Correction(self)
         substitutes = [u for u, v in zip(substitutes, is_void[len(picks) :], strict=True) if not v]
         if not is_void[: len(picks)].any():
-            return Correction(encoded(summary, picks, substitutes))
+            return Correction(kept_as(summary, picks, substitutes))
         left, gone, lost, more = [], [], summary.held_gone or 0, 0.0
         is_sampled = isinstance(summary.sampled, int)
         for pick, void in zip(picks, is_void.tolist(), strict=False):
@@ -126,7 +126,7 @@ class Final(Struct, frozen=True):
             retraction(summary.window, pick.place or 0, _payload_of(pick))
             for pick in (gone if settings.algorithm == ONLINE_CSG else ())
         ]
-        final = encoded(summary, picks, substitutes)
+        final = kept_as(summary, picks, substitutes)
         return Correction(final, summary, retractions)
 
 

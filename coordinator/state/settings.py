@@ -259,7 +259,8 @@ class Settings(Struct, frozen=True, kw_only=True):
         sampling = {"--sample-size": self.sample_size, "--seed": self.seed}
         given = None
         if self.given:
-            given = f"of {len(self.given):,} items with the checksum {self._checksum(True):08x}"
+            checksum = self._checksum(given=True)
+            given = f"of {len(self.given):,} items with the checksum {checksum:08x}"
         return {
             "--objective": self.objective,
             **{f"--{name}": value for name, value in self.objective_options.items()},

@@ -12,7 +12,8 @@ from sieves.focus.kinship import Kinship
 from sieves.focus.known import NOTHING_KNOWN, Known
 from sieves.focus.topic import Topic
 
-_REMEMBERED_IDS = 2**18
+_BUCKETS, _IDS_A_BUCKET = 2**14, 16
+"""Of the last 100,000 ids that were let in, under one in a thousand is forgotten."""
 
 
 class Gate:
@@ -27,7 +28,7 @@ class Gate:
     ) -> None:
         self._topic, self._known = topic, known
         self._kinship = Kinship() if topic and topic.phrases and learns else None
-        self._let_in = np.zeros(_REMEMBERED_IDS if topic else 0, np.uint64)
+        self._let_in = np.zeros((_BUCKETS if topic else 0, _IDS_A_BUCKET), np.uint64)
 
     @property
     def is_open(self) -> bool:
@@ -61,9 +62,14 @@ class Gate:
 
 @compiled
 def _follow_copies(let_in: Hashes, keys: Hashes, rows: Ints, passes: Mask) -> None:
-    """Note the ids that pass, each in the slot of its low bits, and pass their later copies."""
+    """Note the ids that pass, and pass their later copies. A full bucket forgets its oldest."""
     for row in rows:
-        slot, mark = keys[row] % np.uint64(len(let_in)), ~keys[row]  # the key 0 is no empty slot
-        passes[row] |= let_in[slot] == mark
-        if passes[row]:
-            let_in[slot] = mark
+        bucket = let_in[keys[row] % np.uint64(len(let_in))]
+        mark, is_noted = ~keys[row], False  # inverted, as 0 is a key and also an empty place
+        for noted in bucket:
+            is_noted |= noted == mark
+        if passes[row] and not is_noted:
+            for place in range(len(bucket) - 1, 0, -1):
+                bucket[place] = bucket[place - 1]
+            bucket[0] = mark
+        passes[row] |= is_noted

@@ -92,8 +92,10 @@ def compare(
 
 
 def _usual_algorithms(options: AlgorithmOptions, swept: str) -> str:
-    if implied := options.implied_algorithm() or (swept == "passes" and "p-pass"):
+    if implied := options.implied_algorithm():
         return _BESIDE[implied]
+    if swept == "passes":
+        return _BESIDE["p-pass"]
     if options.robust:
         return _ROBUST
     if options.pricing([]):

@@ -28,7 +28,8 @@ def _value(summary: Summary) -> list[str]:
             f"Each gets up to {summary.k} of a pool of up to {summary.pool}."
         )
     elif summary.objective == "variance":
-        lines.append(f"These explain {summary.value:.1%} of the variance.")
+        further = "a further " * bool(summary.given)
+        lines.append(f"These explain {further}{summary.value:.1%} of the variance.")
     elif summary.upper_bound:
         share = int(100 * summary.value / summary.upper_bound + 1e-9)
         lines.append(
@@ -65,7 +66,8 @@ def _steering(summary: Summary) -> Iterator[str]:
     if isinstance(summary.budget, float):
         yield f"The picks cost {cell(summary.cost)}, of a budget of {cell(summary.budget)}."
     if summary.quota:
-        yield f"No source or group has more than {counted(summary.quota, 'pick')}."
+        kind = "group" if any("group" in item for item in summary.items) else "source"
+        yield f"No {kind} has more than {counted(summary.quota, 'pick')}."
     known = [counted(summary.given, "given item")] if summary.given else []
     if known := known + ["the window before"] * bool(summary.novel):
         yield f"Only what goes beyond {' and '.join(known)} counts."

@@ -36,7 +36,7 @@ def check_usable(settings: Settings, posts: Sequence[Post]) -> None:
         raise UsageError(
             f"{'--budget' if settings.budget else settings.algorithm} needs costs, and {first} "
             "one: give --cost with a number for all, with the name of the field, or --cost words. "
-            "`produce` sends a field only if its --cost-field names it"
+            "A topic that `produce` filled has only the field that its --cost-field named"
         )
 
 

@@ -40,6 +40,7 @@ class _Pick(msgspec.Struct):
 class _Summary(msgspec.Struct):
     objective: str
     items: list[_Pick]
+    utility: float | None = None  # under value minus cost, gains say little of weights
 
 
 def read_given(path: str, reading: Mapping[str, str], input_files: Files | None) -> list[Post]:
@@ -95,14 +96,16 @@ def _picks_in(path: str) -> list[_Pick] | None:
     except (UnicodeDecodeError, msgspec.DecodeError):
         return None
     return [
-        pick if summary.objective == "keywords" else replace(pick, gain=0.0)
+        pick
+        if summary.objective == "keywords" and summary.utility is None
+        else replace(pick, gain=0.0)
         for summary in summaries
         for pick in summary.items
     ]
 
 
 def _least_weight(pick: _Pick) -> float:
-    """The weight at which a post alone would have its gain under `keywords`."""
+    """The weight at which a post alone would have its gain under `keywords`, as by default."""
     words = pick.keywords or keywords_of(pick.text or "")
     return max(0.0, min(pick.gain, 1e50) ** 2 / max(len(words), 1) - 1)
 

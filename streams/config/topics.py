@@ -16,6 +16,7 @@ from streams.text.words import keywords_of
 log = logging.getLogger(__name__)
 
 _QUOTE = re.compile('["“”]')
+_OPERATOR = re.compile(r"^-\w|\w\*$")
 _PHRASE = re.compile(r'["“”]([^"“”]*)["“”]|([^\s,;"“”]+)')
 _ENDINGS = (("y", "ies"), ("s", "ses"), ("x", "xes"), ("ch", "ches"), ("sh", "shes"), ("", "s"))
 _SHORTEST_STEM = 3
@@ -40,7 +41,7 @@ def _of_words(text: str, setting: str, language: str | None) -> Topic:
     if len(_QUOTE.findall(text)) % 2:
         raise SettingError(setting, f"opens a quote that it does not close: {text!r}")
     typed = [quoted or bare for quoted, bare in _PHRASE.findall(text)]
-    if odd := [one for one in typed if one.startswith("-") or one.endswith("*")]:
+    if odd := [one for one in typed if _OPERATOR.search(one)]:
         raise SettingError(setting, f"takes words and phrases, with no - or * as in {odd[0]!r}")
     keywords = {phrase: keywords_of(phrase, language) for phrase in typed}
     if not any(keywords.values()):

@@ -39,22 +39,17 @@ def unframed(data: Any, **arguments: Any) -> tuple[Any, list[Any]]:
     ]
 
 
-class FrameLabels:
-    """The columns of the first frame that was seen. A vector is made of them by position."""
+def data_labels(data: Any, *arguments: Any) -> list[Any]:
+    """The labels of a frame's columns that none of the arguments names. Other data has none."""
+    named = {argument for argument in arguments if isinstance(argument, str)}
+    labels = data.columns if _is_any(data, "DataFrame") else ()
+    return [label for label in labels if label not in named]
 
-    def __init__(self, first: Any = None) -> None:
-        self._labels: list[Any] = []
-        self.check(first)
 
-    def check(self, data: Any) -> None:
-        """Raise ValueError if a frame has the same columns of numbers in another order."""
-        if not _is_any(data, "DataFrame"):
-            return
-        labels = [column.name for column in _columns(data) if _is_numeric(column)]
-        self._labels, shared = self._labels or labels, set(labels) & set(self._labels)
-        now, before = ([one for one in some if one in shared] for some in (labels, self._labels))
-        if now != before:
-            raise ValueError(f"the columns come as {_listed(now)}, and came as {_listed(before)}")
+def check_order(labels: list[Any], before: list[Any]) -> None:
+    """Raise ValueError if the same columns come in another order, as vectors go by position."""
+    if labels != before and set(labels) == set(before):
+        raise ValueError(f"the columns come as {_listed(labels)}, and came as {_listed(before)}")
 
 
 def rows_of(data: Any, rows: Sequence[int]) -> Any:

@@ -22,9 +22,7 @@ def kind_of(batch: Batch) -> str:
 
 def check_fits(batch: Batch, settings: Settings) -> None:
     """Raise ValueError, in the caller's terms, unless the settings can use the batch."""
-    kind, given = kind_of(batch), settings.given.items
-    if len(given) and kind_of(given) != kind:
-        raise ValueError(f"this is {kind}, and given is {kind_of(given)}")
+    kind = kind_of(batch)
     for topic in settings.topics_followed:
         if kind != (wanted := "vectors" if topic.vector else "texts"):
             named = "about" if topic == settings.about else f"the audience {topic.name}"
@@ -40,8 +38,7 @@ def check_fits(batch: Batch, settings: Settings) -> None:
     if settings.objective == "variance" and len(batch) == settings.dimensions != width:
         raise ValueError("variance chooses among the rows of the data, so transpose the table")
     if settings.dimensions:
-        for items in filter(len, (batch, given)):
-            items.vectors_of_length(settings.dimensions)
+        batch.vectors_of_length(settings.dimensions)
 
 
 def _reader_of(feature: Feature, settings: Settings) -> str:

@@ -14,10 +14,8 @@ from coordinator.local.run import LocalRun, SingleStream, start_run
 from coordinator.state.settings import Settings, default_k
 from coordinator.worker.arrivals import Arrivals
 from sieves.algorithms import CONSTRAINED, P_PASS, ROBUST, fitting_form_of, implied_algorithm
-from sieves.arrays import among
 from sieves.batch import Batch
 from sieves.changes.notices import deletions, settled
-from sieves.focus.known import Known
 from sieves.objectives import SAMPLED, STORIES, conformance
 from sieves.objectives.base import Objective
 from sieves.objectives.precomputed import PRECOMPUTED
@@ -26,11 +24,11 @@ from streams.common.notes import warn_once
 from streams.config.pairwise import warn_if_not_monotone
 from streams.config.requested import FIRST_ITEMS, RequestedSettings
 from streams.library import arguments, saving
-from streams.library.frames import FrameLabels
+from streams.library.frames import check_order, data_labels
 from streams.library.inputs import Id, in_python_terms, keys_of, to_batch
 from streams.library.kinds import check_fits, kind_of
 from streams.library.similarities import SimilarityReader
-from streams.library.steering import to_audiences, to_known, to_topic
+from streams.library.steering import Given, to_audiences, to_topic
 from streams.text.wording import read_words
 
 
@@ -85,6 +83,7 @@ class Summarizer:
         about: str | Iterable[float] | None = None,
         radius: float | None = None,
         given: Any = None,
+        given_ids: Iterable[Id] | None = None,
         saturation: float | None = None,
         redundancy: float | None = None,
         reference: Any = None,
@@ -93,8 +92,8 @@ class Summarizer:
         pool: int | None = None,
     ) -> None:
         self._objective = objective  # the registry holds it only weakly
-        self._given = given  # until the first batch, of which it may name some
-        self._labels = FrameLabels(reference)
+        self._given = Given(given, given_ids)
+        self._labels = data_labels(reference) or data_labels(given)
         with in_python_terms():
             name, topics = arguments.objective_name(objective, kernel), to_audiences(audiences)
             if algorithm is None:
@@ -162,11 +161,11 @@ class Summarizer:
         batch = to_batch(data, ids, weights, costs, groups, self._rows, self._similarities)
         if not len(batch):
             return
-        self._labels.check(data)
-        if self._given is not None:
-            self._know(to_known(self._given, batch), batch)
+        check_order(labels := data_labels(data, ids, weights, costs, groups), self._labels)
+        if not self._rows:
+            self._know(batch, has_ids=ids is not None)
         self._check(batch)
-        self._given = None
+        self._given, self._labels = Given(), self._labels or labels
         if self._run:
             self._run.feed(Arrivals.of(batch, self._rows))
         else:
@@ -257,9 +256,11 @@ class Summarizer:
     def _objective_is_open(self) -> bool:
         return self._requested.leaves_all_open and self._kind == "texts"
 
-    def _know(self, given: Known, first: Batch) -> None:
-        if self._similarities and not among(given.items.keys, first.keys).all():
-            raise ValueError(f"with kernel {PRECOMPUTED}, given takes ids or the numbers of rows")
+    def _know(self, first: Batch, has_ids: bool) -> None:
+        if self._similarities and self._given.data is not None:
+            raise ValueError(f"kernel {PRECOMPUTED} takes given_ids, and not given")
+        if not (given := self._given.known(first, has_ids)):
+            return
         with in_python_terms():
             settings = self._requested.settings.knowing(given)
         self._requested = replace(self._requested, settings=settings)

@@ -16,7 +16,7 @@ from streams.common.errors import UsageError
 from streams.config.requested import RequestedSettings
 from streams.records.record import Entry, Post
 from streams.sources.files import names_of
-from streams.sources.opening import check_readable
+from streams.sources.opening import first_bytes
 from streams.sources.tables.names import listed
 from streams.sources.tables.numeric import NumericTable, read_numeric
 
@@ -27,12 +27,9 @@ _OF_RECORDS = {".json", ".jsonl", ".ndjson", ".msgpack", ".mpk", ".rec"}
 
 def is_table(path: str) -> bool:
     """Whether a file has a row for each sample. In the others, each record is one column."""
-    if not _OF_RECORDS.isdisjoint(Path(path.lower()).suffixes) or check_readable(path) is None:
-        return False  # a pipe cannot be looked into first, and is how columns stream
-    if Path(path).is_dir():
-        return True
-    with Path(path).open("rb") as file:
-        return not file.read(64).lstrip().startswith((b"{", b"[{"))
+    if not _OF_RECORDS.isdisjoint(Path(path.lower()).suffixes):
+        return False
+    return not first_bytes(path).lstrip().startswith((b"{", b"[{"))
 
 
 def columns_to_choose(

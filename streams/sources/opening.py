@@ -2,6 +2,7 @@
 
 import csv
 import io
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from itertools import chain, islice
@@ -65,6 +66,16 @@ def opened(path: str) -> Iterator[tuple[Member, Content]]:
             raise UsageError(
                 f"{path} holds both {first[0].name} and {second[0].name}: give one alone"
             )
+
+
+def first_bytes(path: str) -> bytes:
+    """How a file's content starts, unpacked, or nothing if that cannot be seen without loss."""
+    if path == STANDARD_INPUT and isinstance(sys.stdin.buffer, io.BufferedReader):
+        return sys.stdin.buffer.peek()
+    if check_readable(path) is not None:
+        with suppress(UsageError), opened(path) as (_, content):
+            return content.head
+    return b""
 
 
 def _as_csv(rows: Iterator[Sequence[object]]) -> Content:

@@ -108,8 +108,8 @@ def test_the_guarantees_hold_for_what_is_added_to_the_given_items(algorithm, sha
             return formulas.logdet_value(known + added) - formulas.logdet_value(known)
 
         best = max(map(beyond, itertools.combinations(range(3, 11), 3)))
-        given = vectors[:3] if seed % 2 else [0, 1, 2]
-        summary = sievecast.summarize(vectors, 3, algorithm=algorithm, given=given, refine=False)
+        given = {"given": vectors[:3]} if seed % 2 else {"given_ids": [0, 1, 2]}
+        summary = sievecast.summarize(vectors, 3, algorithm=algorithm, refine=False, **given)
         assert min(summary.rows) >= 3
         assert summary.value == pytest.approx(beyond(summary.rows))
         assert share * best <= summary.value <= best + 1e-9 <= summary.upper_bound + 2e-9
@@ -124,13 +124,28 @@ def test_a_story_that_is_given_is_not_told_again():
 
 def test_given_may_list_the_ids_of_an_earlier_summary():
     first = sievecast.summarize(TEXTS, 2, ids=IDS).ids
-    second = sievecast.summarize(TEXTS, 1, ids=IDS, given=first).ids
+    second = sievecast.summarize(TEXTS, 1, ids=IDS, given_ids=set(first)).ids
     assert sorted(stories_of({"id": name} for name in first + second)) == sorted(STORIES)
+
+
+def test_integers_are_ids_where_items_have_ids_and_later_ones_are_kept_out():
+    summarizer = sievecast.Summarizer(objective="keywords", given_ids=[1, 3])
+    summarizer.feed(["storm", "bridge"], [1, 2])
+    summarizer.feed(["seals", "mayor"], [3, 4])
+    assert sorted(summarizer.summary().ids) == [2, 4]
+
+
+def test_edits_reach_posts_that_were_let_in_long_ago():
+    summarizer = sievecast.Summarizer(1, about=[0], radius=1, epsilon=0.9)
+    summarizer.feed(np.zeros((30_000, 1)))
+    summarizer.feed(np.zeros((30_000, 1)), range(30_000))
+    summarizer.feed(np.full((1001, 1), 9), range(-1, 1000))
+    assert summarizer.summary().as_json["stats"]["items_left_out"] == 1
 
 
 def test_given_rows_of_a_matrix_count_as_chosen():
     matrix = np.array([[1, 0.9, 0], [0.9, 1, 0], [0, 0, 0.5]])
-    summary = sievecast.summarize(matrix, 1, kernel="precomputed", given=[0])
+    summary = sievecast.summarize(matrix, 1, kernel="precomputed", given_ids=[0])
     assert (summary.rows, summary.gains) == ([2], [0.5])
 
 
@@ -147,7 +162,9 @@ def test_given_rows_of_a_matrix_count_as_chosen():
         (np.eye(3), {"about": [1, 2]}, "about has 2 numbers, and the items 3"),
         (np.eye(3), {"about": [1, np.nan, 0]}, "about must be words or one vector of finite"),
         (np.eye(3), {"given": ["ferry"]}, "this is vectors, and given is texts"),
-        (np.eye(3), {"given": [3]}, "given has row 3, and the first batch has 3 rows"),
+        (np.eye(3), {"given": [0]}, "given takes data, and given_ids takes ids"),
+        (TEXTS, {"ids": IDS, "given": IDS[:2]}, "these are ids; give them as given_ids"),
+        (TEXTS, {"given_ids": ["a"]}, "given_ids must be the numbers of rows"),
         (np.eye(3), {"given": np.eye(2)}, "vectors of 2 numbers cannot join vectors of 3"),
         (np.eye(3), {"budget": 1}, "needs costs="),
         (np.eye(3), {"budget": 1, "costs": "words"}, 'costs="words" needs texts'),

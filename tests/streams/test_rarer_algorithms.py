@@ -1,6 +1,7 @@
 """Several passes, columns and audiences, as a user runs them."""
 
 import gc
+import json
 import weakref
 
 import numpy as np
@@ -185,3 +186,12 @@ def test_a_given_column_counts_as_chosen_and_rows_without_a_target_are_left_out(
     flags = "summarize", table, "--objective=variance", "--reference=price"
     assert summary_of(*flags, "-k2", "--algorithm=greedy")["value"] > 0.999
     assert [item["id"] for item in summary_of(*flags, "-k1", "--given", given)["items"]] == ["b"]
+
+
+def test_a_pipe_may_hold_a_table_or_a_record_for_each_column():
+    columns = {"a": [1, 2, 3, 5], "b": [2, 4, 6, 10]}
+    table = "a,b\n" + "".join(f"{a},{b}\n" for a, b in zip(*columns.values(), strict=True))
+    records = "\n".join(json.dumps({"id": name, "vector": v}) for name, v in columns.items())
+    for piped in (table, records):
+        summary = summary_of("summarize", "-", "--objective=variance", "-k1", input=piped)
+        assert (summary["items"][0]["id"] in columns, summary["value"]) == (True, pytest.approx(1))
