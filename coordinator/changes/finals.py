@@ -75,10 +75,7 @@ class Final(Struct, frozen=True):
         return Batch.join([pick.batch for pick in _decoded(self.body, settings)[1]])
 
     def corrected(
-        self,
-        settings: Settings,
-        memory: Memory,
-        edit_of: Callable[[int], Batch | None],
+        self, settings: Settings, memory: Memory, edit_of: Callable[[int], Batch | None]
     ) -> "Correction":
         """Take out the posts that are void, and fill their places.
 
@@ -216,10 +213,9 @@ def _most_added(settings: Settings, edit: Batch, lighter: Batch | None) -> float
 
 def _those_that_fit(settings: Settings, picks: list[Substitute]) -> list[Substitute]:
     """Those of some picks that the budget and the quota allow, which an edit may have changed."""
-    items, constraints = (
-        Batch.join([one.batch for one in picks]),
-        settings.build_problem().constraints,
-    )
+    if not (constraints := settings.build_problem().constraints):
+        return picks
+    items = Batch.join([one.batch for one in picks])
     return [picks[row] for row in constraints.first_that_fit(items, range(len(picks)), len(picks))]
 
 
@@ -250,11 +246,10 @@ def _refilled(
 ) -> list[Substitute]:
     """Go on by greedy from the picks that are left. All gains are worked out anew."""
     lineup, problem = [*left, *substitutes], settings.build_problem()
-    most = problem.k if problem.budget else min(problem.k, len(lineup))  # sizes depend on k
     items, start = Batch.join([one.batch for one in lineup]), range(len(left))
     is_refined = bool(settings.reserve_size)
     within = partial(greedy_within, problem.constraints, known.beyond(problem.objective))
-    choice = within(items, most, Effort(), start=start, distinct_texts=is_refined)
+    choice = within(items, problem.k, Effort(), start=start, distinct_texts=is_refined)
     return [
         lineup[item.serial]._replace(gain=gain)
         for item, gain in zip(choice.items, choice.gains, strict=True)

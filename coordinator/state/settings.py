@@ -23,9 +23,9 @@ from sieves.selection import Problem
 from sieves.streaming.cost_scaled import NO_LIMIT
 from sieves.streaming.keeping import Keeper
 from sieves.streaming.ladder import Ladder
+from sieves.streaming.refinement import RESERVE_PER_PICK
 
 DEFAULT_K = 20
-RESERVE_PER_PICK = 3
 _USUAL_PICKS_OF_A_BUDGET = 100
 _DAY = 86_400_000
 _MOST_OFFERS, _MOST_OFFERED_NUMBERS = 2048, 2**20
@@ -218,9 +218,11 @@ class Settings(Struct, frozen=True, kw_only=True):
 
     def knowing(self, given: Known) -> "Settings":
         """A copy in which some items count as chosen."""
+        if not given:
+            return self
         arrays = {name: Array.of(column) for name, column in given.arrays().items()}
         others = {name: a for name, a in self.objective_data.items() if not name.startswith(GIVEN)}
-        return replace(self, objective_data=others | arrays) if given else self
+        return replace(self, objective_data=others | arrays)
 
     def keeping_small_windows(self) -> "Settings":
         """A copy that keeps a window whole while it has no more items than its sets might hold.

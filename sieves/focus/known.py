@@ -45,7 +45,7 @@ class Known:
         found = among(batch.keys, np.concatenate([self.items.keys, self.keys]))
         if len(self.items) and len(batch):
             contents = _contents(batch)
-            found |= among(contents, _contents(self.items)) & (contents != 0)
+            found |= among(contents, self._own_contents) & (contents != 0)
         return found
 
     def beyond(self, objective: Objective) -> Objective:
@@ -86,6 +86,10 @@ class Known:
         unused = np.zeros(len(keys)), np.zeros(len(keys), np.uint64)
         items = Batch(keys, column("weights"), words, column("vectors"), shown, *unused)
         return Known(items, column("bare_keys"))
+
+    @cached_property
+    def _own_contents(self) -> Hashes:
+        return _contents(self.items)
 
 
 NOTHING_KNOWN = Known()

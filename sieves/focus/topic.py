@@ -9,6 +9,7 @@ from sieves.arrays import Floats, Hashes, Mask, among
 from sieves.batch import Batch
 from sieves.hashing import hash_strings
 from sieves.objectives.base import Feature
+from sieves.objectives.similarity import of_length_one
 
 Word = tuple[str, ...]
 """The forms of one keyword, such as its singular and its plural."""
@@ -65,7 +66,7 @@ class Topic:
     def _squared_distances(self, batch: Batch) -> Floats:
         vectors, centre = batch.vectors_of_length(len(self.vector)), np.array([self.vector])
         if self.by_angle:
-            vectors, centre = _of_length_one(vectors), _of_length_one(centre)
+            vectors, centre = of_length_one(vectors), of_length_one(centre)
         distances: Floats = np.square(vectors - centre).sum(axis=1)
         return distances
 
@@ -73,8 +74,3 @@ class Topic:
 @lru_cache(maxsize=1024)
 def _hashes(word: Word) -> Hashes:
     return hash_strings(word)
-
-
-def _of_length_one(vectors: Floats) -> Floats:
-    scaled: Floats = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-150)
-    return scaled

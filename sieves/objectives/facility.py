@@ -1,15 +1,12 @@
 """Facility location: how well the chosen vectors stand for a fixed set of points."""
 
-import copy
 from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
 from sieves.arrays import Floats, Ints, compiled
-from sieves.batch import Batch
 from sieves.objectives.base import Feature, Objective, SetState
-from sieves.objectives.points import Points
+from sieves.objectives.points import NumberForEachPoint, Points
 from sieves.objectives.similarity import similarity
 
 
@@ -29,26 +26,8 @@ class FacilityLocation(Objective):
         return frozenset({"vectors"})
 
     def empty_set(self) -> SetState:
-        return _Nearest(Points.of(self.reference, self.kernel, self.bandwidth))
-
-
-class _Nearest(SetState):
-    """Each reference point's similarity to the nearest member of a set."""
-
-    def __init__(self, points: Points) -> None:
-        self._points, self._served = points, np.zeros(len(points.vectors))
-
-    def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
-        return _gains(*self._points, self._served, self._points.vectors_of(batch), rows, False)
-
-    def add(self, batch: Batch, row: int) -> float:
-        rows, vectors = np.array([row], dtype=np.int64), self._points.vectors_of(batch)
-        return float(_gains(*self._points, self._served, vectors, rows, True)[0])
-
-    def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin._served = self._served.copy()
-        return twin
+        points = Points.of(self.reference, self.kernel, self.bandwidth)
+        return _Nearest(points, np.zeros(len(points.vectors)))
 
 
 @compiled
@@ -70,3 +49,9 @@ def _gains(
                 if add:
                     served[point] = closeness
     return result
+
+
+class _Nearest(NumberForEachPoint):
+    """Each reference point's similarity to the nearest member of a set."""
+
+    loop = _gains

@@ -1,11 +1,13 @@
 """Some fixed vectors under a kernel, which items are compared with."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sieves.arrays import Floats, Ints, compiled
 from sieves.batch import Batch
+from sieves.objectives.base import SetState
 from sieves.objectives.similarity import KERNELS, check_kernel, similarity
 from sieves.setting_error import SettingError
 
@@ -35,6 +37,32 @@ class Points(NamedTuple):
     def totals(self, others: Floats, rows: Ints) -> Floats:
         """For some rows of other vectors, the sum of their positive similarities to the points."""
         return _totals(*self, others, rows)
+
+
+class NumberForEachPoint(SetState):
+    """A set that remembers one number for each point.
+
+    A subclass gives the compiled `loop`. That takes the points, those numbers, some vectors, rows,
+    and whether to add them to the set, and returns their gains.
+    """
+
+    loop: ClassVar[Callable[..., Floats]]
+
+    def __init__(self, points: Points, numbers: Floats) -> None:
+        self._points, self._numbers = points, numbers
+
+    def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
+        return self._run(batch, rows, add=False)
+
+    def add(self, batch: Batch, row: int) -> float:
+        return float(self._run(batch, np.array([row], dtype=np.int64), add=True)[0])
+
+    def copy(self) -> Self:
+        return type(self)(self._points, self._numbers.copy())
+
+    def _run(self, batch: Batch, rows: Ints, add: bool) -> Floats:
+        vectors = self._points.vectors_of(batch)
+        return type(self).loop(*self._points, self._numbers, vectors, rows, add)
 
 
 @compiled

@@ -8,6 +8,7 @@ The caps take time that is quadratic in the points, once. The memory is linear.
 
 One item saturates the three points on the left, so that a second there gains nothing:
 
+>>> from sieves.batch import Batch
 >>> from sieves.hashing import hash_strings
 >>> places = np.array([[0.0], [0.0], [0.0], [99.0]])
 >>> items = Batch(hash_strings("abcd"), vectors=places)
@@ -16,17 +17,14 @@ One item saturates the three points on the left, so that a second there gains no
 (2.25, [0.0, 0.25])
 """
 
-import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
 from sieves.arrays import Floats, Ints, compiled, every_row
-from sieves.batch import Batch
 from sieves.objectives.base import Feature, Objective, SetState
-from sieves.objectives.points import Points
+from sieves.objectives.points import NumberForEachPoint, Points
 from sieves.objectives.similarity import similarity
 from sieves.setting_error import SettingError
 
@@ -66,25 +64,6 @@ def check_saturation(saturation: float) -> None:
         raise SettingError("saturation", f"must be above 0 and at most 1, not {saturation}")
 
 
-class _Room(SetState):
-    """How far below its cap a set leaves each reference point."""
-
-    def __init__(self, points: Points, room: Floats) -> None:
-        self._points, self._room = points, room
-
-    def gains(self, batch: Batch, rows: Ints, floor: float = 0.0) -> Floats:
-        return _gains(*self._points, self._room, self._points.vectors_of(batch), rows, False)
-
-    def add(self, batch: Batch, row: int) -> float:
-        rows, vectors = np.array([row], dtype=np.int64), self._points.vectors_of(batch)
-        return float(_gains(*self._points, self._room, vectors, rows, True)[0])
-
-    def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin._room = self._room.copy()
-        return twin
-
-
 @compiled
 def _gains(
     points: Floats,
@@ -104,3 +83,9 @@ def _gains(
             if add:
                 room[point] -= counted
     return result
+
+
+class _Room(NumberForEachPoint):
+    """How far below its cap a set leaves each reference point."""
+
+    loop = _gains

@@ -27,6 +27,12 @@ def similarities(vectors: Floats, kernel: str, bandwidth: float) -> Floats:
     return _pairwise(vectors, KERNELS[kernel], float(bandwidth))
 
 
+def of_length_one(vectors: Floats) -> Floats:
+    """Each row brought to length 1. One of zeros stays as it is."""
+    scaled: Floats = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-150)
+    return scaled
+
+
 def median_distance(vectors: Floats) -> float | None:
     """A bandwidth that fits the data's scale, or None if no two rows differ."""
     distances = _pairwise(vectors, _DISTANCE, 1.0)

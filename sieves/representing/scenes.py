@@ -6,6 +6,7 @@ import numpy as np
 
 from sieves.arrays import Floats, Ints, compiled
 from sieves.batch import Payload
+from sieves.objectives.similarity import of_length_one
 from sieves.representing.pool import Matrix, Pool, Representation
 
 _LONGEST_CUT = 4.0
@@ -60,7 +61,7 @@ def _on_the_sphere(frames: Floats) -> Floats:
 def _normalised(vectors: Floats, by_angle: bool) -> Floats:
     """Vectors moved around 0 and within ±1, so that single precision can hold their distances."""
     if by_angle:
-        vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-150)
+        vectors = of_length_one(vectors)
     centred: Floats = vectors - np.median(vectors, axis=0)
     return centred / (float(np.abs(centred).max()) or 1.0)
 

@@ -15,6 +15,7 @@ from sieves.offline.greedy import greedy
 from sieves.selection import Effort, Selection
 from sieves.texts import text_keys
 
+RESERVE_PER_PICK = 3
 _NOT_IN_A_SET = -1
 _SHORT_STREAM = 0.75
 

@@ -32,6 +32,7 @@ from sieves.arrays import Floats, Mask
 from sieves.batch import Batch, Item, in_their_places, join_items
 from sieves.selection import Effort, Problem, Selection
 from sieves.streaming.ladder import power_at_most
+from sieves.streaming.refinement import RESERVE_PER_PICK
 from sieves.streaming.robust_aside import SetAside
 from sieves.streaming.sweep import new_highs
 from sieves.streaming.two_stage_pool import Offers, Picks, Pool
@@ -39,7 +40,6 @@ from sieves.streaming.two_stage_refinement import pooled, refined_picks
 
 _BLOCK = 256
 """Gains are worked out for this many items at once, and again whenever some picks change."""
-_RESERVE_PER_PICK = 3
 
 
 class TwoStage:
@@ -56,7 +56,7 @@ class TwoStage:
         self._problem = problem
         self._size = problem.pool_size
         self._no_picks = Picks(problem.objective, problem.k)
-        reserve_size = _RESERVE_PER_PICK * problem.k if problem.refine else 0
+        reserve_size = RESERVE_PER_PICK * problem.k if problem.refine else 0
         self._reserves = [SetAside(reserve_size) for _ in problem.audiences]
         self._seen = self._gone = 0
 

@@ -17,7 +17,3 @@ def cell(value: object) -> str:
     if not isinstance(value, int | float):
         return printable(str(value))
     return f"{value:,.0f}" if value == round(value) and abs(value) < 1e15 else number(value)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

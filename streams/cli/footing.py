@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from coordinator.state.summary import Stats, Summary
-from streams.cli.figures import cell, counted, number
-from streams.common.terminal import percent
+from streams.cli.figures import cell, number
+from streams.common.terminal import counted, percent
 
 
 def footing(summary: Summary) -> str:

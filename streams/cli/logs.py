@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 
 from sieves.setting_error import Setting
-from streams.cli.flags import flag_of
+from streams.common.flags import flag_of
 from streams.common.terminal import json_line, printable
 
 _secrets: set[str] = set()

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from streams.cli.app import command, group
-from streams.cli.flags import flag_of
 from streams.cli.options import Json, Kafka
 from streams.common.errors import RunError, UsageError
+from streams.common.flags import flag_of
 from streams.common.terminal import json_line, printable
 
 if TYPE_CHECKING:

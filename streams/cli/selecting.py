@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from sieves.setting_error import SettingError
-from streams.cli.flags import flag_of
 from streams.cli.options import Live, milliseconds, panel, topic_list
 from streams.cli.steering import SteeringOptions
 from streams.common.errors import UsageError
+from streams.common.flags import flag_of
 
 if TYPE_CHECKING:
     from coordinator.event_time.windows import Windows

@@ -14,6 +14,7 @@ from sieves.focus.known import Known
 from sieves.hashing import hash_strings
 from sieves.setting_error import SettingError
 from streams.common.errors import UsageError
+from streams.common.flags import flag_of
 from streams.common.notes import warn_once
 from streams.records.batching import batch_of
 from streams.records.blocks import Block
@@ -81,7 +82,7 @@ def with_given(settings: Settings, posts: Sequence[Post]) -> Settings:
     try:
         return settings.knowing(Known(items, hash_strings(bare)))
     except SettingError as error:
-        raise UsageError(error.spelled("--{}".format)) from None
+        raise UsageError(error.spelled(flag_of)) from None
 
 
 def _picks_in(path: str) -> list[_Pick] | None:

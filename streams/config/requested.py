@@ -20,6 +20,7 @@ from sieves.offline.greedy import greedy
 from sieves.selection import Effort
 from sieves.setting_error import Setting, SettingError
 from streams.common.errors import UsageError
+from streams.common.flags import flag_of
 from streams.common.notes import note_no_weights, warn_once
 from streams.config import first_items, pairwise
 from streams.config.given import with_given
@@ -140,7 +141,7 @@ class RequestedSettings:
                 objective, max(lengths, key=lengths.__getitem__, default=None)
             )
         except SettingError as error:  # one that only the data shows, such as a vector's length
-            raise UsageError(error.spelled("--{}".format)) from None
+            raise UsageError(error.spelled(flag_of)) from None
         if posts:
             first_items.check_usable(settings, posts)
             if self.needs_thumbnails:

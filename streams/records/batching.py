@@ -115,9 +115,10 @@ class Items:
         if "vectors" in settings.features and (
             matrix is None or matrix.shape[1] != settings.dimensions
         ):
+            reader = reader_of("vectors", settings)
             for number, vector in enumerate(posts.column("vector")):
                 if vector is None:
-                    detail = f"{reader_of('vectors', settings)} needs a vector, and there is none"
+                    detail = f"{reader} needs a vector, and there is none"
                     self._misfits.setdefault(number, Broken("no_content", detail))
                 elif len(vector) != settings.dimensions:
                     found = f"the vector has {len(vector)} numbers"

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from coordinator.event_time.clock import NEVER
 from streams.common.errors import UsageError
+from streams.common.terminal import counted
 from streams.records.record import MAX_AHEAD_MS
 from streams.replay.time_fields import TimeFields
 from streams.replay.time_forms import EARLIEST_WRITTEN, LATEST_WRITTEN
@@ -94,27 +95,23 @@ def _explain(timeline: Timeline, remaining: int) -> None:
         log.warning(
             "passing on %s as recorded, such as at %s; "
             "if workers read them with --text-field or the like, give replay the same",
-            *(_counted(broken, "broken record"), examples["broken"]),
+            *(counted(broken, "broken record"), examples["broken"]),
         )
     if unmovable := counts["unmovable"]:
         log.warning(
             "cannot rewrite the time of %s, such as at %s, so it stays as recorded",
-            *(_counted(unmovable, "record"), examples["unmovable"]),
+            *(counted(unmovable, "record"), examples["unmovable"]),
         )
     if undated := counts["undated"]:
         log.info(
             "found no time in %s, such as at %s, so the Kafka timestamp stands for it; "
             "--time-field names another field",
-            *(_counted(undated, "record"), examples["undated"]),
+            *(counted(undated, "record"), examples["undated"]),
         )
     if timeline.strays:
         log.warning(
             "moving %s far from all others to the start or the end of the replay",
-            _counted(timeline.strays, "time"),
+            counted(timeline.strays, "time"),
         )
     if remaining > _WORTH_ANNOUNCING_MS:
         log.info("the replay will take %s", timedelta(seconds=remaining // 1000))
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
